@@ -1,0 +1,1 @@
+//! Pcodec: numbers to and from bytes.

@@ -1,0 +1,1 @@
+//! Parquet, Arrow IPC, CSV and JSON in and out.
