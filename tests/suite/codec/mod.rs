@@ -1,1 +1,4 @@
-//! Tests of the codec.
+//! The codec, against the `pco` crate as an independent implementation.
+
+mod reference;
+mod samples;

@@ -1,0 +1,218 @@
+//! Decodes one page, or two in lockstep, a batch at a time.
+
+use std::cell::Cell;
+
+use super::cursor::Cursor;
+use super::delta::Predictor;
+use super::join::join;
+use crate::codec::bits::BitReader;
+use crate::codec::kernels::{Batch, KernelPath, LatentTable, Marks, Output, Stream};
+use crate::codec::metadata::{Binning, DeltaCoding};
+use crate::codec::number::{Bits, Word};
+use crate::codec::{BATCH, ChunkMetadata, LANES};
+use crate::{Error, Result};
+
+const LOOKBACKS: usize = 0;
+const PRIMARY: usize = 1;
+const SECONDARY: usize = 2;
+
+/// The working space for one page. Each thread keeps two, so that decoding allocates nothing.
+#[derive(Default)]
+struct Scratch {
+    marks: Marks,
+    batches: [Batch; 3],
+    page_end: Vec<u8>,
+}
+
+thread_local! {
+    static SCRATCH: Cell<Option<Box<[Scratch; 2]>>> = const { Cell::new(None) };
+}
+
+struct Variable {
+    table: LatentTable,
+    width: u32,
+    table_log: u32,
+    has_bins: bool,
+    has_delta: bool,
+    /// How many latents fewer than numbers a page has.
+    omitted: usize,
+}
+
+/// A chunk's metadata with the tables built from it.
+pub(super) struct Chunk {
+    pub metadata: ChunkMetadata,
+    variables: [Option<Variable>; 3],
+    /// The most bits that one number takes, over all variables.
+    max_number_bits: usize,
+}
+
+/// How far the decoding of a page has come.
+struct Page<'a, W> {
+    cursor: Cursor<'a>,
+    count: usize,
+    slots: [[u16; LANES]; 3],
+    predictors: [Predictor<W>; 3],
+    marks: &'a mut Marks,
+    batches: &'a mut [Batch; 3],
+}
+
+impl<W: Word> Page<'_, W> {
+    #[inline]
+    fn stream(&mut self, variable: usize) -> Stream<'_, W> {
+        let (bytes, position) = self.cursor.bytes_and_position();
+        let (slots, latents) = (&mut self.slots[variable], self.batches[variable].words());
+        Stream { bytes, position, slots, marks: self.marks, latents }
+    }
+}
+
+impl Chunk {
+    pub fn new(metadata: ChunkMetadata) -> Self {
+        let state_length = metadata.delta.state_length();
+        let variable = |binning: &Binning, has_delta: bool, omitted| Variable {
+            // Deltas are stored plus the middle value, which the table takes off for free.
+            table: LatentTable::new(binning, u64::from(has_delta) << (binning.width - 1)),
+            width: binning.width,
+            table_log: binning.table_log,
+            has_bins: !binning.bins.is_empty(),
+            has_delta,
+            omitted,
+        };
+        let has_delta = metadata.delta != DeltaCoding::None;
+        let variables = [
+            metadata.lookbacks.as_ref().map(|binning| variable(binning, false, state_length)),
+            Some(variable(&metadata.primary, has_delta, state_length)),
+            metadata.secondary.as_ref().map(|binning| match metadata.delta_on_secondary {
+                true => variable(binning, true, state_length),
+                false => variable(binning, false, 0),
+            }),
+        ];
+        let max_number_bits =
+            variables.iter().flatten().map(|variable| variable.table.max_latent_bits()).sum();
+        Self { metadata, variables, max_number_bits }
+    }
+
+    fn variables(&self) -> impl Iterator<Item = (usize, &Variable)> {
+        self.variables
+            .iter()
+            .enumerate()
+            .filter_map(|(index, found)| Some((index, found.as_ref()?)))
+    }
+
+    /// Decodes one or two pages, each given as bytes and a count, and returns their sizes in bytes.
+    pub fn decode<B: Bits, const N: usize>(
+        &self,
+        pages: [(&[u8], usize); N],
+        outputs: &mut [Output<B>; N],
+    ) -> Result<[usize; N]> {
+        let mut scratch = SCRATCH.try_with(Cell::take).ok().flatten().unwrap_or_default();
+        let mut sizes = [0; N];
+        let result = match (&pages[..], &mut *scratch) {
+            (&[first, second], [one, other]) => self.open(first, one).and_then(|first| {
+                self.decode_batches(&mut [first, self.open(second, other)?], outputs, &mut sizes)
+            }),
+            (pages, [one, _]) => self
+                .open(pages[0], one)
+                .and_then(|page| self.decode_batches(&mut [page], outputs, &mut sizes)),
+        };
+        // This only fails while the thread is ending, when the space is of no more use.
+        let _ = SCRATCH.try_with(|kept| kept.set(Some(scratch)));
+        result.map(|()| sizes)
+    }
+
+    /// Reads the delta states and start slots with which a page begins.
+    #[inline]
+    fn open<'a, W: Word>(
+        &self,
+        (bytes, count): (&'a [u8], usize),
+        scratch: &'a mut Scratch,
+    ) -> Result<Page<'a, W>> {
+        let mut reader = BitReader::new(bytes);
+        let mut slots = [[0; LANES]; 3];
+        let mut predictors = [const { Predictor::None }; 3];
+        for (index, variable) in self.variables() {
+            if !variable.has_bins && count > variable.omitted {
+                return Err(Error::corrupt("a Pco page has latents but its chunk has no bins"));
+            }
+            if variable.has_delta {
+                predictors[index] =
+                    Predictor::parse(&self.metadata.delta, &mut reader, variable.width, count)?;
+            }
+            let starts = reader.read(LANES as u32 * variable.table_log)?;
+            slots[index] = std::array::from_fn(|lane| {
+                (starts >> (lane as u32 * variable.table_log) & u64::ones(variable.table_log))
+                    as u16
+            });
+        }
+        let Scratch { marks, batches, page_end } = scratch;
+        let cursor = Cursor::new(bytes, reader.align()?, page_end);
+        Ok(Page { cursor, count, slots, predictors, marks, batches })
+    }
+
+    fn decode_batches<B: Bits>(
+        &self,
+        pages: &mut [Page<B::Word>],
+        outputs: &mut [Output<B>],
+        sizes: &mut [usize],
+    ) -> Result<()> {
+        let path = KernelPath::current();
+        let longest = pages.iter().map(|page| page.count).max().unwrap_or(0);
+        // Each variable may end within a byte, and round up on its own.
+        let room = longest.min(BATCH) * self.max_number_bits / 8 + 4 + LatentTable::OVERREAD;
+        for done in (0..longest).step_by(BATCH) {
+            pages.iter_mut().for_each(|page| page.cursor.make_room(room));
+            self.read_latents(path, pages, done);
+            for (page, output) in pages.iter_mut().zip(&mut *outputs) {
+                page.cursor.check()?;
+                if done < page.count {
+                    self.write_numbers(path, page, done, output)?;
+                }
+            }
+        }
+        for (page, size) in pages.iter().zip(sizes) {
+            *size = page.cursor.finish()?;
+        }
+        Ok(())
+    }
+
+    /// Reads each variable's batch that follows the first `done` latents.
+    fn read_latents<W: Word>(&self, path: KernelPath, pages: &mut [Page<W>], done: usize) {
+        for (index, variable) in self.variables() {
+            let table = &variable.table;
+            if done > 0 && !variable.has_delta && table.constant().is_some() {
+                // The first batch is still there.
+                continue;
+            }
+            let count =
+                |page: &Page<W>| page.count.saturating_sub(variable.omitted + done).min(BATCH);
+            match pages {
+                [first, second] if count(first) == count(second) => {
+                    let count = count(first);
+                    table.read(path, [first.stream(index), second.stream(index)], count);
+                }
+                _ => {
+                    for page in &mut *pages {
+                        let count = count(page);
+                        table.read(path, [page.stream(index)], count);
+                    }
+                }
+            }
+        }
+    }
+
+    fn write_numbers<B: Bits>(
+        &self,
+        path: KernelPath,
+        page: &mut Page<B::Word>,
+        done: usize,
+        output: &mut Output<B>,
+    ) -> Result<()> {
+        let count = (page.count - done).min(BATCH);
+        let batches = page.batches.each_mut().map(Batch::words::<B::Word>);
+        let [lookbacks, primary, secondary] = batches;
+        const { assert!(LOOKBACKS == 0 && PRIMARY == 1 && SECONDARY == 2) };
+        let delta = &self.metadata.delta;
+        page.predictors[PRIMARY].undo(path, delta, primary, lookbacks, done, count)?;
+        page.predictors[SECONDARY].undo(path, delta, secondary, lookbacks, done, count)?;
+        join(path, &self.metadata, &primary[..count], &secondary[..count], output)
+    }
+}

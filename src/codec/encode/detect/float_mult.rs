@@ -1,0 +1,108 @@
+//! Proposes FloatMult bases: a decimal one, and one from an approximate Euclidean algorithm.
+
+use super::int_mult::gcd;
+use crate::codec::NumberType;
+use crate::codec::encode::log2::log2;
+use crate::codec::encode::normal_base;
+use crate::codec::float::{Float, with_float};
+use crate::codec::number::Word;
+
+/// The powers of ten up to here are exact in an `f64`.
+const MAX_DECIMALS: usize = 22;
+
+/// Up to two bases of which many numbers in the sample are nearly multiples.
+pub(super) fn propose<W: Word>(sample: &[W], number_type: NumberType) -> Vec<f64> {
+    let sizes =
+        sample.iter().map(|&bits| with_float!(number_type, F => F::from_word(bits).exact().abs()));
+    let sizes: Vec<f64> = sizes.filter(|size| size.is_normal()).collect();
+    let mantissa = number_type.mantissa_bits().unwrap_or(0);
+    let sample = Sample { sizes, precision: 1.0 / (1u64 << mantissa) as f64 };
+    let mut bases: Vec<f64> = Vec::new();
+    for base in [sample.decimal_base(), sample.euclidean_base()].into_iter().flatten() {
+        let is_new = bases.iter().all(|other| (base / other - 1.0).abs() > 1e-3);
+        if is_new && 2 * sample.multipliers(base).count() >= sample.sizes.len() {
+            bases.extend(normal_base(base, number_type));
+        }
+    }
+    bases
+}
+
+struct Sample {
+    /// The magnitudes of the finite numbers other than zero.
+    sizes: Vec<f64>,
+    /// The relative size of a unit in the last place, at most.
+    precision: f64,
+}
+
+/// Rounds a number from 0 to 2^52 without a call to the system's library.
+fn round(value: f64) -> f64 {
+    const COARSE: f64 = (1u64 << 52) as f64;
+    value + COARSE - COARSE
+}
+
+impl Sample {
+    /// The whole number that `quotient` nearly is, unless it is so large that any quotient would be.
+    fn nearly_whole(&self, quotient: f64) -> Option<f64> {
+        let (whole, slack) = (round(quotient), quotient * self.precision);
+        (slack < 0.125 && (quotient - whole).abs() <= (4.0 * slack).min(0.125)).then_some(whole)
+    }
+
+    /// The multipliers of those numbers that are nearly multiples of `base`.
+    fn multipliers(&self, base: f64) -> impl Iterator<Item = f64> {
+        self.sizes.iter().filter_map(move |size| self.nearly_whole(size / base))
+    }
+
+    /// A whole number over a power of ten, such as 0.01, 0.25 or 500.
+    fn decimal_base(&self) -> Option<f64> {
+        let (mut best, mut scale) = (None, 1.0);
+        for _ in 0..=MAX_DECIMALS {
+            let (mut saving, mut fitting) = (0.0, 0);
+            for whole in self.sizes.iter().filter_map(|size| self.nearly_whole(size * scale)) {
+                // A multiple is spared the bits between its multiplier's and the mantissa's.
+                saving -= log2((whole * self.precision) as f32);
+                fitting += 1;
+            }
+            saving -= 4.0 * (self.sizes.len() - fitting) as f32;
+            if saving > best.map_or(0.0, |(saving, _)| saving) {
+                best = Some((saving, scale));
+            }
+            if fitting == self.sizes.len() {
+                break;
+            }
+            scale *= 10.0;
+        }
+        let (_, scale) = best?;
+        let wholes = self.sizes.iter().filter_map(|size| self.nearly_whole(size * scale));
+        Some(wholes.fold(0, |divisor, whole| gcd(divisor, whole as u64)) as f64 / scale)
+    }
+
+    /// The commonest approximate divisor of pairs, which finds bases such as 1/60 or 1.15078.
+    fn euclidean_base(&self) -> Option<f64> {
+        let (front, back) = self.sizes.split_at(self.sizes.len() / 2);
+        let pairs = front.iter().zip(back).filter(|(a, b)| a != b).take(48);
+        let mut divisors: Vec<f64> = pairs.filter_map(|(&a, &b)| self.divisor(a, b)).collect();
+        divisors.sort_unstable_by(f64::total_cmp);
+        let alike = divisors.chunk_by(|a, b| b / a < 1.0 + 16.0 * self.precision);
+        let common =
+            alike.rev().max_by_key(|alike| alike.len()).filter(|alike| alike.len() >= 3)?;
+        let base = common[common.len() / 2];
+        let inverse = self.nearly_whole(1.0 / base).filter(|&inverse| inverse > 0.0);
+        Some(inverse.map_or(base, |inverse| 1.0 / inverse))
+    }
+
+    /// Euclid's algorithm, stopping at a remainder that rounding errors could explain.
+    fn divisor(&self, a: f64, b: f64) -> Option<f64> {
+        let with_error = |size: f64| (size, size * self.precision);
+        let (mut larger, mut smaller) = (with_error(a.max(b)), with_error(a.min(b)));
+        while smaller.0 > 64.0 * smaller.1 && larger.0 * self.precision < smaller.0 {
+            let times = round(larger.0 / smaller.0);
+            let remainder = ((larger.0 - times * smaller.0).abs(), larger.1 + times * smaller.1);
+            if remainder.0 <= remainder.1 {
+                // The errors have added up in the divisor, but not in the number it came from.
+                return (remainder.1 * 16.0 < smaller.0).then(|| a / round(a / smaller.0));
+            }
+            (larger, smaller) = (smaller, remainder);
+        }
+        None
+    }
+}

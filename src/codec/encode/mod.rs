@@ -1,0 +1,244 @@
+//! From numbers to bytes: `detect` chooses how, `split` applies the mode, `delta` and `lookback`
+//! the prediction, `histogram`, `partition` and `weights` make the bins, and `page` writes.
+//!
+//! Every choice rests on integer arithmetic or on basic IEEE operations in a fixed order, so the
+//! bytes are the same on every processor.
+
+mod delta;
+mod detect;
+mod histogram;
+mod log2;
+mod lookback;
+mod page;
+mod partition;
+mod sample;
+mod search;
+mod split;
+mod variable;
+mod weights;
+
+use std::borrow::Cow;
+use std::fmt;
+
+use self::lookback::LookbackSearch;
+use self::split::Splitter;
+use self::variable::{Latents, Variable};
+use super::float::{Float, with_float};
+use super::metadata::{DeltaCoding, LOOKBACK_WIDTH, MAX_ORDER};
+use super::number::{Bits, Word};
+use super::{
+    ChunkMetadata, DeltaChoice, EncodeOptions, MAX_CHUNK_LENGTH, Mode, ModeChoice, Number,
+    NumberType,
+};
+use crate::{Error, Result};
+
+/// Compresses one chunk: it is analysed when this is made, and its pages are written on request.
+///
+/// The same numbers, pages and options give the same bytes on every processor. See the
+/// [module](super) for an example.
+pub struct ChunkEncoder {
+    metadata: ChunkMetadata,
+    variables: Variables,
+}
+
+/// The variables that the chunk has, in the order of [`ChunkMetadata::binnings`].
+enum Variables {
+    Narrow(Vec<Variable<u32>>),
+    Wide(Vec<Variable<u64>>),
+}
+
+impl ChunkEncoder {
+    /// Analyses 1 to [`MAX_CHUNK_LENGTH`] numbers, to be written as pages of the given lengths.
+    /// The lengths sum to the count of numbers, and none is 0.
+    pub fn new<T: Number>(
+        numbers: &[T],
+        page_lengths: &[usize],
+        options: &EncodeOptions,
+    ) -> Result<Self> {
+        check_pages(numbers.len(), page_lengths)?;
+        let mode = check_options(options, T::TYPE)?;
+        let words: Cow<[<T::Bits as Bits>::Word]> = match size_of::<T>() {
+            4.. => bytemuck::cast_slice(numbers).into(),
+            _ => numbers
+                .iter()
+                .map(|&number| bytemuck::cast::<T, T::Bits>(number).to_word())
+                .collect(),
+        };
+        let job = Job { number_type: T::TYPE, page_lengths, mode, options };
+        Ok(match size_of::<T>() {
+            8 => job.encode_wide(bytemuck::cast_slice(&words)),
+            _ => job.encode_narrow(bytemuck::cast_slice(&words)),
+        })
+    }
+
+    /// How the chunk is encoded.
+    pub fn metadata(&self) -> &ChunkMetadata {
+        &self.metadata
+    }
+
+    /// Appends the chunk metadata to `out`.
+    pub fn write_metadata(&self, out: &mut Vec<u8>) {
+        self.metadata.write(out);
+    }
+
+    /// Appends a page, counted from 0, to `out`.
+    ///
+    /// # Panics
+    /// If the chunk has no such page.
+    pub fn write_page(&self, page: usize, out: &mut Vec<u8>) {
+        match &self.variables {
+            Variables::Narrow(variables) => page::write(&self.metadata, variables, page, out),
+            Variables::Wide(variables) => page::write(&self.metadata, variables, page, out),
+        }
+    }
+
+    /// About how many bytes the metadata and all pages take, worked out from the bins alone.
+    pub fn estimated_size(&self) -> usize {
+        fn page_bits<W: Word>(variables: &[Variable<W>]) -> u64 {
+            let padding = 7 * variables[0].latents.page_count() as u64;
+            variables.iter().map(|variable| variable.estimated_bits).sum::<u64>() + padding
+        }
+        let bits = match &self.variables {
+            Variables::Narrow(variables) => page_bits(variables),
+            Variables::Wide(variables) => page_bits(variables),
+        };
+        let mut metadata = Vec::with_capacity(512);
+        self.write_metadata(&mut metadata);
+        metadata.len() + (bits / 8) as usize
+    }
+}
+
+impl fmt::Debug for ChunkEncoder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("ChunkEncoder").field(&self.metadata).finish()
+    }
+}
+
+fn check_pages(count: usize, page_lengths: &[usize]) -> Result<()> {
+    let total = page_lengths.iter().fold(0usize, |total, &length| total.saturating_add(length));
+    let problem = if !(1..=MAX_CHUNK_LENGTH).contains(&count) {
+        format!("a Pco chunk holds 1 to {MAX_CHUNK_LENGTH} numbers, not {count}")
+    } else if total != count {
+        format!("the page lengths sum to {total}, but there are {count} numbers")
+    } else if page_lengths.contains(&0) {
+        "a Pco page cannot be empty".to_owned()
+    } else {
+        return Ok(());
+    };
+    Err(Error::invalid_argument(problem))
+}
+
+/// Returns the mode that the options ask for, unless they leave it open.
+pub(super) fn check_options(
+    options: &EncodeOptions,
+    number_type: NumberType,
+) -> Result<Option<Mode>> {
+    let mode = match options.mode {
+        ModeChoice::Auto => None,
+        ModeChoice::Classic => Some(Mode::Classic),
+        ModeChoice::IntMult(base) => Some(Mode::IntMult(base)),
+        ModeChoice::FloatMult(base) => {
+            Some(Mode::FloatMult(normal_base(base, number_type).unwrap_or(0.0)))
+        }
+        ModeChoice::FloatQuant(bits) => Some(Mode::FloatQuant(bits)),
+        ModeChoice::Dict => Some(Mode::Dict),
+    };
+    let problem = match options.delta {
+        DeltaChoice::Consecutive(order) if !(1..=MAX_ORDER).contains(&order.into()) => {
+            format!("the order of consecutive deltas is 1 to {MAX_ORDER}, not {order}")
+        }
+        _ if options.level > EncodeOptions::MAX_LEVEL => {
+            format!("the Pco level is 0 to {}, not {}", EncodeOptions::MAX_LEVEL, options.level)
+        }
+        _ if mode.is_some_and(|mode| !mode.suits(number_type)) => {
+            format!("mode {:?} does not suit {number_type} numbers", options.mode)
+        }
+        _ => return Ok(mode),
+    };
+    Err(Error::invalid_argument(problem))
+}
+
+/// Rounds a FloatMult base to the type. Some decoders refuse a subnormal one, so none is written.
+fn normal_base(base: f64, number_type: NumberType) -> Option<f64> {
+    with_float!(number_type, F => {
+        Some(F::nearest(base)).filter(|base| Float::is_normal(*base)).map(Float::exact)
+    })
+}
+
+/// What is asked for one chunk, once checked.
+struct Job<'a> {
+    number_type: NumberType,
+    page_lengths: &'a [usize],
+    mode: Option<Mode>,
+    options: &'a EncodeOptions,
+}
+
+impl Job<'_> {
+    // These two are not generic, so that callers do not each compile their own encoder.
+    fn encode_narrow(&self, numbers: &[u32]) -> ChunkEncoder {
+        let (metadata, variables) = self.encode(numbers);
+        ChunkEncoder { metadata, variables: Variables::Narrow(variables) }
+    }
+
+    fn encode_wide(&self, numbers: &[u64]) -> ChunkEncoder {
+        let (metadata, variables) = self.encode(numbers);
+        ChunkEncoder { metadata, variables: Variables::Wide(variables) }
+    }
+
+    /// `numbers` holds the bits of each number.
+    fn encode<W: Word>(&self, numbers: &[W]) -> (ChunkMetadata, Vec<Variable<W>>) {
+        let (splitter, delta) = detect::choose(self, numbers);
+        let (lookbacks, primary, secondary) = self.latents(numbers, &splitter, &delta);
+        let mut variables = Vec::with_capacity(3);
+        let mut bin = |latents| {
+            let (variable, binning) = Variable::new(latents, self.options.level);
+            variables.push(variable);
+            binning
+        };
+        let metadata = ChunkMetadata {
+            number_type: self.number_type,
+            mode: splitter.mode,
+            dictionary: splitter.dictionary,
+            delta,
+            delta_on_secondary: false,
+            lookbacks: lookbacks.map(&mut bin),
+            primary: bin(primary),
+            secondary: secondary.map(&mut bin),
+        };
+        (metadata, variables)
+    }
+
+    /// Makes the lookbacks, primary and secondary latents, a page at a time while it is in cache.
+    fn latents<W: Word>(
+        &self,
+        mut numbers: &[W],
+        splitter: &Splitter<W>,
+        delta: &DeltaCoding,
+    ) -> (Option<Latents<W>>, Latents<W>, Option<Latents<W>>) {
+        let width = splitter.primary_width();
+        let count = numbers.len();
+        let mut primary = Latents::new(width, count);
+        let has_secondary = splitter.mode.has_secondary();
+        let mut secondary = Latents::new(width, if has_secondary { count } else { 0 });
+        let mut lookbacks = match *delta {
+            DeltaCoding::Lookback { window_log, .. } => {
+                Some((LookbackSearch::new(window_log, width), Latents::new(LOOKBACK_WIDTH, count)))
+            }
+            _ => None,
+        };
+        for &length in self.page_lengths {
+            let (page, start) = (numbers.split_off(..length).unwrap(), primary.values.len());
+            splitter.split(page, &mut primary.values, &mut secondary.values);
+            if let Some((search, lookbacks)) = &mut lookbacks {
+                primary.states.push(primary.values[start]);
+                search.encode(&mut primary.values, start, &mut lookbacks.values);
+                lookbacks.end_page();
+            } else {
+                delta::take_differences(&mut primary, start, delta.state_length());
+            }
+            primary.end_page();
+            secondary.end_page();
+        }
+        (lookbacks.map(|(_, latents)| latents), primary, has_secondary.then_some(secondary))
+    }
+}

@@ -1,0 +1,52 @@
+//! Finds which of some ranges each latent falls in.
+
+use crate::codec::number::Word;
+
+/// How many searches advance together, so that their loads overlap.
+const TOGETHER: usize = 8;
+
+/// The lower bounds of adjacent ranges, as a complete binary tree stored level by level.
+pub(super) struct RangeTree<W> {
+    /// From index 1: the greatest latent that goes left.
+    nodes: Vec<W>,
+}
+
+impl<W: Word> RangeTree<W> {
+    /// `lowers` rises. The first range also takes whatever lies below it.
+    pub fn new(lowers: &[W]) -> Self {
+        let size = lowers.len().next_power_of_two();
+        let node = |index: usize| {
+            let level = index.max(1).ilog2();
+            let first_on_right = ((2 * index + 1) * size >> (level + 1)).wrapping_sub(size);
+            lowers.get(first_on_right).map_or(!W::ZERO, |lower| lower.minus(W::ONE))
+        };
+        Self { nodes: (0..size).map(node).collect() }
+    }
+
+    #[inline(always)]
+    pub fn find<const N: usize>(&self, latents: &[W; N]) -> [usize; N] {
+        let nodes = &self.nodes[..];
+        // The masks change nothing, but show the compiler that no index is out of bounds.
+        let last = nodes.len().checked_sub(1).expect("a range");
+        let mut indexes = [1; N];
+        for _ in 0..nodes.len().ilog2() {
+            for (index, latent) in indexes.iter_mut().zip(latents) {
+                *index = 2 * *index + usize::from(*latent > nodes[*index & last]);
+            }
+        }
+        indexes.map(|index| index & last)
+    }
+
+    /// Writes the range of each latent to `ranges`.
+    #[inline(never)]
+    pub fn find_all(&self, latents: &[W], ranges: &mut [u16]) {
+        let (groups, rest) = latents.as_chunks::<TOGETHER>();
+        let (group_ranges, rest_ranges) = ranges[..latents.len()].as_chunks_mut::<TOGETHER>();
+        for (group, ranges) in groups.iter().zip(group_ranges) {
+            *ranges = self.find(group).map(|range| range as u16);
+        }
+        for (&latent, range) in rest.iter().zip(rest_ranges) {
+            *range = self.find(&[latent])[0] as u16;
+        }
+    }
+}

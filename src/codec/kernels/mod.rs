@@ -1,0 +1,20 @@
+//! The inner loops, and all the `unsafe` code of the crate.
+//!
+//! Everything that this module exports is safe to call with any arguments: each entry point checks
+//! the contracts of the kernels behind it.
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
+mod dispatch;
+mod latents;
+mod output;
+mod portable;
+mod symbols;
+
+pub use dispatch::KernelPath;
+pub(crate) use dispatch::with_best_features;
+pub(super) use latents::{Batch, LatentTable, Stream, running_sum};
+pub(super) use output::{Output, append};
+pub(super) use symbols::Marks;

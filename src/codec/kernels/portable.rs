@@ -1,0 +1,102 @@
+//! The kernels for any processor, and the reference for the others.
+//!
+//! Apart from the walk and the running sum, no iteration depends on another, which leaves the
+//! compiler free to vectorise.
+
+use super::latents::Offsets;
+use super::symbols::{SymbolTable, Walk, offset_position};
+use crate::codec::BATCH;
+use crate::codec::number::{Word, low_ones};
+
+/// A load from here is cheaper than a shift on processors without a bit-field instruction.
+static LOW_ONES: [u64; 256] = {
+    let mut masks = [0; 256];
+    let mut count = 0;
+    while count < masks.len() {
+        masks[count] = low_ones(count as u32);
+        count += 1;
+    }
+    masks
+};
+
+/// At least 57 bits, from bit `position` on.
+///
+/// # Safety
+/// `bytes` has eight bytes from the one that holds that bit.
+#[inline(always)]
+pub unsafe fn load(bytes: &[u8], position: usize) -> u64 {
+    debug_assert!(position / 8 + 8 <= bytes.len());
+    // SAFETY: the caller's promise.
+    let word = unsafe { bytes.as_ptr().add(position / 8).cast::<u64>().read_unaligned() };
+    u64::from_le(word) >> (position % 8)
+}
+
+/// # Safety
+/// As for [`SymbolTable::walk`].
+pub unsafe fn walk<const N: usize>(table: &SymbolTable, walks: [Walk; N], count: usize) {
+    // SAFETY: the caller's promise.
+    unsafe { table.walk(walks, count, |word, step| word & LOW_ONES[usize::from(step as u8)]) }
+}
+
+/// For each latent of a batch: where its offset starts, the mask for it, and its bin's tag.
+#[inline(always)]
+fn fields(offsets: Offsets<'_>) -> impl Iterator<Item = (usize, u64, u32)> {
+    let marks = &offsets.marks[..=offsets.count];
+    marks.iter().zip(&marks[1..]).map(move |(&before, &after)| {
+        let step = after.wrapping_sub(before);
+        let mask = LOW_ONES[usize::from((step >> 16) as u8)];
+        (offsets.first_bit + offset_position(before), mask, (step >> 32) as u32)
+    })
+}
+
+/// Writes `least + tag` for a batch without offset bits.
+#[inline(always)]
+pub fn near_lowers<W: Word>(offsets: Offsets, least: W, out: &mut [W; BATCH]) {
+    for (latent, (_, _, tag)) in out.iter_mut().zip(fields(offsets)) {
+        *latent = least.plus(W::cut(tag.into()));
+    }
+}
+
+/// Writes `lowers[tag]` for a batch without offset bits.
+pub fn far_lowers(offsets: Offsets, lowers: &[u64], out: &mut [u64; BATCH]) {
+    for (latent, (_, _, tag)) in out.iter_mut().zip(fields(offsets)) {
+        *latent = lowers[tag as usize];
+    }
+}
+
+/// Writes `least + tag + offset`, for offsets of up to 32 bits.
+///
+/// # Safety
+/// `offsets` keeps its invariant.
+pub unsafe fn near_latents<W: Word>(offsets: Offsets, least: W, out: &mut [W; BATCH]) {
+    for (latent, (position, mask, tag)) in out.iter_mut().zip(fields(offsets)) {
+        // SAFETY: the bytes go on well past the last position.
+        let offset = unsafe { load(offsets.bytes, position) } & mask;
+        *latent = least.plus(W::cut(u64::from(tag) + offset));
+    }
+}
+
+/// Writes `lowers[tag] + offset`, for offsets of up to 64 bits.
+///
+/// # Safety
+/// `offsets` keeps its invariant.
+#[inline(always)]
+pub unsafe fn far_latents(offsets: Offsets, lowers: &[u64], out: &mut [u64; BATCH]) {
+    for (latent, (position, mask, tag)) in out.iter_mut().zip(fields(offsets)) {
+        // SAFETY: the bytes go on well past the last position.
+        let mut bits = unsafe { load(offsets.bytes, position) };
+        if mask >> 57 != 0 {
+            // SAFETY: as above.
+            bits |= unsafe { load(offsets.bytes, position + 56) } << 56;
+        }
+        *latent = lowers[tag as usize].wrapping_add(bits & mask);
+    }
+}
+
+/// See [`super::running_sum`].
+pub fn running_sum<W: Word>(values: &mut [W; BATCH], count: usize, mut total: W) -> W {
+    for value in &mut values[..count] {
+        total = total.plus(std::mem::replace(value, total));
+    }
+    total
+}
