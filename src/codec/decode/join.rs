@@ -61,7 +61,7 @@ struct Latents<'a, 'o, B: Bits> {
 
 impl<B: Bits> Latents<'_, '_, B> {
     /// Writes `bits(primary, secondary)` for each pair, in a loop that vectorises.
-    #[inline(always)]
+    #[inline(never)]
     fn map(self, bits: impl Fn(B::Word, B::Word) -> B::Word) {
         let Self { path, primary, secondary, output } = self;
         path.run(

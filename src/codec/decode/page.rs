@@ -16,16 +16,21 @@ const LOOKBACKS: usize = 0;
 const PRIMARY: usize = 1;
 const SECONDARY: usize = 2;
 
-/// The working space for one page. Each thread keeps two, so that decoding allocates nothing.
+/// The working space for two pages. Each thread keeps one, so that decoding allocates nothing.
 #[derive(Default)]
 struct Scratch {
-    marks: Marks,
+    marks: [Marks; 2],
+    pages: [PageScratch; 2],
+}
+
+#[derive(Default)]
+struct PageScratch {
     batches: [Batch; 3],
-    page_end: Vec<u8>,
+    end: Vec<u8>,
 }
 
 thread_local! {
-    static SCRATCH: Cell<Option<Box<[Scratch; 2]>>> = const { Cell::new(None) };
+    static SCRATCH: Cell<Option<Box<Scratch>>> = const { Cell::new(None) };
 }
 
 struct Variable {
@@ -50,9 +55,8 @@ pub(super) struct Chunk {
 struct Page<'a, W> {
     cursor: Cursor<'a>,
     count: usize,
-    slots: [[u16; LANES]; 3],
+    lanes: [[u32; LANES]; 3],
     predictors: [Predictor<W>; 3],
-    marks: &'a mut Marks,
     batches: &'a mut [Batch; 3],
 }
 
@@ -60,8 +64,8 @@ impl<W: Word> Page<'_, W> {
     #[inline]
     fn stream(&mut self, variable: usize) -> Stream<'_, W> {
         let (bytes, position) = self.cursor.bytes_and_position();
-        let (slots, latents) = (&mut self.slots[variable], self.batches[variable].words());
-        Stream { bytes, position, slots, marks: self.marks, latents }
+        let (lanes, latents) = (&mut self.lanes[variable], self.batches[variable].words());
+        Stream { bytes, position, lanes, latents }
     }
 }
 
@@ -106,14 +110,14 @@ impl Chunk {
     ) -> Result<[usize; N]> {
         let mut scratch = SCRATCH.try_with(Cell::take).ok().flatten().unwrap_or_default();
         let mut sizes = [0; N];
-        let result = match (&pages[..], &mut *scratch) {
-            (&[first, second], [one, other]) => self.open(first, one).and_then(|first| {
-                self.decode_batches(&mut [first, self.open(second, other)?], outputs, &mut sizes)
-            }),
-            (pages, [one, _]) => self
-                .open(pages[0], one)
-                .and_then(|page| self.decode_batches(&mut [page], outputs, &mut sizes)),
-        };
+        let Scratch { marks, pages: [one, other] } = &mut *scratch;
+        let result = self.open(pages[0], one).and_then(|first| match pages.get(1) {
+            Some(&second) => {
+                let pages = &mut [first, self.open(second, other)?];
+                self.decode_batches(pages, marks, outputs, &mut sizes)
+            }
+            None => self.decode_batches(&mut [first], marks, outputs, &mut sizes),
+        });
         // This only fails while the thread is ending, when the space is of no more use.
         let _ = SCRATCH.try_with(|kept| kept.set(Some(scratch)));
         result.map(|()| sizes)
@@ -124,10 +128,10 @@ impl Chunk {
     fn open<'a, W: Word>(
         &self,
         (bytes, count): (&'a [u8], usize),
-        scratch: &'a mut Scratch,
+        scratch: &'a mut PageScratch,
     ) -> Result<Page<'a, W>> {
         let mut reader = BitReader::new(bytes);
-        let mut slots = [[0; LANES]; 3];
+        let mut lanes = [[0; LANES]; 3];
         let mut predictors = [const { Predictor::None }; 3];
         for (index, variable) in self.variables() {
             if !variable.has_bins && count > variable.omitted {
@@ -138,19 +142,18 @@ impl Chunk {
                     Predictor::parse(&self.metadata.delta, &mut reader, variable.width, count)?;
             }
             let starts = reader.read(LANES as u32 * variable.table_log)?;
-            slots[index] = std::array::from_fn(|lane| {
-                (starts >> (lane as u32 * variable.table_log) & u64::ones(variable.table_log))
-                    as u16
-            });
+            let slot =
+                |lane| starts >> (lane as u32 * variable.table_log) & u64::ones(variable.table_log);
+            lanes[index] = variable.table.start(std::array::from_fn(|lane| slot(lane) as u32));
         }
-        let Scratch { marks, batches, page_end } = scratch;
-        let cursor = Cursor::new(bytes, reader.align()?, page_end);
-        Ok(Page { cursor, count, slots, predictors, marks, batches })
+        let cursor = Cursor::new(bytes, reader.align()?, &mut scratch.end);
+        Ok(Page { cursor, count, lanes, predictors, batches: &mut scratch.batches })
     }
 
     fn decode_batches<B: Bits>(
         &self,
         pages: &mut [Page<B::Word>],
+        marks: &mut [Marks; 2],
         outputs: &mut [Output<B>],
         sizes: &mut [usize],
     ) -> Result<()> {
@@ -160,7 +163,8 @@ impl Chunk {
         let room = longest.min(BATCH) * self.max_number_bits / 8 + 4 + LatentTable::OVERREAD;
         for done in (0..longest).step_by(BATCH) {
             pages.iter_mut().for_each(|page| page.cursor.make_room(room));
-            self.read_latents(path, pages, done);
+            outputs.iter().for_each(Output::prefetch);
+            self.read_latents(path, pages, marks, done);
             for (page, output) in pages.iter_mut().zip(&mut *outputs) {
                 page.cursor.check()?;
                 if done < page.count {
@@ -175,7 +179,13 @@ impl Chunk {
     }
 
     /// Reads each variable's batch that follows the first `done` latents.
-    fn read_latents<W: Word>(&self, path: KernelPath, pages: &mut [Page<W>], done: usize) {
+    fn read_latents<W: Word>(
+        &self,
+        path: KernelPath,
+        pages: &mut [Page<W>],
+        marks: &mut [Marks; 2],
+        done: usize,
+    ) {
         for (index, variable) in self.variables() {
             let table = &variable.table;
             if done > 0 && !variable.has_delta && table.constant().is_some() {
@@ -187,12 +197,22 @@ impl Chunk {
             match pages {
                 [first, second] if count(first) == count(second) => {
                     let count = count(first);
-                    table.read(path, [first.stream(index), second.stream(index)], count);
+                    table.read(
+                        path,
+                        &mut [first.stream(index), second.stream(index)],
+                        marks,
+                        count,
+                    );
                 }
                 _ => {
                     for page in &mut *pages {
                         let count = count(page);
-                        table.read(path, [page.stream(index)], count);
+                        table.read(
+                            path,
+                            &mut [page.stream(index)],
+                            std::array::from_mut(&mut marks[0]),
+                            count,
+                        );
                     }
                 }
             }

@@ -5,7 +5,7 @@
 use std::arch::x86_64::*;
 
 use super::latents::Offsets;
-use super::symbols::{SymbolTable, Walk, offset_position};
+use super::symbols::{Marks, SymbolTable, Walk, offset_position};
 use crate::codec::BATCH;
 use crate::codec::number::Word;
 
@@ -28,9 +28,14 @@ fn store<W: Word>(out: &mut [W], vector: __m256i) {
 /// # Safety
 /// As for [`SymbolTable::walk`].
 #[target_feature(enable = "bmi1,bmi2")]
-pub unsafe fn walk<const N: usize>(table: &SymbolTable, walks: [Walk; N], count: usize) {
+pub unsafe fn walk<const N: usize>(
+    table: &SymbolTable,
+    walks: &mut [Walk; N],
+    marks: &mut [Marks; N],
+    count: usize,
+) {
     // SAFETY: the caller's promise. The instruction takes its count from the low byte.
-    unsafe { table.walk(walks, count, |word, step| _bzhi_u64(word, step as u32)) }
+    unsafe { table.walk(walks, marks, count, |word, step| _bzhi_u32(word, step)) }
 }
 
 /// The low halves and the high halves of 8 marks, in the order 0, 1, 4, 5, 2, 3, 6, 7.
@@ -59,7 +64,7 @@ fn store_near<W: Word>(out: &mut [W], least: W, distances: __m256i) {
 
 /// See [`super::portable::near_lowers`].
 #[target_feature(enable = "avx2")]
-pub fn near_lowers<W: Word>(offsets: Offsets, least: W, out: &mut [W; BATCH]) {
+pub fn near_lowers<W: Word>(offsets: &Offsets, least: W, out: &mut [W; BATCH]) {
     super::portable::near_lowers(offsets, least, out);
 }
 
@@ -68,7 +73,7 @@ pub fn near_lowers<W: Word>(offsets: Offsets, least: W, out: &mut [W; BATCH]) {
 /// # Safety
 /// `offsets` keeps its invariant.
 #[target_feature(enable = "avx2")]
-pub unsafe fn near_latents<W: Word>(offsets: Offsets, least: W, out: &mut [W; BATCH]) {
+pub unsafe fn near_latents<W: Word>(offsets: &Offsets, least: W, out: &mut [W; BATCH]) {
     for group in 0..offsets.count.div_ceil(8).min(BATCH / 8) {
         let marks = &offsets.marks[8 * group..][..9];
         let (before, after) = (halves(marks), halves(&marks[1..]));
@@ -94,21 +99,49 @@ pub unsafe fn near_latents<W: Word>(offsets: Offsets, least: W, out: &mut [W; BA
     }
 }
 
+/// Looks up four tags in `lowers`. Any tags are safe, and those of bins give their lower bounds.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn look_up(lowers: &[u64], steps: __m256i) -> __m256i {
+    assert!(lowers.len() >= 8);
+    if lowers.len() == 8 {
+        let tags = _mm256_shuffle_epi32::<0b11_11_01_01>(steps);
+        let words = _mm256_add_epi32(_mm256_add_epi32(tags, tags), _mm256_set1_epi64x(1 << 32));
+        let pick = |half| _mm256_castsi256_ps(_mm256_permutevar8x32_epi32(load(half), words));
+        let is_high = _mm256_castsi256_ps(_mm256_slli_epi32::<29>(tags));
+        return _mm256_castps_si256(_mm256_blendv_ps(pick(lowers), pick(&lowers[4..]), is_high));
+    }
+    let last = _mm256_set1_epi64x(lowers.len() as i64 - 1);
+    let indexes = _mm256_and_si256(_mm256_srli_epi64::<32>(steps), last);
+    // SAFETY: no index is greater than the last.
+    unsafe { _mm256_i64gather_epi64::<8>(lowers.as_ptr().cast(), indexes) }
+}
+
+/// See [`super::portable::far_lowers`].
+#[target_feature(enable = "avx2")]
+pub fn far_lowers(offsets: &Offsets, lowers: &[u64], out: &mut [u64; BATCH]) {
+    if lowers.len() > 8 {
+        return super::portable::far_lowers(offsets, lowers, out);
+    }
+    for group in 0..offsets.count.div_ceil(4).min(BATCH / 4) {
+        let marks = &offsets.marks[4 * group..][..5];
+        let steps = _mm256_sub_epi64(load(&marks[1..]), load(marks));
+        store(&mut out[4 * group..][..4], look_up(lowers, steps));
+    }
+}
+
 /// See [`super::portable::far_latents`].
 ///
 /// # Safety
 /// `offsets` keeps its invariant.
 #[target_feature(enable = "avx2,bmi1,bmi2")]
-pub unsafe fn far_latents(offsets: Offsets, lowers: &[u64], out: &mut [u64; BATCH]) {
-    let last_bin = _mm256_set1_epi64x(lowers.len().checked_sub(1).expect("a bin") as i64);
+pub unsafe fn far_latents(offsets: &Offsets, lowers: &[u64], out: &mut [u64; BATCH]) {
     let field = |marks| _mm256_srli_epi64::<48>(_mm256_slli_epi64::<32>(marks));
     for group in 0..offsets.count.div_ceil(4).min(BATCH / 4) {
         let marks = &offsets.marks[4 * group..][..5];
         let before = load(marks);
         let steps = _mm256_sub_epi64(load(&marks[1..]), before);
-        let bins = _mm256_min_epu32(_mm256_srli_epi64::<32>(steps), last_bin);
-        // SAFETY: the indexes were just clamped to the slice.
-        let lower = unsafe { _mm256_i64gather_epi64::<8>(lowers.as_ptr().cast(), bins) };
+        let lower = look_up(lowers, steps);
 
         let byte = (offsets.first_bit + offset_position(marks[0])) / 8;
         // SAFETY: this mark is within the count, so over 40 bytes follow its position.

@@ -55,7 +55,7 @@ fn store_near<W: Word>(out: &mut [W], least: W, distances: __m512i) {
 
 /// See [`super::portable::near_lowers`].
 #[target_feature(enable = "avx512f")]
-pub fn near_lowers<W: Word>(offsets: Offsets, least: W, out: &mut [W; BATCH]) {
+pub fn near_lowers<W: Word>(offsets: &Offsets, least: W, out: &mut [W; BATCH]) {
     super::portable::near_lowers(offsets, least, out);
 }
 
@@ -64,7 +64,7 @@ pub fn near_lowers<W: Word>(offsets: Offsets, least: W, out: &mut [W; BATCH]) {
 /// # Safety
 /// `offsets` keeps its invariant.
 #[target_feature(enable = "avx512f,avx512vbmi2")]
-pub unsafe fn near_latents<W: Word>(offsets: Offsets, least: W, out: &mut [W; BATCH]) {
+pub unsafe fn near_latents<W: Word>(offsets: &Offsets, least: W, out: &mut [W; BATCH]) {
     let (mut last_ends, mut last_tags) = (_mm512_setzero_si512(), _mm512_setzero_si512());
     for group in 0..offsets.count.div_ceil(16).min(BATCH / 16) {
         let marks = &offsets.marks[16 * group..][..17];
@@ -88,29 +88,52 @@ pub unsafe fn near_latents<W: Word>(offsets: Offsets, least: W, out: &mut [W; BA
     }
 }
 
+/// Looks up eight tags in `lowers`. Any tags are safe, and those of bins give their lower bounds.
+#[inline]
+#[target_feature(enable = "avx512f")]
+fn look_up(lowers: &[u64], steps: __m512i) -> __m512i {
+    let tags = _mm512_srli_epi64::<32>(steps);
+    let among_16 = |some: &[u64]| _mm512_permutex2var_epi64(load(some), tags, load(&some[8..]));
+    match lowers.len() {
+        0..16 => _mm512_permutexvar_epi64(tags, load(lowers)),
+        16 => among_16(lowers),
+        32 => {
+            let is_high = _mm512_test_epi64_mask(tags, _mm512_set1_epi64(16));
+            _mm512_mask_blend_epi64(is_high, among_16(lowers), among_16(&lowers[16..]))
+        }
+        length => {
+            let indexes = _mm512_and_si512(tags, _mm512_set1_epi64(length as i64 - 1));
+            // SAFETY: no index is greater than the last.
+            unsafe { _mm512_i64gather_epi64::<8>(indexes, lowers.as_ptr().cast()) }
+        }
+    }
+}
+
+/// See [`super::portable::far_lowers`].
+#[target_feature(enable = "avx512f")]
+pub fn far_lowers(offsets: &Offsets, lowers: &[u64], out: &mut [u64; BATCH]) {
+    if lowers.len() > 32 {
+        return super::portable::far_lowers(offsets, lowers, out);
+    }
+    for group in 0..offsets.count.div_ceil(8).min(BATCH / 8) {
+        let marks = &offsets.marks[8 * group..][..9];
+        let steps = _mm512_sub_epi64(load(&marks[1..]), load(marks));
+        store(&mut out[8 * group..][..8], look_up(lowers, steps));
+    }
+}
+
 /// See [`super::portable::far_latents`].
 ///
 /// # Safety
 /// `offsets` keeps its invariant.
 #[target_feature(enable = "avx512f,avx512vbmi2")]
-pub unsafe fn far_latents(offsets: Offsets, lowers: &[u64], out: &mut [u64; BATCH]) {
-    let last_bin = lowers.len().checked_sub(1).expect("a bin");
-    let mut few = [0; 16];
-    few.iter_mut().zip(lowers).for_each(|(copy, lower)| *copy = *lower);
-    let few = (load(&few), load(&few[8..]));
+pub unsafe fn far_latents(offsets: &Offsets, lowers: &[u64], out: &mut [u64; BATCH]) {
     let field = |marks| _mm512_srli_epi64::<48>(_mm512_slli_epi64::<32>(marks));
     for group in 0..offsets.count.div_ceil(8).min(BATCH / 8) {
         let marks = &offsets.marks[8 * group..][..9];
         let before = load(marks);
         let steps = _mm512_sub_epi64(load(&marks[1..]), before);
-        let tags = _mm512_srli_epi64::<32>(steps);
-        let lower = if last_bin < 16 {
-            _mm512_permutex2var_epi64(few.0, tags, few.1)
-        } else {
-            let bins = _mm512_min_epu64(tags, _mm512_set1_epi64(last_bin as i64));
-            // SAFETY: the indexes were just clamped to the slice.
-            unsafe { _mm512_i64gather_epi64::<8>(bins, lowers.as_ptr().cast()) }
-        };
+        let lower = look_up(lowers, steps);
 
         let byte = (offsets.first_bit + offset_position(marks[0])) / 8;
         // SAFETY: this mark is within the count, so over 72 bytes follow its position.

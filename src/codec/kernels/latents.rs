@@ -4,10 +4,11 @@ use bytemuck::{Pod, Zeroable};
 
 use super::dispatch::{InstructionSet, KernelPath};
 use super::portable;
+use super::sparse::{self, SparseTable};
 use super::symbols::{Marks, SymbolTable, Walk, bin_step, code_position, offset_position};
 #[cfg(target_arch = "x86_64")]
 use super::{avx2, avx512};
-use crate::codec::metadata::Binning;
+use crate::codec::metadata::{Bin, Binning};
 use crate::codec::number::{Word, low_ones};
 use crate::codec::{BATCH, LANES};
 
@@ -52,8 +53,8 @@ pub struct Stream<'a, W> {
     pub bytes: &'a [u8],
     /// The next bit of `bytes`.
     pub position: &'a mut usize,
-    pub slots: &'a mut [u16; LANES],
-    pub marks: &'a mut Marks,
+    /// At first, what [`LatentTable::start`] gives.
+    pub lanes: &'a mut [u32; LANES],
     pub latents: &'a mut [W; BATCH],
 }
 
@@ -62,7 +63,6 @@ pub struct Stream<'a, W> {
 /// Its invariant is the contract of every offset kernel: `count` is at most `BATCH`, the offset
 /// positions of `marks[..=count]` never fall, and `bytes` goes on for [`LatentTable::OVERREAD`]
 /// bytes after bit `first_bit` plus the last of them. Later marks hold anything.
-#[derive(Clone, Copy)]
 pub(super) struct Offsets<'a> {
     pub bytes: &'a [u8],
     /// Under 8.
@@ -72,9 +72,10 @@ pub(super) struct Offsets<'a> {
 }
 
 enum Symbols {
+    Coded(SymbolTable),
+    Sparse(SparseTable),
     /// With one bin there are no codes, and every batch has the same marks.
     Fixed(Box<Marks>),
-    Coded(SymbolTable),
     /// Nor are there offsets.
     Constant(u64),
 }
@@ -82,7 +83,7 @@ enum Symbols {
 enum Lowers {
     /// Every latent is at most `u32::MAX` above this, and a tag is its bin's distance from it.
     Near(u64),
-    /// A tag is an index into these.
+    /// A tag is an index into these, which are padded to a power of two from 8 on.
     Far(Vec<u64>),
 }
 
@@ -113,18 +114,25 @@ impl LatentTable {
         });
         let symbols = if bins.len() > 1 {
             let bin_steps: Vec<u64> = bin_steps.collect();
-            Symbols::Coded(super::with_best_features(
+            let table = super::with_best_features(
                 #[inline(always)]
                 || SymbolTable::new(binning, &bin_steps),
-            ))
+            );
+            match SparseTable::common_bin(binning) {
+                Some(bin) => Symbols::Sparse(SparseTable::new(table, bin_steps[bin])),
+                None => Symbols::Coded(table),
+            }
         } else if max_offset_bits > 0 {
             Symbols::Fixed(Marks::repeating(bin_step(max_offset_bits, 0)))
         } else {
             Symbols::Constant(least.wrapping_add(shift))
         };
-        let lowers = match near {
-            true => Lowers::Near(least.wrapping_add(shift)),
-            false => Lowers::Far(bins.iter().map(|bin| bin.lower.wrapping_add(shift)).collect()),
+        let lowers = if near {
+            Lowers::Near(least.wrapping_add(shift))
+        } else {
+            let lower =
+                |index| bins.get(index).map_or(0, |bin: &Bin| bin.lower.wrapping_add(shift));
+            Lowers::Far((0..bins.len().next_power_of_two().max(8)).map(lower).collect())
         };
         Self { symbols, lowers, max_latent_bits: (binning.table_log + max_offset_bits) as usize }
     }
@@ -139,77 +147,138 @@ impl LatentTable {
         self.max_latent_bits
     }
 
+    /// The lanes of a page that starts from these slots.
+    #[inline]
+    pub fn start(&self, slots: [u32; LANES]) -> [u32; LANES] {
+        if let Symbols::Sparse(table) = &self.symbols { table.start(slots) } else { slots }
+    }
+
     /// Reads `count` latents from each stream, and may overwrite the rest of its batch.
     ///
     /// Panics unless each has the bytes for the longest possible latents and [`Self::OVERREAD`] more.
+    #[inline(always)]
     pub fn read<W: Word, const N: usize>(
         &self,
         path: KernelPath,
-        mut streams: [Stream<W>; N],
+        streams: &mut [Stream<W>; N],
+        marks: &mut [Marks; N],
         count: usize,
     ) {
         assert!(count <= BATCH);
-        for stream in &streams {
+        for stream in &*streams {
             let room = stream.bytes.len().saturating_sub(*stream.position / 8);
-            assert!(room >= (count * self.max_latent_bits).div_ceil(8) + 1 + Self::OVERREAD);
+            assert!(room > (count * self.max_latent_bits).div_ceil(8) + Self::OVERREAD);
         }
-        if let Symbols::Coded(table) = &self.symbols {
-            let walks = streams.each_mut().map(|stream| Walk {
-                bytes: &stream.bytes[*stream.position / 8..],
-                first_bit: *stream.position % 8,
-                slots: stream.slots,
-                marks: stream.marks,
-            });
-            // SAFETY: the path proves its features, and the count and lengths were checked above.
-            unsafe { on_path!(path, walk(table, walks, count)) }
-        }
-        for stream in streams {
-            let marks = match &self.symbols {
-                Symbols::Constant(latent) => {
-                    stream.latents[..count].fill(W::cut(*latent));
-                    continue;
+        match &self.symbols {
+            Symbols::Coded(table) => {
+                // SAFETY: the path proves its features, and the count and lengths were checked.
+                unsafe { on_path!(path, walk(table, &mut walks(streams), marks, count)) };
+                for (stream, marks) in streams.iter_mut().zip(marks) {
+                    // SAFETY: as above, and the walk has just made these marks.
+                    unsafe { self.read_offsets(path, stream, marks, count) };
                 }
-                Symbols::Fixed(marks) => marks.all(),
-                Symbols::Coded(_) => stream.marks.all(),
-            };
-            let start = *stream.position + code_position(marks[count]) - code_position(marks[0]);
-            *stream.position = start + offset_position(marks[count]);
-            let offsets =
-                Offsets { bytes: &stream.bytes[start / 8..], first_bit: start % 8, marks, count };
-            // SAFETY: the path proves its features. The marks are sums of this table's steps, so
-            // they rise by no more than the longest latents, for which there are bytes.
-            unsafe { self.add_offsets(path, offsets, stream.latents) }
+            }
+            Symbols::Sparse(table) => path.run(
+                #[inline(always)]
+                || {
+                    let progress = table.walk(&mut walks(streams), marks, count);
+                    for (page, (listed, end)) in progress.into_iter().enumerate() {
+                        let stream = &mut streams[page];
+                        *stream.position = *stream.position / 8 * 8 + end;
+                        stream.latents.fill(W::cut(self.lower(table.common_tag())));
+                        self.patch(stream, &marks[page].as_list()[..listed]);
+                    }
+                },
+            ),
+            Symbols::Fixed(marks) => {
+                for stream in streams {
+                    // SAFETY: the count and lengths were checked, and the marks are this table's.
+                    unsafe { self.read_offsets(path, stream, marks, count) };
+                }
+            }
+            Symbols::Constant(latent) => path.run(
+                #[inline(always)]
+                || {
+                    streams
+                        .iter_mut()
+                        .for_each(|stream| stream.latents[..count].fill(W::cut(*latent)))
+                },
+            ),
         }
     }
 
-    /// # Safety
-    /// `offsets` keeps its invariant.
     #[inline(always)]
-    unsafe fn add_offsets<W: Word>(
+    fn lower(&self, tag: u32) -> u64 {
+        match &self.lowers {
+            Lowers::Near(least) => least.wrapping_add(tag.into()),
+            Lowers::Far(lowers) => lowers[tag as usize],
+        }
+    }
+
+    /// Reads the offsets of the events that a sparse table has listed.
+    #[inline(always)]
+    fn patch<W: Word>(&self, stream: &mut Stream<W>, events: &[u64]) {
+        let mut position = *stream.position;
+        for &event in events {
+            let (index, offset_bits, tag) = sparse::unpack(event);
+            let bytes = stream.bytes[position / 8..position / 8 + 16].try_into().unwrap();
+            let offset =
+                (u128::from_le_bytes(bytes) >> (position % 8)) as u64 & low_ones(offset_bits);
+            stream.latents[index] = W::cut(self.lower(tag).wrapping_add(offset));
+            position += offset_bits as usize;
+        }
+        *stream.position = position;
+    }
+
+    /// Skips the codes that the marks account for, and reads the offsets after them.
+    ///
+    /// # Safety
+    /// The stream and count pass the checks of [`Self::read`], and the marks up to the count are
+    /// sums of this table's steps.
+    #[inline(always)]
+    unsafe fn read_offsets<W: Word>(
         &self,
         path: KernelPath,
-        offsets: Offsets,
-        out: &mut [W; BATCH],
+        stream: &mut Stream<W>,
+        marks: &Marks,
+        count: usize,
     ) {
-        let empty = offset_position(offsets.marks[offsets.count]) == 0;
-        // SAFETY: the path proves its features, and the caller vouches for the offsets.
+        let marks = marks.all();
+        let start = *stream.position + code_position(marks[count]) - code_position(marks[0]);
+        let length = offset_position(marks[count]);
+        *stream.position = start + length;
+        let bytes = &stream.bytes[start / 8..];
+        let offsets = &Offsets { bytes, first_bit: start % 8, marks, count };
+        // SAFETY: the path proves its features. The marks rise by no more than the longest latents,
+        // for which there are bytes, so `offsets` keeps its invariant.
         unsafe {
             match &self.lowers {
-                Lowers::Near(least) if empty => {
-                    on_path!(path, near_lowers(offsets, W::cut(*least), out))
+                Lowers::Near(least) => {
+                    let (least, out) = (W::cut(*least), &mut *stream.latents);
+                    match length {
+                        0 => on_path!(path, near_lowers(offsets, least, out)),
+                        _ => on_path!(path, near_latents(offsets, least, out)),
+                    }
                 }
-                Lowers::Near(least) => on_path!(path, near_latents(offsets, W::cut(*least), out)),
                 Lowers::Far(lowers) => {
-                    let out = bytemuck::cast_slice_mut(out).try_into().expect("64-bit words");
-                    if empty {
-                        portable::far_lowers(offsets, lowers, out);
-                    } else {
-                        on_path!(path, far_latents(offsets, lowers, out));
+                    let out = bytemuck::cast_slice_mut(stream.latents).try_into().expect("64 bits");
+                    match length {
+                        0 => on_path!(path, far_lowers(offsets, lowers, out)),
+                        _ => on_path!(path, far_latents(offsets, lowers, out)),
                     }
                 }
             }
         }
     }
+}
+
+#[inline(always)]
+fn walks<'a, W, const N: usize>(streams: &'a mut [Stream<W>; N]) -> [Walk<'a>; N] {
+    streams.each_mut().map(|stream| Walk {
+        bytes: &stream.bytes[*stream.position / 8..],
+        first_bit: *stream.position % 8,
+        lanes: stream.lanes,
+    })
 }
 
 /// Replaces each of the first `count` values by `total` plus the values before it. Returns the

@@ -11,6 +11,7 @@ mod dispatch;
 mod latents;
 mod output;
 mod portable;
+mod sparse;
 mod symbols;
 
 pub use dispatch::KernelPath;

@@ -9,6 +9,19 @@ use crate::codec::Number;
 pub struct Output<'a, B>(&'a mut [MaybeUninit<B>]);
 
 impl<B> Output<'_, B> {
+    /// Asks for the memory of the next batch, so that it arrives while that batch is decoded.
+    #[inline(always)]
+    pub fn prefetch(&self) {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(batch) = self.0.first_chunk::<{ crate::codec::BATCH }>() {
+            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            for line in batch.chunks_exact(64 / size_of::<B>()) {
+                // SAFETY: every x86-64 processor has the instruction, and it accesses nothing.
+                unsafe { _mm_prefetch::<_MM_HINT_T0>(line.as_ptr().cast()) };
+            }
+        }
+    }
+
     /// Appends `join(first[i], second[i])` for each `i` of `first`. Panics if there is no room.
     #[inline(always)]
     pub fn extend<W: Copy>(&mut self, first: &[W], second: &[W], join: impl Fn(W, W) -> B) {

@@ -4,7 +4,7 @@
 //! compiler free to vectorise.
 
 use super::latents::Offsets;
-use super::symbols::{SymbolTable, Walk, offset_position};
+use super::symbols::{Marks, SymbolTable, Walk, offset_position};
 use crate::codec::BATCH;
 use crate::codec::number::{Word, low_ones};
 
@@ -33,34 +33,46 @@ pub unsafe fn load(bytes: &[u8], position: usize) -> u64 {
 
 /// # Safety
 /// As for [`SymbolTable::walk`].
-pub unsafe fn walk<const N: usize>(table: &SymbolTable, walks: [Walk; N], count: usize) {
+#[inline(never)]
+pub unsafe fn walk<const N: usize>(
+    table: &SymbolTable,
+    walks: &mut [Walk; N],
+    marks: &mut [Marks; N],
+    count: usize,
+) {
     // SAFETY: the caller's promise.
-    unsafe { table.walk(walks, count, |word, step| word & LOW_ONES[usize::from(step as u8)]) }
+    unsafe {
+        table
+            .walk(walks, marks, count, |word, step| word & LOW_ONES[usize::from(step as u8)] as u32)
+    }
 }
 
 /// For each latent of a batch: where its offset starts, the mask for it, and its bin's tag.
 #[inline(always)]
-fn fields(offsets: Offsets<'_>) -> impl Iterator<Item = (usize, u64, u32)> {
-    let marks = &offsets.marks[..=offsets.count];
+fn fields(offsets: &Offsets) -> impl Iterator<Item = (usize, u64, u32)> {
+    let (marks, first_bit) = (&offsets.marks[..=offsets.count], offsets.first_bit);
     marks.iter().zip(&marks[1..]).map(move |(&before, &after)| {
         let step = after.wrapping_sub(before);
         let mask = LOW_ONES[usize::from((step >> 16) as u8)];
-        (offsets.first_bit + offset_position(before), mask, (step >> 32) as u32)
+        (first_bit + offset_position(before), mask, (step >> 32) as u32)
     })
 }
 
 /// Writes `least + tag` for a batch without offset bits.
 #[inline(always)]
-pub fn near_lowers<W: Word>(offsets: Offsets, least: W, out: &mut [W; BATCH]) {
+pub fn near_lowers<W: Word>(offsets: &Offsets, least: W, out: &mut [W; BATCH]) {
     for (latent, (_, _, tag)) in out.iter_mut().zip(fields(offsets)) {
         *latent = least.plus(W::cut(tag.into()));
     }
 }
 
 /// Writes `lowers[tag]` for a batch without offset bits.
-pub fn far_lowers(offsets: Offsets, lowers: &[u64], out: &mut [u64; BATCH]) {
+#[inline(never)]
+pub fn far_lowers(offsets: &Offsets, lowers: &[u64], out: &mut [u64; BATCH]) {
+    // A power of two lets a mask stand in for the bounds check.
+    assert!(!lowers.is_empty() && lowers.len().is_power_of_two());
     for (latent, (_, _, tag)) in out.iter_mut().zip(fields(offsets)) {
-        *latent = lowers[tag as usize];
+        *latent = lowers[tag as usize & (lowers.len() - 1)];
     }
 }
 
@@ -68,7 +80,8 @@ pub fn far_lowers(offsets: Offsets, lowers: &[u64], out: &mut [u64; BATCH]) {
 ///
 /// # Safety
 /// `offsets` keeps its invariant.
-pub unsafe fn near_latents<W: Word>(offsets: Offsets, least: W, out: &mut [W; BATCH]) {
+#[inline(never)]
+pub unsafe fn near_latents<W: Word>(offsets: &Offsets, least: W, out: &mut [W; BATCH]) {
     for (latent, (position, mask, tag)) in out.iter_mut().zip(fields(offsets)) {
         // SAFETY: the bytes go on well past the last position.
         let offset = unsafe { load(offsets.bytes, position) } & mask;
@@ -80,8 +93,8 @@ pub unsafe fn near_latents<W: Word>(offsets: Offsets, least: W, out: &mut [W; BA
 ///
 /// # Safety
 /// `offsets` keeps its invariant.
-#[inline(always)]
-pub unsafe fn far_latents(offsets: Offsets, lowers: &[u64], out: &mut [u64; BATCH]) {
+#[inline(never)]
+pub unsafe fn far_latents(offsets: &Offsets, lowers: &[u64], out: &mut [u64; BATCH]) {
     for (latent, (position, mask, tag)) in out.iter_mut().zip(fields(offsets)) {
         // SAFETY: the bytes go on well past the last position.
         let mut bits = unsafe { load(offsets.bytes, position) };
@@ -94,6 +107,7 @@ pub unsafe fn far_latents(offsets: Offsets, lowers: &[u64], out: &mut [u64; BATC
 }
 
 /// See [`super::running_sum`].
+#[inline(never)]
 pub fn running_sum<W: Word>(values: &mut [W; BATCH], count: usize, mut total: W) -> W {
     for value in &mut values[..count] {
         total = total.plus(std::mem::replace(value, total));

@@ -38,6 +38,12 @@ impl Marks {
     pub(super) fn all(&self) -> &[u64; BATCH + 1] {
         self.0.last_chunk().unwrap()
     }
+
+    /// The same space, for a sparse table to list events in.
+    #[inline(always)]
+    pub(super) fn as_list(&mut self) -> &mut [u64; BATCH] {
+        self.0.last_chunk_mut().unwrap()
+    }
 }
 
 /// The bit of the tANS codes at which a mark stands.
@@ -69,8 +75,8 @@ pub(super) struct Walk<'a> {
     pub bytes: &'a [u8],
     /// Where in that byte the code starts.
     pub first_bit: usize,
-    pub slots: &'a mut [u16; LANES],
-    pub marks: &'a mut Marks,
+    /// The slot of each lane or, in a sparse table, their next events.
+    pub lanes: &'a mut [u32; LANES],
 }
 
 impl SymbolTable {
@@ -96,6 +102,16 @@ impl SymbolTable {
         Self { steps, bases }
     }
 
+    pub fn len(&self) -> usize {
+        self.steps.len()
+    }
+
+    /// A slot's step, and the slot that it leads to if the bits it reads are zero.
+    #[inline(always)]
+    pub fn slot(&self, slot: usize) -> (u64, usize) {
+        (self.steps[slot], self.bases[slot].into())
+    }
+
     /// Decodes `count` symbols of each walk. Taking turns between two hides the latency of the
     /// table loads, which the four lanes of one cannot.
     ///
@@ -106,37 +122,40 @@ impl SymbolTable {
     #[inline(always)]
     pub unsafe fn walk<const N: usize>(
         &self,
-        mut walks: [Walk; N],
+        walks: &mut [Walk; N],
+        marks: &mut [Marks; N],
         count: usize,
-        low_bits: impl Fn(u64, u64) -> u64,
+        low_bits: impl Fn(u32, u32) -> u32,
     ) {
         let (steps, bases) = (self.steps.as_ptr(), self.bases.as_ptr());
         let mut slots = [[0; LANES]; N];
         let mut sums = [0; N];
+        let bytes = walks.each_ref().map(|walk| walk.bytes);
         for (page, walk) in walks.iter_mut().enumerate() {
             for lane in 0..LANES {
-                slots[page][lane] = usize::from(walk.slots[lane]) & (self.steps.len() - 1);
+                slots[page][lane] = walk.lanes[lane] as usize & (self.steps.len() - 1);
             }
             sums[page] = walk.first_bit as u64;
-            walk.marks.0[Marks::FIRST] = sums[page];
+            marks[page].0[Marks::FIRST] = sums[page];
         }
         macro_rules! advance {
             ($page:expr, $first:expr, $lanes:expr) => {
                 // SAFETY: slots stay within the table, by its invariant. No code is longer than
                 // `table_log`, so the caller's bytes cover the load. Marks exist up to `BATCH`.
                 unsafe {
-                    let (walk, position) = (&mut walks[$page], code_position(sums[$page]));
+                    let position = code_position(sums[$page]);
                     // Four codes take at most 56 of the 57 or more bits that this yields.
-                    let mut word = super::portable::load(walk.bytes, position);
+                    let mut word = super::portable::load(bytes[$page], position);
                     for lane in 0..LANES {
                         if lane < $lanes {
                             let slot = &mut slots[$page][lane];
                             let step = *steps.add(*slot);
-                            *slot = usize::from(*bases.add(*slot)) + low_bits(word, step) as usize;
+                            let read = low_bits(word as u32, step as u32);
+                            *slot = (u32::from(*bases.add(*slot)) + read) as usize;
                             word = word.wrapping_shr(step as u32);
                             sums[$page] = sums[$page].wrapping_add(step);
-                            *walk.marks.0.get_unchecked_mut(Marks::FIRST + 1 + $first + lane) =
-                                sums[$page];
+                            let index = Marks::FIRST + 1 + $first + lane;
+                            *marks[$page].0.get_unchecked_mut(index) = sums[$page];
                         }
                     }
                 }
@@ -155,7 +174,7 @@ impl SymbolTable {
                 advance!(page, whole, count - whole);
             }
             for lane in 0..LANES {
-                walks[page].slots[lane] = slots[page][lane] as u16;
+                walks[page].lanes[lane] = slots[page][lane] as u32;
             }
         }
     }

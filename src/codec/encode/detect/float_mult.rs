@@ -40,6 +40,23 @@ fn round(value: f64) -> f64 {
     value + COARSE - COARSE
 }
 
+/// The divisor that spares the most bits, even if a few of the numbers are not its multiples.
+fn usual_divisor(wholes: &[u64]) -> u64 {
+    let groups = (wholes.len() / 6).clamp(1, 8);
+    let group = |first| wholes.iter().skip(first).step_by(wholes.len().div_ceil(6).max(1));
+    let mut candidates: Vec<u64> =
+        (0..groups).map(|first| group(first).fold(0, |a, &b| gcd(a, b))).collect();
+    candidates.push(candidates.iter().fold(0, |a, &b| gcd(a, b)));
+    candidates.sort_unstable();
+    candidates.dedup();
+    let saving = |divisor: u64| {
+        let misfits = wholes.iter().filter(|&whole| whole % divisor != 0).count();
+        (wholes.len() - misfits) as f32 * log2(divisor as f32) - 16.0 * misfits as f32
+    };
+    let savings = candidates.into_iter().filter(|&divisor| divisor > 1).map(|it| (saving(it), it));
+    savings.fold((0.0, 1), |best, next| if next.0 > best.0 { next } else { best }).1
+}
+
 impl Sample {
     /// The whole number that `quotient` nearly is, unless it is so large that any quotient would be.
     fn nearly_whole(&self, quotient: f64) -> Option<f64> {
@@ -73,7 +90,8 @@ impl Sample {
         }
         let (_, scale) = best?;
         let wholes = self.sizes.iter().filter_map(|size| self.nearly_whole(size * scale));
-        Some(wholes.fold(0, |divisor, whole| gcd(divisor, whole as u64)) as f64 / scale)
+        let wholes: Vec<u64> = wholes.map(|whole| whole as u64).collect();
+        Some(usual_divisor(&wholes) as f64 / scale)
     }
 
     /// The commonest approximate divisor of pairs, which finds bases such as 1/60 or 1.15078.

@@ -120,7 +120,8 @@ impl<W: Word> Trial<'_, W> {
                     stored.map(|&latent| (latent ^ middle) & W::ones(width)).collect();
                 let bits =
                     self.bits_per_latent(&stored, width) + (order as u32 * width) as f32 * per_page;
-                if bits >= best.0 {
+                // A higher order takes longer to decode, and a small gain may be the sample's noise.
+                if bits * 1.005 + 12.0 / positions.len() as f32 >= best.0 {
                     break;
                 }
                 best = (bits, order);
