@@ -1,0 +1,344 @@
+//! Puts decoded columns back together as nested Arrow arrays.
+
+use std::sync::Arc;
+
+use arrow_array::{Array, ArrayRef, Int32Array, UInt32Array, UnionArray, make_array};
+use arrow_buffer::{Buffer, NullBuffer};
+use arrow_data::{ArrayData, ArrayDataBuilder};
+use arrow_ord::ord::make_comparator;
+use arrow_schema::{DataType, SortOptions, UnionFields, UnionMode};
+use arrow_select::take::take;
+
+use super::decode::Decoded;
+use super::head::Head;
+use super::integers::{check_codes, convert};
+use super::leaf::{self, Picked, invalid};
+use super::text::offsets_of;
+use super::{Storage, Tree, nulls};
+use crate::format::limits;
+use crate::{Error, Result};
+
+/// The decoded columns of the pages that are being read.
+pub(crate) trait Source {
+    /// Fails unless the column has `count` slots there.
+    fn decode(&mut self, column: usize, count: usize) -> Result<Arc<Decoded>>;
+
+    /// The Arrow dictionary that the column's chunk keeps, if it keeps one.
+    fn kept_dictionary(&mut self, column: usize) -> Result<Option<ArrayRef>>;
+}
+
+pub(crate) enum Failure {
+    /// The slots need more keys or longer runs than their type has; fewer slots may not.
+    Overflow,
+    Error(Error),
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self::Error(error)
+    }
+}
+
+impl From<Failure> for Error {
+    fn from(failure: Failure) -> Self {
+        match failure {
+            Failure::Overflow => {
+                Self::corrupt("one row needs more dictionary keys or longer runs than its type has")
+            }
+            Failure::Error(error) => error,
+        }
+    }
+}
+
+pub(crate) struct Assembler<'a> {
+    pub tree: &'a Tree,
+    pub source: &'a mut dyn Source,
+    /// The columns of a projection, rising. They matter only where a struct has lost fields.
+    pub selected: &'a [usize],
+}
+
+/// Rising positions among a column's slots; `None` for all.
+type Slots<'a> = Option<&'a [u32]>;
+
+impl Assembler<'_> {
+    /// The array for `slots` of a column that must have `count` of them.
+    pub fn array(
+        &mut self,
+        id: usize,
+        data_type: &DataType,
+        count: usize,
+        slots: Slots,
+    ) -> Result<ArrayRef, Failure> {
+        self.build(id, data_type, count, slots).map_err(|failure| match failure {
+            Failure::Error(error) => error.in_column(self.tree.columns[id].path()).into(),
+            overflow => overflow,
+        })
+    }
+
+    fn build(
+        &mut self,
+        id: usize,
+        data_type: &DataType,
+        count: usize,
+        slots: Slots,
+    ) -> Result<ArrayRef, Failure> {
+        use DataType::*;
+        let column = &self.tree.columns[id];
+        let decoded = self.source.decode(id, count)?;
+        let picked = Picked::new(&decoded, slots);
+        let data =
+            ArrayData::builder(data_type.clone()).len(picked.count).nulls(picked.nulls.clone());
+        let data = match data_type {
+            Union(..) | RunEndEncoded(..) if decoded.nulls.is_some() => {
+                return Err(Error::corrupt(
+                    "the column has nulls of its own, which its type cannot",
+                )
+                .into());
+            }
+            Struct(fields) => {
+                let is_whole = fields.len() == column.children().len();
+                let selected = self.selected;
+                let children = column
+                    .children()
+                    .iter()
+                    .filter(|child| is_whole || selected.binary_search(child).is_ok());
+                let child = |(&child, field): (_, &arrow_schema::FieldRef)| {
+                    Ok(self.array(child, field.data_type(), count, slots)?.to_data())
+                };
+                data.child_data(children.zip(fields).map(child).collect::<Result<_, Failure>>()?)
+            }
+            FixedSizeList(item, size) => {
+                let size = *size as u32;
+                let item_count = count.saturating_mul(size as usize);
+                if item_count > limits::CHUNK_VALUES {
+                    return Err(Error::corrupt("the lists hold more items than the limit").into());
+                }
+                let items = |slots: &[u32]| {
+                    slots.iter().flat_map(|slot| slot * size..(slot + 1) * size).collect()
+                };
+                let items: Option<Vec<u32>> = slots.map(items);
+                data.add_child_data(
+                    self.array(id + 1, item.data_type(), item_count, items.as_deref())?.to_data(),
+                )
+            }
+            List(item) | LargeList(item) | ListView(item) | LargeListView(item) | Map(item, _) => {
+                let (offsets, items) = self.lists(id, item.data_type(), &decoded, &picked)?;
+                data.buffers(list_buffers(data_type, offsets)).add_child_data(items.to_data())
+            }
+            Union(fields, mode) => return self.union(id, fields, *mode, &decoded, slots),
+            Dictionary(key_type, value_type) => {
+                let key_limit = greatest(key_type).saturating_add(1);
+                let (keys, values) =
+                    self.dictionary(id, value_type, key_limit, &decoded, &picked)?;
+                with_integers(data, key_type, picked.spread(keys).to_vec())?
+                    .add_child_data(values.to_data())
+            }
+            RunEndEncoded(ends_field, values) => {
+                let values = self.array(id + 1, values.data_type(), count, slots)?;
+                let (ends, values) = runs(&values)?;
+                let ends_data = ArrayData::builder(ends_field.data_type().clone()).len(ends.len());
+                let ends = with_integers(ends_data, ends_field.data_type(), ends)?
+                    .build()
+                    .map_err(invalid)?;
+                data.child_data(vec![ends, values.to_data()])
+            }
+            _ => return Ok(leaf::build(data_type, column.storage, decoded, picked)?),
+        };
+        Ok(make_array(data.build().map_err(invalid)?))
+    }
+
+    fn lists(
+        &mut self,
+        id: usize,
+        item_type: &DataType,
+        decoded: &Decoded,
+        picked: &Picked,
+    ) -> Result<(Vec<i32>, ArrayRef), Failure> {
+        let lengths = decoded.narrow_integers()?;
+        let mut offsets = offsets_of(&lengths, limits::CHUNK_VALUES)?;
+        let item_count = offsets[lengths.len()] as usize;
+        let items_of =
+            |&list: &u32| offsets[list as usize] as u32..offsets[list as usize + 1] as u32;
+        let items: Option<Vec<u32>> =
+            picked.values.as_ref().map(|lists| lists.iter().flat_map(items_of).collect());
+        if items.is_some() {
+            offsets = offsets_of(&picked.gather(lengths), item_count)?;
+        }
+        let items = self.array(id + 1, item_type, item_count, items.as_deref())?;
+        Ok((nulls::spread_offsets(offsets, picked.nulls.as_ref()), items))
+    }
+
+    fn union(
+        &mut self,
+        id: usize,
+        fields: &UnionFields,
+        mode: UnionMode,
+        decoded: &Decoded,
+        slots: Slots,
+    ) -> Result<ArrayRef, Failure> {
+        let all_ids = decoded.narrow_integers()?;
+        check_codes(&all_ids, 128)?;
+        // For each type: its slots so far, and which of those are wanted.
+        let mut by_type = vec![(0, Vec::new()); 128];
+        let (mut type_ids, mut offsets) = (Vec::new(), Vec::new());
+        let mut wanted = slots.map(|slots| slots.iter().peekable());
+        for (slot, &type_id) in all_ids.iter().enumerate() {
+            let (count, picked) = &mut by_type[type_id as usize];
+            if wanted.as_mut().is_none_or(|wanted| wanted.next_if_eq(&&(slot as u32)).is_some()) {
+                type_ids.push(type_id as i8);
+                offsets.push(picked.len() as i32);
+                picked.push(*count as u32);
+            }
+            *count += 1;
+        }
+        let mut children = Vec::new();
+        for (&child, (type_id, field)) in self.tree.columns[id].children().iter().zip(fields.iter())
+        {
+            let (count, picked) = &by_type[type_id as usize];
+            children.push(match mode {
+                UnionMode::Sparse => self.array(child, field.data_type(), decoded.count, slots)?,
+                UnionMode::Dense => {
+                    self.array(child, field.data_type(), *count, slots.and(Some(picked)))?
+                }
+            });
+        }
+        let offsets = (mode == UnionMode::Dense).then(|| offsets.into());
+        Ok(Arc::new(
+            UnionArray::try_new(fields.clone(), type_ids.into(), offsets, children)
+                .map_err(invalid)?,
+        ))
+    }
+
+    /// The keys of the slots that are not null, and the values that they point to.
+    fn dictionary(
+        &mut self,
+        id: usize,
+        value_type: &DataType,
+        key_limit: usize,
+        decoded: &Decoded,
+        picked: &Picked,
+    ) -> Result<(Vec<i32>, ArrayRef), Failure> {
+        if let Some(values) = self.source.kept_dictionary(id)? {
+            let keys = picked.gather(decoded.narrow_integers()?);
+            check_codes(&keys, values.len().min(key_limit))?;
+            return Ok((keys.to_vec(), values));
+        }
+        if let Storage::Text { .. } = self.tree.columns[id + 1].storage {
+            let text = self.source.decode(id + 1, decoded.present())?;
+            if let Head::Dictionary { dictionary, .. } = &*text.head
+                && text.nulls.is_none()
+                && dictionary.entries().len() <= key_limit.min(picked.count)
+            {
+                let values = leaf::text_array(value_type, dictionary.entries().clone(), None)?;
+                return Ok((picked.gather(text.narrow_integers()?).to_vec(), values));
+            }
+        }
+        let values = self.array(id + 1, value_type, decoded.present(), picked.values.as_deref())?;
+        if !compares_exactly(value_type) && values.len() <= key_limit {
+            return Ok(((0..values.len() as i32).collect(), values));
+        }
+        let (keys, firsts) = distinct(&values)?;
+        if firsts.len() > key_limit {
+            return Err(Failure::Overflow);
+        }
+        Ok((keys, pick(&values, firsts)?))
+    }
+}
+
+fn list_buffers(data_type: &DataType, mut offsets: Vec<i32>) -> Vec<Buffer> {
+    let mut buffers = Vec::new();
+    if matches!(data_type, DataType::ListView(_) | DataType::LargeListView(_)) {
+        buffers.push(offsets.windows(2).map(|ends| ends[1] - ends[0]).collect());
+        offsets.pop();
+    }
+    buffers.insert(0, offsets);
+    let is_large = matches!(data_type, DataType::LargeList(_) | DataType::LargeListView(_));
+    let buffer = |values: Vec<i32>| {
+        if is_large { convert(&values, i64::from).into() } else { values.into() }
+    };
+    buffers.into_iter().map(buffer).collect()
+}
+
+/// The greatest value of an integer type, or at least `i32::MAX`.
+fn greatest(data_type: &DataType) -> usize {
+    let bits =
+        8 * data_type.primitive_width().unwrap_or(4) - usize::from(data_type.is_signed_integer());
+    (1 << bits.min(31)) - 1
+}
+
+/// Adds a buffer of keys or run ends, which are never negative.
+fn with_integers(
+    data: ArrayDataBuilder,
+    data_type: &DataType,
+    values: Vec<i32>,
+) -> Result<ArrayDataBuilder, Failure> {
+    if values.iter().max().is_some_and(|&max| max as usize > greatest(data_type)) {
+        return Err(Failure::Overflow);
+    }
+    Ok(data.add_buffer(match data_type.primitive_width() {
+        Some(1) => convert(&values, |value| value as i8).into(),
+        Some(2) => convert(&values, |value| value as i16).into(),
+        Some(4) => values.into(),
+        _ => convert(&values, i64::from).into(),
+    }))
+}
+
+/// Whether values that Arrow's comparator holds equal are the same in every way. It does not tell
+/// apart the nulls of a union's types, nor a null key from a key to a null.
+fn compares_exactly(data_type: &DataType) -> bool {
+    use DataType::*;
+    match data_type {
+        Union(..) | Dictionary(..) => false,
+        List(child) | LargeList(child) | ListView(child) | LargeListView(child) => {
+            compares_exactly(child.data_type())
+        }
+        FixedSizeList(child, _) | Map(child, _) | RunEndEncoded(_, child) => {
+            compares_exactly(child.data_type())
+        }
+        Struct(fields) => fields.iter().all(|field| compares_exactly(field.data_type())),
+        _ => true,
+    }
+}
+
+/// A key for each value, in order of appearance, and where each key first appears.
+fn distinct(values: &ArrayRef) -> Result<(Vec<i32>, Vec<u32>)> {
+    let compare = make_comparator(values, values, SortOptions::default())?;
+    let mut sorted: Vec<u32> = (0..values.len() as u32).collect();
+    sorted.sort_by(|&one, &other| compare(one as usize, other as usize));
+    let mut groups: Vec<&[u32]> =
+        sorted.chunk_by(|&one, &next| compare(one as usize, next as usize).is_eq()).collect();
+    groups.sort_unstable_by_key(|group| group[0]);
+    let mut keys = vec![0; values.len()];
+    for (key, group) in groups.iter().enumerate() {
+        group.iter().for_each(|&at| keys[at as usize] = key as i32);
+    }
+    Ok((keys, groups.iter().map(|group| group[0]).collect()))
+}
+
+/// The end and the value of each run.
+fn runs(values: &ArrayRef) -> Result<(Vec<i32>, ArrayRef)> {
+    let compare = match compares_exactly(values.data_type()) {
+        true => Some(make_comparator(values, values, SortOptions::default())?),
+        false => None,
+    };
+    let ends_run = |&end: &usize| {
+        end == values.len() || compare.as_ref().is_none_or(|compare| compare(end - 1, end).is_ne())
+    };
+    let ends: Vec<i32> = (1..=values.len()).filter(ends_run).map(|end| end as i32).collect();
+    let values = pick(values, ends.iter().map(|&end| end as u32 - 1).collect())?;
+    Ok((ends, values))
+}
+
+/// The values at rising positions.
+fn pick(values: &ArrayRef, positions: Vec<u32>) -> Result<ArrayRef> {
+    if positions.len() == values.len() {
+        return Ok(values.clone());
+    }
+    take(values, &UInt32Array::from(positions), None).map_err(invalid)
+}
+
+/// A dictionary-encoded chunk's code for each slot.
+pub(crate) fn codes(decoded: &Decoded) -> Result<Int32Array> {
+    let nulls: Option<NullBuffer> = decoded.nulls.clone();
+    Ok(Int32Array::new(Picked::new(decoded, None).spread(decoded.narrow_integers()?), nulls))
+}

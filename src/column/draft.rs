@@ -1,0 +1,100 @@
+//! An encoding that is chosen and sized, but whose pages are not yet written.
+
+use crate::Result;
+use crate::codec::{ChunkEncoder, Delta, EncodeOptions, Number};
+use crate::format::{Encoding, Encodings, Put};
+
+/// Encodings nest by appending: the heads follow one another, and so do the parts of each page.
+#[derive(Default)]
+pub(crate) struct Draft {
+    pub head: Vec<u8>,
+    pub encodings: Encodings,
+    /// Of all pages together; an estimate where Pco writes them.
+    pub pages_size: usize,
+    parts: Vec<Part>,
+}
+
+enum Part {
+    Bytes(Vec<Vec<u8>>),
+    /// Pco has no empty page, so each of ours maps to one of its or to none.
+    Pco(Box<ChunkEncoder>, Vec<Option<usize>>),
+}
+
+impl Draft {
+    pub fn new(encoding: Encoding) -> Self {
+        let mut draft = Self { head: vec![encoding as u8], ..Self::default() };
+        draft.encodings.insert(encoding);
+        draft
+    }
+
+    pub fn size(&self) -> usize {
+        self.head.len() + self.pages_size
+    }
+
+    pub fn append(&mut self, inner: Self) {
+        self.head.extend(inner.head);
+        self.encodings = self.encodings.union(inner.encodings);
+        self.pages_size += inner.pages_size;
+        self.parts.extend(inner.parts);
+    }
+
+    /// Adds a draft of one page to the head.
+    pub fn append_table(&mut self, table: Self) {
+        self.head.extend(&table.head);
+        table.write_page(0, &mut self.head);
+    }
+
+    /// Adds bytes to each page.
+    pub fn append_bytes(&mut self, pages: Vec<Vec<u8>>) {
+        self.pages_size += pages.iter().map(Vec::len).sum::<usize>();
+        self.parts.push(Part::Bytes(pages));
+    }
+
+    /// Adds a count to each page that has values, as `outer` tells.
+    pub fn append_counts(&mut self, counts: &[usize], outer: &[usize]) {
+        let write = |(&count, &outer): (&usize, &usize)| {
+            let mut bytes = Vec::new();
+            if outer > 0 {
+                bytes.put_count(count);
+            }
+            bytes
+        };
+        self.append_bytes(counts.iter().zip(outer).map(write).collect());
+    }
+
+    pub fn append_pco<T: Number>(
+        &mut self,
+        numbers: &[T],
+        counts: &[usize],
+        options: &EncodeOptions,
+    ) -> Result<()> {
+        let lengths: Vec<usize> = counts.iter().copied().filter(|&count| count > 0).collect();
+        let encoder = ChunkEncoder::new(numbers, &lengths, options)?;
+        let start = self.head.len();
+        encoder.write_metadata(&mut self.head);
+        self.pages_size +=
+            encoder.estimated_size().saturating_sub(self.head.len() - start) + lengths.len();
+        if encoder.metadata().delta() != Delta::None {
+            self.encodings.insert(Encoding::Delta);
+        }
+        let mut pco_pages = 0..;
+        let pages = counts.iter().map(|&count| if count > 0 { pco_pages.next() } else { None });
+        self.parts.push(Part::Pco(Box::new(encoder), pages.collect()));
+        Ok(())
+    }
+
+    pub fn write_page(&self, page: usize, out: &mut Vec<u8>) {
+        for part in &self.parts {
+            match part {
+                Part::Bytes(pages) => out.extend(&pages[page]),
+                Part::Pco(encoder, pages) => {
+                    if let Some(page) = pages[page] {
+                        let mut bytes = Vec::new();
+                        encoder.write_page(page, &mut bytes);
+                        out.put_sized(&bytes);
+                    }
+                }
+            }
+        }
+    }
+}

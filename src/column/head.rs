@@ -1,0 +1,205 @@
+//! A chunk's head, parsed: all that its pages share.
+
+use arrow_buffer::ScalarBuffer;
+
+use super::integers::decimal::MAX_EXPONENT;
+use super::integers::{ByLane, Context, Lane, LaneSlice, Pages, Patches, Stream, by_lane};
+use super::predict::Prediction;
+use super::text::{Dictionary, TextStream};
+use super::{Column, Storage};
+use crate::codec::Header;
+use crate::format::{Chunk, Cursor, Encoding};
+use crate::{Error, Result};
+
+pub(crate) enum Head {
+    /// The chunk stores no values.
+    Empty,
+    Integers(Integers),
+    Decimal {
+        exponent: u8,
+        exceptions: Patches<i64>,
+        integers: Integers,
+    },
+    Words(Vec<Stream<i64>>),
+    Dictionary {
+        dictionary: Dictionary,
+        codes: Integers,
+    },
+    Text(TextStream),
+}
+
+/// The main integers of a chunk: those that can be predicted, and can predict.
+pub(crate) type Integers = ByLane<Predictable<i32>, Predictable<i64>>;
+
+pub(crate) type LaneBuffer = ByLane<ScalarBuffer<i32>, ScalarBuffer<i64>>;
+
+pub(crate) struct Predictable<L: Lane> {
+    prediction: Option<Prediction<L>>,
+    stream: Stream<L>,
+}
+
+/// A range of a chunk's values and how many of them lie in it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Bin {
+    /// The least value that the range can hold. A decimal's is unscaled; a date's or time's is in
+    /// its unit.
+    pub least: f64,
+    /// The greatest value that the range can hold.
+    pub greatest: f64,
+    /// The part of the values that lie in it, from 0 to 1.
+    pub share: f64,
+}
+
+impl Head {
+    pub fn parse(bytes: &[u8], column: &Column, chunk: &Chunk, pco_header: Header) -> Result<Self> {
+        chunk.encodings.check_known()?;
+        let total =
+            |count: fn(&crate::format::Page) -> u64| chunk.pages.iter().map(count).sum::<u64>();
+        let context = Context::new(pco_header, total(|page| page.value_count()) as usize);
+        let predictors = chunk.predictors.len();
+        let head = &mut Cursor::new(bytes);
+        let encoding =
+            if bytes.is_empty() { None } else { Some(Encoding::parse(&mut head.clone())?) };
+        let parsed = match (encoding, column.storage) {
+            (None, _) => Self::Empty,
+            (Some(Encoding::Decimal), Storage::Float { width: 4 | 8 }) => {
+                head.byte()?;
+                Self::Decimal {
+                    exponent: head.count(MAX_EXPONENT.into(), "a decimal's exponent")? as u8,
+                    exceptions: Patches::parse(head, context)?,
+                    integers: Integers::parse(head, predictors, context)?,
+                }
+            }
+            (Some(Encoding::Words), Storage::Wide { words }) => {
+                head.byte()?;
+                Self::Words(
+                    (0..words).map(|_| Stream::parse(head, context)).collect::<Result<_>>()?,
+                )
+            }
+            (Some(Encoding::Dictionary), Storage::Text { .. }) => {
+                head.byte()?;
+                let size = usize::try_from(total(|page| page.decoded_size())).unwrap_or(usize::MAX);
+                Self::Dictionary {
+                    dictionary: Dictionary::parse(head, context, size)?,
+                    codes: Integers::parse(head, predictors, context)?,
+                }
+            }
+            (_, Storage::Text { .. }) => {
+                // Its tables hold tokens or lengths, which can outnumber the strings.
+                let limit = total(|page| page.value_count() + page.decoded_size());
+                Self::Text(TextStream::parse(
+                    head,
+                    Context::new(pco_header, limit.min(u32::MAX.into()) as usize),
+                )?)
+            }
+            (Some(encoding), Storage::Nothing) => return Err(encoding.misplaced()),
+            _ => Self::Integers(Integers::parse(head, predictors, context)?),
+        };
+        head.finish()?;
+        Ok(parsed)
+    }
+
+    /// Pco's bins, if they are of the values themselves.
+    pub fn distribution(&self, column: &Column) -> Option<Vec<Bin>> {
+        let (integers, divisor) = match self {
+            Self::Integers(integers) => (integers, 1.0),
+            Self::Decimal { exponent, integers, .. } => (integers, 10f64.powi((*exponent).into())),
+            _ => return None,
+        };
+        let are_bits = matches!((self, column.storage), (Self::Integers(_), Storage::Float { .. }));
+        let bins: Vec<(f64, f64, f64)> = by_lane!(integers, integers => match &integers.stream {
+            _ if integers.prediction.is_some() => return None,
+            Stream::Pco(pco) if !are_bits => {
+                pco.value_bins()?.into_iter().map(|(least, greatest, share)| (least as f64, greatest as f64, share)).collect()
+            }
+            Stream::PcoFloats(pco) if are_bits => {
+                pco.value_bins()?.into_iter().map(|(least, greatest, share)| (least as _, greatest as _, share)).collect()
+            }
+            _ => return None,
+        });
+        // Unsigned values past the signed range are stored as negative ones.
+        let is_unsigned = matches!(column.storage, Storage::Integer { signed: false, .. });
+        if is_unsigned && bins.iter().any(|bin| bin.0 < 0.0) {
+            return None;
+        }
+        let bin = |(least, greatest, share)| Bin {
+            least: least / divisor,
+            greatest: greatest / divisor,
+            share,
+        };
+        Some(bins.into_iter().map(bin).collect())
+    }
+}
+
+impl Integers {
+    fn parse(head: &mut Cursor, predictors: usize, context: Context) -> Result<Self> {
+        match (Encoding::parse(head)?, head.byte()?) {
+            (Encoding::Integers, 4) => {
+                Ok(Self::Narrow(Predictable::parse(head, predictors, context)?))
+            }
+            (Encoding::Integers, 8) => {
+                Ok(Self::Wide(Predictable::parse(head, predictors, context)?))
+            }
+            (Encoding::Integers, width) => {
+                Err(Error::corrupt(format!("integers cannot be {width} bytes wide")))
+            }
+            (other, _) => Err(other.misplaced()),
+        }
+    }
+
+    /// `keys` combines the predictors with the weights that it is given.
+    pub fn decode(
+        &self,
+        pages: &mut Pages,
+        counts: &[usize],
+        keys: impl FnOnce(&[i64]) -> Vec<i64>,
+    ) -> Result<LaneBuffer> {
+        Ok(match self {
+            Self::Narrow(integers) => ByLane::Narrow(integers.decode(pages, counts, keys)?.into()),
+            Self::Wide(integers) => ByLane::Wide(integers.decode(pages, counts, keys)?.into()),
+        })
+    }
+
+    pub fn known_values(&self) -> Option<LaneSlice<'_>> {
+        match self {
+            Self::Narrow(Predictable { prediction: None, stream }) => {
+                stream.known_values().map(ByLane::Narrow)
+            }
+            Self::Wide(Predictable { prediction: None, stream }) => {
+                stream.known_values().map(ByLane::Wide)
+            }
+            _ => None,
+        }
+    }
+}
+
+impl<L: Lane> Predictable<L> {
+    fn parse(head: &mut Cursor, predictors: usize, context: Context) -> Result<Self> {
+        let prediction =
+            (predictors > 0).then(|| Prediction::parse(head, predictors, context)).transpose()?;
+        Ok(Self { prediction, stream: Stream::parse(head, context)? })
+    }
+
+    fn decode(
+        &self,
+        pages: &mut Pages,
+        counts: &[usize],
+        keys: impl FnOnce(&[i64]) -> Vec<i64>,
+    ) -> Result<Vec<L>> {
+        let mut values = self.stream.decode(pages, counts)?;
+        if let Some(prediction) = &self.prediction {
+            prediction.restore(&mut values, &keys(&prediction.weights))?;
+        }
+        Ok(values)
+    }
+}
+
+impl LaneBuffer {
+    pub fn as_slice(&self) -> LaneSlice<'_> {
+        match self {
+            Self::Narrow(values) => ByLane::Narrow(values),
+            Self::Wide(values) => ByLane::Wide(values),
+        }
+    }
+}

@@ -1,0 +1,284 @@
+//! Chooses and drafts the encoding of a stream of integers.
+
+use super::estimate::{Sample, sample_positions, span_bits};
+use super::split::{Split, count_changes, count_others};
+use super::{Distinct, Lane, renumber};
+use crate::Result;
+use crate::codec::{DeltaChoice, EncodeOptions, ModeChoice};
+use crate::column::Effort;
+use crate::column::draft::Draft;
+use crate::format::{Encoding, Put};
+
+/// What a stream costs before its first value: tags, a few bins, a page's start.
+const OVERHEAD_BITS: f64 = 160.0;
+
+/// Runs or exceptions this rare beat Pco on speed by far, and about match it on size.
+const RARE: usize = 8;
+
+#[derive(Clone, Copy, Debug)]
+enum Choice {
+    Constant,
+    Pco(ModeChoice, DeltaChoice),
+    Runs,
+    Sparse(i64),
+    Dictionary,
+}
+
+#[derive(Clone, Copy)]
+struct Candidate {
+    choice: Choice,
+    bits: f64,
+    /// Roughly, to decode all the values.
+    nanoseconds: f64,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct StreamEncoder<'a> {
+    effort: &'a Effort,
+    /// Whether the lanes are the bits of floats.
+    floats: bool,
+    dictionary: bool,
+    /// How many more levels of runs, exceptions or dictionaries may nest.
+    levels: u8,
+}
+
+impl<'a> StreamEncoder<'a> {
+    pub fn new(effort: &'a Effort) -> Self {
+        Self { effort, floats: false, dictionary: true, levels: 2 }
+    }
+
+    pub fn with_floats(self, floats: bool) -> Self {
+        Self { floats, ..self }
+    }
+
+    pub fn with_dictionary(self) -> Self {
+        Self { dictionary: true, ..self }
+    }
+
+    /// For values that are codes already.
+    pub fn without_dictionary(self) -> Self {
+        Self { dictionary: false, ..self }
+    }
+
+    fn for_values(self) -> Self {
+        Self { levels: self.levels.saturating_sub(1), ..self }
+    }
+
+    fn for_spans(self) -> Self {
+        self.for_values().with_floats(false).without_dictionary()
+    }
+
+    /// Drafts `values`, cut into pages of `counts`.
+    pub fn encode<L: Lane>(self, values: &[L], counts: &[usize]) -> Result<Draft> {
+        let cost = |bits: f64, candidate: &Candidate| {
+            bits + candidate.nanoseconds * self.effort.bits_per_nanosecond
+        };
+        let mut candidates = self.candidates(values);
+        candidates.sort_by(|one, other| cost(one.bits, one).total_cmp(&cost(other.bits, other)));
+        let limit = cost(candidates[0].bits, &candidates[0]) * self.effort.trial_margin;
+        let (mut best, mut trials) = (None::<(f64, Draft)>, 0);
+        let mut try_out = |candidate: &Candidate| -> Result<bool> {
+            let Some(draft) = self.draft(candidate.choice, values, counts)? else {
+                return Ok(false);
+            };
+            let cost = cost(draft.size() as f64 * 8.0, candidate);
+            if best.as_ref().is_none_or(|(least, _)| cost < *least) {
+                best = Some((cost, draft));
+            }
+            Ok(true)
+        };
+        for candidate in &candidates {
+            if trials == 0
+                || (trials < self.effort.trials && cost(candidate.bits, candidate) <= limit)
+            {
+                trials += usize::from(try_out(candidate)?);
+            }
+        }
+        let is_pco = |candidate: &Candidate| matches!(candidate.choice, Choice::Pco(..));
+        if self.effort.pco_detection
+            && values.len() >= 1024
+            && candidates.iter().take(2).any(is_pco)
+        {
+            let choice = Choice::Pco(ModeChoice::Auto, DeltaChoice::Auto);
+            try_out(&Candidate { choice, bits: 0.0, nanoseconds: 4.0 * values.len() as f64 })?;
+        }
+        Ok(best.expect("only a dictionary can be refused, and it is never the only candidate").1)
+    }
+
+    /// Drafts a table for a head.
+    pub fn encode_table<L: Lane>(self, values: &[L]) -> Result<Draft> {
+        self.encode(values, &[values.len()])
+    }
+
+    /// Drafts exceptions: their count in each page, their gaps and their values.
+    pub fn encode_patches<L: Lane>(self, patches: &Split<L>, counts: &[usize]) -> Result<Draft> {
+        let mut draft = Draft::default();
+        draft.append_counts(&patches.counts, counts);
+        draft.append(self.for_spans().encode(&patches.spans, &patches.counts)?);
+        draft.append(self.for_values().encode(&patches.values, &patches.counts)?);
+        Ok(draft)
+    }
+
+    /// About the bits that [`Self::encode`] would take, at a small part of its cost.
+    pub fn estimate<L: Lane>(self, values: &[L]) -> f64 {
+        self.candidates(values).iter().map(|candidate| candidate.bits).fold(f64::MAX, f64::min)
+    }
+
+    fn candidates<L: Lane>(self, values: &[L]) -> Vec<Candidate> {
+        let count = values.len();
+        let runs = count_changes(values) + 1;
+        if runs == 1 {
+            return vec![Candidate { choice: Choice::Constant, bits: 16.0, nanoseconds: 0.0 }];
+        }
+        let sample_size = (count / 16).clamp(128, self.effort.sample_size);
+        let levels = Sample::of(values, sample_size);
+        let (usual, usual_share) = levels.commonest();
+        let others = if usual_share > 0.5 { count_others(values, L::wrap(usual)) } else { count };
+        let split = |choice, parts: usize, bits| Candidate {
+            choice,
+            bits: bits + OVERHEAD_BITS,
+            nanoseconds: 4.0 * parts as f64,
+        };
+
+        if self.levels > 0 && count >= 64 && runs.min(others) <= count / RARE {
+            // A sample would see too few of them, and splitting them off is cheap.
+            let price = |choice, parts: Split<L>| {
+                let bits = self.for_values().estimate(&parts.values)
+                    + self.for_spans().estimate(&parts.spans);
+                split(choice, parts.values.len(), bits)
+            };
+            let by_runs =
+                (runs < 2 * others).then(|| price(Choice::Runs, Split::runs(values, &[count])));
+            let by_gaps = (others < 2 * runs).then(|| {
+                price(Choice::Sparse(usual), Split::sparse(values, &[count], L::wrap(usual)))
+            });
+            return by_runs.into_iter().chain(by_gaps).collect();
+        }
+
+        let mode = match levels.common_step() {
+            _ if self.floats => ModeChoice::Auto,
+            1 => ModeChoice::Classic,
+            step => ModeChoice::IntMult(step),
+        };
+        let whole = |choice, bits: f64, nanoseconds: f64| Candidate {
+            choice,
+            bits: bits * count as f64 + OVERHEAD_BITS,
+            nanoseconds: nanoseconds * count as f64,
+        };
+        let level_bits = levels.binned_bits();
+        let step_bits = Sample::of_steps(values, sample_size).binned_bits();
+        let mut candidates = vec![
+            whole(Choice::Pco(mode, DeltaChoice::None), level_bits, 1.0),
+            whole(Choice::Pco(mode, DeltaChoice::Consecutive(1)), step_bits, 1.2),
+        ];
+        if step_bits < level_bits - 2.0 && step_bits > 2.0 {
+            let bends = sample_positions(count.saturating_sub(2), sample_size).map(|at| {
+                values[at + 2].minus(values[at + 1]).minus(values[at + 1].minus(values[at])).into()
+            });
+            let bend_bits = Sample::new(bends.collect()).binned_bits();
+            // Higher orders still are for Pco's own detection to find.
+            let delta = if bend_bits < step_bits - 3.0 {
+                DeltaChoice::Auto
+            } else {
+                DeltaChoice::Consecutive(2)
+            };
+            candidates.push(whole(Choice::Pco(mode, delta), bend_bits, 1.5));
+        }
+        if self.levels == 0 || count < 64 {
+            return candidates;
+        }
+
+        let mut value_bits = level_bits;
+        let (entries, code_bits) = levels.as_dictionary(count);
+        if self.dictionary && entries <= count as f64 * 0.75 {
+            let entry_bits = (level_bits - code_bits).max(0.0) + 4.0;
+            let dictionary_bits = code_bits + (entry_bits * entries + OVERHEAD_BITS) / count as f64;
+            value_bits = value_bits.min(dictionary_bits);
+            // Closing the gaps between values shrinks their steps too, though by less.
+            let with_steps = step_bits - (level_bits - dictionary_bits) * 0.7;
+            candidates.push(whole(
+                Choice::Dictionary,
+                dictionary_bits.min(with_steps.max(0.5 * step_bits)),
+                1.6,
+            ));
+        }
+        if runs <= count * 3 / 4 {
+            // A value that dominates the rows starts at most every other run.
+            let start_bits =
+                value_bits.max((value_bits * count as f64 / others as f64).min(64.0) * 0.5 + 1.0);
+            candidates.push(split(
+                Choice::Runs,
+                runs,
+                runs as f64 * (span_bits(runs, count) + start_bits),
+            ));
+        }
+        if others <= count / 3 {
+            candidates.push(split(Choice::Sparse(usual), others, value_bits * count as f64));
+        }
+        candidates
+    }
+
+    fn draft<L: Lane>(
+        self,
+        choice: Choice,
+        values: &[L],
+        counts: &[usize],
+    ) -> Result<Option<Draft>> {
+        let mut draft;
+        match choice {
+            Choice::Constant => {
+                draft = Draft::new(Encoding::Constant);
+                draft.head.put_signed(values.first().map_or(0, |&value| value.into()));
+            }
+            Choice::Pco(mode, delta) => {
+                let options = EncodeOptions::default().with_level(self.effort.pco_level);
+                let options = options.with_mode(mode).with_delta(delta);
+                draft = Draft::new(Encoding::Pco);
+                draft.head.push(self.floats.into());
+                if self.floats {
+                    let floats: Vec<_> = values.iter().map(|value| value.to_float()).collect();
+                    draft.append_pco(&floats, counts, &options)?;
+                } else {
+                    draft.append_pco(values, counts, &options)?;
+                }
+            }
+            Choice::Runs => {
+                let runs = Split::runs(values, counts);
+                draft = Draft::new(Encoding::Runs);
+                draft.append_counts(&runs.counts, counts);
+                draft.append(self.for_values().encode(&runs.values, &runs.counts)?);
+                draft.append(self.for_spans().encode(&runs.spans, &runs.counts)?);
+            }
+            Choice::Sparse(usual) => {
+                draft = Draft::new(Encoding::Sparse);
+                draft.head.put_signed(usual);
+                draft.append(
+                    self.encode_patches(&Split::sparse(values, counts, L::wrap(usual)), counts)?,
+                );
+            }
+            Choice::Dictionary => return self.draft_dictionary(values, counts),
+        }
+        Ok(Some(draft))
+    }
+
+    fn draft_dictionary<L: Lane>(self, values: &[L], counts: &[usize]) -> Result<Option<Draft>> {
+        let Some(mut distinct) = Distinct::of(values, values.len() * 3 / 4) else {
+            return Ok(None);
+        };
+        let entries: Vec<L> = distinct.firsts.iter().map(|&at| values[at as usize]).collect();
+        let mut sorted: Vec<u32> = (0..entries.len() as u32).collect();
+        sorted.sort_unstable_by_key(|&code| entries[code as usize]);
+        let table_encoder = Self { levels: 0, ..self };
+        let table =
+            |order: &[u32]| order.iter().map(|&code| entries[code as usize]).collect::<Vec<_>>();
+        let order = renumber(&mut distinct, &sorted, self.effort, |order| {
+            table_encoder.estimate(&table(order))
+        });
+
+        let mut draft = Draft::new(Encoding::Dictionary);
+        draft.head.put_count(order.len());
+        draft.append_table(table_encoder.encode_table(&table(&order))?);
+        draft.append(self.for_spans().encode(&distinct.codes, counts)?);
+        Ok(Some(draft))
+    }
+}

@@ -1,0 +1,58 @@
+//! Storing a column as its difference from what other columns of the same rows predict.
+//!
+//! The predictors' integers are first combined into one number for each row, the *key*. A method
+//! then turns the key into a prediction.
+
+mod decode;
+mod encode;
+
+use arrow_buffer::NullBuffer;
+
+pub(crate) use decode::Prediction;
+pub(crate) use encode::Predicted;
+
+use super::integers::{ByLane, LaneSlice};
+use super::nulls;
+use crate::codec::with_best_features;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Method {
+    /// The key, shifted right, is the prediction.
+    Sum { shift: u8 },
+    /// A table gives the prediction for each key.
+    Lookup,
+    /// A table lists each key's values, commonest first, and the rank among them is stored.
+    Rank,
+}
+
+/// The key of each row where the predicted column has a value. Each predictor has a lane for each
+/// of `rows`, zero where it is null.
+pub(crate) fn keys(
+    terms: &[(LaneSlice, i64)],
+    rows: usize,
+    nulls: Option<&NullBuffer>,
+) -> Vec<i64> {
+    let mut keys = vec![0i64; rows];
+    with_best_features(
+        #[inline(always)]
+        || {
+            for &(lanes, weight) in terms {
+                match lanes {
+                    ByLane::Narrow(lanes) => add(&mut keys, lanes, weight),
+                    ByLane::Wide(lanes) => add(&mut keys, lanes, weight),
+                }
+            }
+        },
+    );
+    if let Some(nulls) = nulls {
+        nulls::compact(&mut keys, nulls);
+    }
+    keys
+}
+
+#[inline(always)]
+fn add<L: Copy + Into<i64>>(keys: &mut [i64], lanes: &[L], weight: i64) {
+    for (key, &lane) in keys.iter_mut().zip(lanes) {
+        *key = key.wrapping_add(weight.wrapping_mul(lane.into()));
+    }
+}

@@ -1,0 +1,259 @@
+//! Encodes a chunk in two steps, between which the writer may find it a prediction.
+
+use arrow_buffer::NullBuffer;
+use arrow_schema::{DataType, TimeUnit};
+use rayon::prelude::*;
+
+use super::draft::Draft;
+use super::integers::decimal::Decimals;
+use super::integers::{ByLane, Lane, Lanes, StreamEncoder, by_lane};
+use super::predict::{Method, Predicted};
+use super::shred::{PageSlots, Shredded, Values};
+use super::text::{self, Coded};
+use super::{Column, Effort, Storage, Tree, bounds, membership, nulls};
+use crate::Result;
+use crate::format::{BloomFilter, Chunk, Encoding, Page, Region, Summary};
+
+/// What a column's integers stand for, which decides what can predict them.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Meaning {
+    /// An amount in units of ten to the minus `scale`.
+    Amount {
+        scale: i32,
+    },
+    FloatBits,
+    /// Labels, whose differences mean nothing.
+    Codes,
+}
+
+/// One integer for each value that is not null.
+pub(crate) struct Integers {
+    pub lanes: Lanes,
+    pub meaning: Meaning,
+}
+
+impl Integers {
+    pub fn encoder<'a>(&self, effort: &'a Effort) -> StreamEncoder<'a> {
+        match self.meaning {
+            Meaning::Amount { .. } => StreamEncoder::new(effort),
+            Meaning::FloatBits => StreamEncoder::new(effort).with_floats(true),
+            Meaning::Codes => StreamEncoder::new(effort).without_dictionary(),
+        }
+    }
+}
+
+/// How to predict a chunk.
+pub(crate) struct Forecast<'a> {
+    pub method: Method,
+    /// Each predictor's column and weight.
+    pub terms: &'a [(usize, i64)],
+    pub keys: Vec<i64>,
+    /// Whether to also encode without it, and keep the smaller.
+    pub compare: bool,
+}
+
+/// A chunk that is encoded up to its main integers.
+pub(crate) struct Prepared {
+    pub summaries: Vec<Summary>,
+    pub integers: Option<Integers>,
+    pages: Vec<PageSlots>,
+    start: Draft,
+    bloom_filter: Vec<u8>,
+}
+
+pub(crate) struct Encoded {
+    pub chunk: Chunk,
+    /// Head, pages and Bloom filter.
+    pub parts: Vec<Vec<u8>>,
+}
+
+impl Prepared {
+    pub fn new(
+        tree: &Tree,
+        column: usize,
+        shredded: Shredded,
+        bloom_filter: bool,
+        effort: &Effort,
+    ) -> Result<Self> {
+        let coded = match &shredded.values {
+            Values::Text(strings) => Coded::of(strings, effort),
+            Values::Lanes(_) => None,
+        };
+        let summaries =
+            bounds::summarize(tree, column, &shredded, coded.as_ref(), bounds::LONGEST_BOUND)?;
+        let column = &tree.columns[column];
+        let bloom_filter = match bloom_filter {
+            true => BloomFilter::build(membership::hashes(column, &shredded.values)),
+            false => Vec::new(),
+        };
+        let ranges = shredded.page_ranges();
+        let counts: Vec<usize> = shredded.pages.iter().map(PageSlots::present).collect();
+        let (mut start, integers) = match (shredded.values, coded) {
+            (_, Some(coded)) => {
+                let start = coded.draft_entries(effort)?;
+                (
+                    start,
+                    Some(Integers { lanes: Lanes::Narrow(coded.codes), meaning: Meaning::Codes }),
+                )
+            }
+            (Values::Text(strings), _) if strings.len() > 0 => {
+                (text::encode(&strings, &ranges, effort)?, None)
+            }
+            (Values::Lanes(lanes), _) if lanes.as_slice().len() > 0 => {
+                prepare_lanes(column, lanes, &counts, effort)?
+            }
+            _ => (Draft::default(), None),
+        };
+        if shredded.kept_dictionary.is_some() {
+            start.encodings.insert(Encoding::KeptDictionary);
+        }
+        Ok(Self { summaries, integers, pages: shredded.pages, start, bloom_filter })
+    }
+
+    /// Whether it is an Arrow dictionary whose child holds a value for each key.
+    pub fn is_expanded_dictionary(&self, column: &Column) -> bool {
+        matches!(column.data_type(), DataType::Dictionary(..))
+            && !self.start.encodings.contains(Encoding::KeptDictionary)
+    }
+
+    /// Over the whole chunk.
+    pub fn nulls(&self) -> Option<NullBuffer> {
+        let mut all = arrow_buffer::NullBufferBuilder::new(0);
+        for page in &self.pages {
+            match &page.nulls {
+                Some(nulls) => all.append_buffer(nulls),
+                None => all.append_n_non_nulls(page.count),
+            }
+        }
+        all.finish()
+    }
+
+    pub fn encode(&self, forecast: Option<Forecast>, effort: &Effort) -> Result<Encoded> {
+        let counts: Vec<usize> = self.pages.iter().map(PageSlots::present).collect();
+        let (main, predictors) = match &self.integers {
+            Some(integers) => {
+                by_lane!(&integers.lanes, lanes => draft_integers(lanes, &counts, integers.encoder(effort), forecast)?)
+            }
+            None => (Draft::default(), Vec::new()),
+        };
+        let write_page = |(number, slots): (usize, &PageSlots)| {
+            let mut page = Vec::new();
+            nulls::write(slots.nulls.as_ref(), &mut page);
+            self.start.write_page(number, &mut page);
+            main.write_page(number, &mut page);
+            page.shrink_to_fit();
+            page
+        };
+        let pages: Vec<Vec<u8>> = self.pages.par_iter().enumerate().map(write_page).collect();
+        let head = [&self.start.head[..], &main.head].concat();
+        let describe = |(page, summary): (&Vec<u8>, &Summary)| Page {
+            region: Region::of(page),
+            summary: summary.clone(),
+        };
+        let chunk = Chunk {
+            encodings: self.start.encodings.union(main.encodings),
+            predictors,
+            head: Region::of(&head),
+            pages: pages.iter().zip(&self.summaries).map(describe).collect(),
+            bloom_filter: Region::of(&self.bloom_filter),
+        };
+        Ok(Encoded {
+            chunk,
+            parts: [head].into_iter().chain(pages).chain([self.bloom_filter.clone()]).collect(),
+        })
+    }
+}
+
+/// Returns the predictors that it used, too.
+fn draft_integers<L: Lane>(
+    values: &[L],
+    counts: &[usize],
+    encoder: StreamEncoder,
+    forecast: Option<Forecast>,
+) -> Result<(Draft, Vec<usize>)> {
+    let mut best = None;
+    if let Some(forecast) = &forecast
+        && let Some(predicted) = Predicted::new(forecast.method, values, &forecast.keys)
+    {
+        let (predictors, weights): (Vec<_>, Vec<_>) = forecast.terms.iter().copied().unzip();
+        best = Some((predicted.draft(&weights, counts, encoder)?, predictors));
+    }
+    let (stream, predictors) = match best {
+        Some(best) if forecast.is_some_and(|forecast| !forecast.compare) => best,
+        _ => {
+            let alone = encoder.encode(values, counts)?;
+            best.filter(|(predicted, _)| predicted.size() < alone.size())
+                .unwrap_or((alone, Vec::new()))
+        }
+    };
+    let mut draft = Draft::new(Encoding::Integers);
+    draft.head.push(size_of::<L>() as u8);
+    draft.append(stream);
+    Ok((draft, predictors))
+}
+
+fn prepare_lanes(
+    column: &Column,
+    lanes: Lanes,
+    counts: &[usize],
+    effort: &Effort,
+) -> Result<(Draft, Option<Integers>)> {
+    let amount = Meaning::Amount { scale: scale_of(column.data_type()) };
+    let (lanes, meaning) = match (column.storage, lanes) {
+        (Storage::Float { width: 4 | 8 }, lanes) => {
+            let Some(decimals) = by_lane!(&lanes, floats => Decimals::of(floats, counts)) else {
+                return Ok((
+                    Draft::default(),
+                    Some(Integers { lanes, meaning: Meaning::FloatBits }),
+                ));
+            };
+            let mut draft = Draft::new(Encoding::Decimal);
+            draft.head.push(decimals.exponent);
+            let mut exceptions =
+                StreamEncoder::new(effort).encode_patches(&decimals.exceptions, counts)?;
+            // They are an aside, and would crowd the chunk's description.
+            exceptions.encodings = Default::default();
+            draft.append(exceptions);
+            let meaning = Meaning::Amount { scale: decimals.exponent.into() };
+            return Ok((draft, Some(Integers { lanes: decimals.integers, meaning })));
+        }
+        (Storage::Wide { words }, ByLane::Wide(lanes)) => {
+            let word = |number: usize| {
+                lanes.chunks_exact(words).map(|value| value[number]).collect::<Vec<_>>()
+            };
+            if !lanes.chunks_exact(words).all(fits_one_word) {
+                let mut draft = Draft::new(Encoding::Words);
+                for number in 0..words {
+                    draft.append(StreamEncoder::new(effort).encode(&word(number), counts)?);
+                }
+                return Ok((draft, None));
+            }
+            (Lanes::narrowest(word(0)), amount)
+        }
+        (Storage::Boolean, lanes) => (lanes, Meaning::Codes),
+        (_, lanes) => (lanes, amount),
+    };
+    Ok((Draft::default(), Some(Integers { lanes, meaning })))
+}
+
+#[inline]
+fn fits_one_word(words: &[i64]) -> bool {
+    words[1..].iter().all(|&word| word == words[0] >> 63)
+}
+
+fn scale_of(data_type: &DataType) -> i32 {
+    use DataType::*;
+    match data_type {
+        Decimal32(_, scale) | Decimal64(_, scale) | Decimal128(_, scale) | Decimal256(_, scale) => {
+            (*scale).into()
+        }
+        Timestamp(unit, _) | Duration(unit) | Time32(unit) | Time64(unit) => match unit {
+            TimeUnit::Second => 0,
+            TimeUnit::Millisecond => 3,
+            TimeUnit::Microsecond => 6,
+            TimeUnit::Nanosecond => 9,
+        },
+        Date64 => 3,
+        _ => 0,
+    }
+}

@@ -1,0 +1,325 @@
+//! Splits Arrow arrays into one buffer per column, where a row group waits to be encoded.
+
+use std::ops::Range;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::{ByteArrayType, ByteViewType};
+use arrow_array::{Array, ArrayRef, GenericByteArray, GenericByteViewArray};
+use arrow_buffer::{ArrowNativeType, NullBuffer, NullBufferBuilder};
+use arrow_schema::DataType;
+
+use super::integers::Lanes;
+use super::slots::{Slots, child_arrays, child_slots, for_each_key, for_each_list, measure};
+use super::text::Strings;
+use super::{Column, Storage, Tree};
+use crate::codec::with_best_features;
+use crate::format::limits;
+use crate::{Error, Result};
+
+/// An unordered Arrow dictionary larger than this is not repeated in every row group.
+const KEPT_DICTIONARY_BYTES: usize = 1 << 20;
+
+/// Nor is one with more entries than this, if they outnumber the row group's keys.
+const ALWAYS_KEPT_ENTRIES: usize = 1024;
+
+/// The values of a column that are not null.
+pub(crate) enum Values {
+    /// One lane for each value, or for each word of a wide value.
+    Lanes(Lanes),
+    Text(Strings),
+}
+
+pub(crate) struct PageSlots {
+    pub count: usize,
+    /// `None` when no slot is null.
+    pub nulls: Option<NullBuffer>,
+}
+
+impl PageSlots {
+    pub fn null_count(&self) -> usize {
+        self.nulls.as_ref().map_or(0, NullBuffer::null_count)
+    }
+
+    pub fn present(&self) -> usize {
+        self.count - self.null_count()
+    }
+}
+
+/// One column of a whole row group.
+pub(crate) struct Shredded {
+    pub values: Values,
+    pub pages: Vec<PageSlots>,
+    /// The Arrow dictionary that `values` are keys into. The child column holds it in page 0.
+    pub kept_dictionary: Option<ArrayRef>,
+}
+
+impl Shredded {
+    /// One page that holds `slots` of an array without children.
+    pub fn from_slots(
+        tree: &Tree,
+        column: usize,
+        array: &dyn Array,
+        slots: &Slots,
+    ) -> Result<Self> {
+        let mut buffer = ColumnBuffer::new(tree, column);
+        buffer.append(tree, array, slots, None)?;
+        buffer.end_page();
+        Ok(buffer.done)
+    }
+
+    /// Where each page's values lie in `values`.
+    pub fn page_ranges(&self) -> Vec<Range<usize>> {
+        super::ranges_of(self.pages.iter().map(PageSlots::present)).collect()
+    }
+}
+
+/// A column and all below it, while a row group fills.
+pub(crate) struct ColumnBuffer {
+    column: usize,
+    done: Shredded,
+    open_page: NullBufferBuilder,
+    slot_count: usize,
+    /// For an Arrow dictionary: whether the child holds a value for each key instead.
+    is_expanded: bool,
+    children: Vec<ColumnBuffer>,
+}
+
+impl ColumnBuffer {
+    pub fn new(tree: &Tree, column: usize) -> Self {
+        let values = match tree.columns[column].storage {
+            Storage::Text { .. } => Values::Text(Strings::default()),
+            Storage::Integer { width: 8, .. }
+            | Storage::Float { width: 8 }
+            | Storage::Wide { .. } => Values::Lanes(Lanes::Wide(Vec::new())),
+            _ => Values::Lanes(Lanes::Narrow(Vec::new())),
+        };
+        Self {
+            column,
+            done: Shredded { values, pages: Vec::new(), kept_dictionary: None },
+            open_page: NullBufferBuilder::new(0),
+            slot_count: 0,
+            is_expanded: false,
+            children: tree.columns[column]
+                .children()
+                .iter()
+                .map(|&child| Self::new(tree, child))
+                .collect(),
+        }
+    }
+
+    /// Adds `slots` of `array` to the open page. Those that `above` marks null become null.
+    pub fn append(
+        &mut self,
+        tree: &Tree,
+        array: &dyn Array,
+        slots: &Slots,
+        above: Option<&NullBuffer>,
+    ) -> Result<()> {
+        let column = &tree.columns[self.column];
+        self.slot_count = self.slot_count.saturating_add(slots.count);
+        if self.slot_count > limits::CHUNK_VALUES {
+            return Err(too_large(column, limits::CHUNK_VALUES, "values"));
+        }
+        let nulls = match array.data_type() {
+            DataType::Union(..) | DataType::RunEndEncoded(..) => None,
+            _ => NullBuffer::union(slots.nulls_of(array).as_ref(), above),
+        };
+        let present = slots.present(nulls.as_ref());
+        let is_dictionary = matches!(array.data_type(), DataType::Dictionary(..));
+        if is_dictionary && !self.is_expanded {
+            self.adopt_dictionary(tree, array.as_any_dictionary().values())?;
+        }
+        match &nulls {
+            Some(nulls) => self.open_page.append_buffer(nulls),
+            None => self.open_page.append_n_non_nulls(slots.count),
+        }
+        match &mut self.done.values {
+            _ if self.is_expanded => {}
+            Values::Text(strings) => append_text(strings, column, array, &present)?,
+            Values::Lanes(lanes) => append_lanes(lanes, column.storage, array, &present),
+        }
+        if self.children.is_empty() || self.done.kept_dictionary.is_some() {
+            return Ok(());
+        }
+        let child_slots = child_slots(array, slots, &present);
+        let above = match array.data_type() {
+            DataType::Struct(_) => nulls,
+            DataType::FixedSizeList(_, size) if child_slots[0].count <= limits::CHUNK_VALUES => {
+                nulls.map(|nulls| nulls.expand(*size as usize))
+            }
+            _ => None,
+        };
+        (self.children.iter_mut().zip(child_arrays(array)).zip(child_slots)).try_for_each(
+            |((child, array), slots)| child.append(tree, &array, &slots, above.as_ref()),
+        )
+    }
+
+    pub fn end_page(&mut self) {
+        let count = self.open_page.len();
+        let nulls = self.open_page.finish().filter(|nulls| nulls.null_count() > 0);
+        self.done.pages.push(PageSlots { count, nulls });
+        if self.done.kept_dictionary.is_none() {
+            self.children.iter_mut().for_each(Self::end_page);
+        }
+    }
+
+    /// Adds this column and those below it to `out`, depth-first. The last page must be ended.
+    pub fn finish(mut self, tree: &Tree, out: &mut Vec<Shredded>) -> Result<()> {
+        if let Some(dictionary) = self.done.kept_dictionary.clone() {
+            if dictionary.len() > self.slot_count.max(ALWAYS_KEPT_ENTRIES) && !self.is_ordered(tree)
+            {
+                self.expand(tree)?;
+            } else {
+                let child = &mut self.children[0];
+                child.append(tree, &dictionary, &Slots::of(0..dictionary.len()), None)?;
+                while child.done.pages.len() < self.done.pages.len() {
+                    child.end_page();
+                }
+            }
+        }
+        out.push(self.done);
+        self.children.into_iter().try_for_each(|child| child.finish(tree, out))
+    }
+
+    fn is_ordered(&self, tree: &Tree) -> bool {
+        tree.columns[self.column].field().dict_is_ordered() == Some(true)
+    }
+
+    /// Goes on storing keys if `dictionary` suits those stored so far, and values if it does not.
+    fn adopt_dictionary(&mut self, tree: &Tree, dictionary: &ArrayRef) -> Result<()> {
+        let shared = match &self.done.kept_dictionary {
+            Some(kept) => common_dictionary(kept, dictionary),
+            None => Some(dictionary.clone()),
+        };
+        let is_worth_keeping = |shared: &ArrayRef| {
+            self.is_ordered(tree)
+                || self.done.kept_dictionary.as_ref().is_some_and(|kept| kept.len() == shared.len())
+                || measure(shared, &Slots::of(0..shared.len())) <= KEPT_DICTIONARY_BYTES
+        };
+        match shared.filter(is_worth_keeping) {
+            Some(shared) => self.done.kept_dictionary = Some(shared),
+            None => self.expand(tree)?,
+        }
+        Ok(())
+    }
+
+    /// Replaces the keys stored so far by the values that they point to.
+    fn expand(&mut self, tree: &Tree) -> Result<()> {
+        self.is_expanded = true;
+        let keys =
+            std::mem::replace(&mut self.done.values, Values::Lanes(Lanes::Narrow(Vec::new())));
+        let (Some(dictionary), Values::Lanes(Lanes::Narrow(keys))) =
+            (self.done.kept_dictionary.take(), keys)
+        else {
+            return Ok(());
+        };
+        let child = &mut self.children[0];
+        let mut keys = keys.iter().map(|&key| key as usize..key as usize + 1);
+        for page in &self.done.pages {
+            child.append(tree, &dictionary, &keys.by_ref().take(page.present()).collect(), None)?;
+            child.end_page();
+        }
+        if keys.len() > 0 {
+            child.append(tree, &dictionary, &keys.collect(), None)?;
+        }
+        Ok(())
+    }
+}
+
+/// The longer of two dictionaries if it starts with the shorter, so that keys of both suit it.
+pub(crate) fn common_dictionary(one: &ArrayRef, other: &ArrayRef) -> Option<ArrayRef> {
+    let (short, long) = if one.len() <= other.len() { (one, other) } else { (other, one) };
+    let (start, short) = (long.slice(0, short.len()).to_data(), short.to_data());
+    (start.ptr_eq(&short) || start == short).then(|| long.clone())
+}
+
+fn too_large(column: &Column, limit: usize, unit: &str) -> Error {
+    let message = format!("one row or dictionary holds over {limit} {unit}, which is the limit");
+    Error::unsupported(message).in_column(column.path())
+}
+
+fn append_lanes(lanes: &mut Lanes, storage: Storage, array: &dyn Array, present: &Slots) {
+    fn copy<const N: usize, L>(
+        out: &mut Vec<L>,
+        array: &dyn Array,
+        present: &Slots,
+        convert: impl Fn([u8; N]) -> L,
+    ) {
+        let data = array.to_data();
+        let per_value = data.data_type().primitive_width().unwrap_or(N) / N;
+        let words = &data.buffers()[0].as_chunks::<N>().0[data.offset() * per_value..];
+        with_best_features(
+            #[inline(always)]
+            || {
+                for range in &present.ranges {
+                    let words = &words[range.start * per_value..range.end * per_value];
+                    out.extend(words.iter().map(|word| convert(*word)));
+                }
+            },
+        );
+    }
+    let out = match lanes {
+        Lanes::Wide(out) => return copy(out, array, present, i64::from_le_bytes),
+        Lanes::Narrow(out) => out,
+    };
+    match storage {
+        Storage::Integer { width: 1, signed: true } => {
+            copy(out, array, present, |[byte]| (byte as i8).into())
+        }
+        Storage::Integer { width: 1, .. } => copy(out, array, present, |[byte]| byte.into()),
+        Storage::Integer { width: 2, signed: false } => {
+            copy(out, array, present, |bytes| u16::from_le_bytes(bytes).into());
+        }
+        Storage::Integer { width: 2, .. } | Storage::Float { width: 2 } => {
+            copy(out, array, present, |bytes| i16::from_le_bytes(bytes).into());
+        }
+        Storage::Integer { .. } | Storage::Float { .. } => {
+            copy(out, array, present, i32::from_le_bytes)
+        }
+        Storage::Boolean => {
+            let bits = array.as_boolean().values();
+            present.iter().for_each(|at| out.push(bits.value(at).into()));
+        }
+        _ => match array.data_type() {
+            DataType::Dictionary(..) => for_each_key(array, present, |key| out.push(key as i32)),
+            DataType::Union(..) => {
+                let union = array.as_union();
+                out.extend(present.iter().map(|at| i32::from(union.type_id(at))));
+            }
+            _ => for_each_list(array, present, |items| out.push(items.len() as i32)),
+        },
+    }
+}
+
+fn append_text(
+    out: &mut Strings,
+    column: &Column,
+    array: &dyn Array,
+    present: &Slots,
+) -> Result<()> {
+    fn spans<T: ByteArrayType>(out: &mut Strings, array: &GenericByteArray<T>, present: &Slots) {
+        for range in &present.ranges {
+            let offsets = &array.value_offsets()[range.start..=range.end];
+            let (start, end) = (offsets[0].as_usize(), offsets[range.len()].as_usize());
+            let ends = offsets[1..].iter().map(|end| end.as_usize() - start);
+            out.extend(&array.value_data()[start..end], ends);
+        }
+    }
+    fn views<T: ByteViewType>(out: &mut Strings, array: &GenericByteViewArray<T>, present: &Slots) {
+        present.iter().for_each(|at| out.push(array.value(at).as_ref()));
+    }
+    let size = measure(array, present) - present.count * super::slots::SLOT_BYTES;
+    if size > limits::PAGE_TEXT_BYTES - out.size() {
+        return Err(too_large(column, limits::PAGE_TEXT_BYTES, "bytes"));
+    }
+    match array.data_type() {
+        DataType::Utf8 => spans(out, array.as_string::<i32>(), present),
+        DataType::LargeUtf8 => spans(out, array.as_string::<i64>(), present),
+        DataType::Binary => spans(out, array.as_binary::<i32>(), present),
+        DataType::LargeBinary => spans(out, array.as_binary::<i64>(), present),
+        DataType::Utf8View => views(out, array.as_string_view(), present),
+        DataType::BinaryView => views(out, array.as_binary_view(), present),
+        _ => present.iter().for_each(|at| out.push(array.as_fixed_size_binary().value(at))),
+    }
+    Ok(())
+}

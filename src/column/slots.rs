@@ -1,0 +1,198 @@
+//! Walks nested Arrow arrays by position, so that nothing is copied or sliced on the way down.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::{
+    Array, ArrayRef, OffsetSizeTrait, downcast_dictionary_array, downcast_run_array,
+};
+use arrow_buffer::{ArrowNativeType, BooleanBufferBuilder, NullBuffer};
+use arrow_schema::{DataType, UnionMode};
+
+use crate::format::limits;
+
+/// Positions in an array, in any order and with repeats.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Slots {
+    pub ranges: Vec<Range<usize>>,
+    pub count: usize,
+}
+
+impl Slots {
+    pub fn of(range: Range<usize>) -> Self {
+        std::iter::once(range).collect()
+    }
+
+    #[inline]
+    fn push(&mut self, range: Range<usize>) {
+        self.count = self.count.saturating_add(range.len());
+        match self.ranges.last_mut() {
+            Some(last) if last.end == range.start => last.end = range.end,
+            _ if range.is_empty() => {}
+            _ => self.ranges.push(range),
+        }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = usize> {
+        self.ranges.iter().flat_map(Range::clone)
+    }
+
+    /// Which of these slots hold a value; `None` if all do.
+    pub fn nulls_of(&self, array: &dyn Array) -> Option<NullBuffer> {
+        if array.data_type().is_null() {
+            return Some(NullBuffer::new_null(self.count));
+        }
+        let nulls = array.nulls().filter(|nulls| nulls.null_count() > 0)?;
+        let mut picked = BooleanBufferBuilder::new(self.count);
+        for range in &self.ranges {
+            let bits = nulls.offset() + range.start..nulls.offset() + range.end;
+            picked.append_packed_range(bits, nulls.validity());
+        }
+        Some(NullBuffer::new(picked.finish()))
+    }
+
+    /// The slots that `nulls`, which has a bit for each, marks as valid.
+    pub fn present(&self, nulls: Option<&NullBuffer>) -> Self {
+        let Some(nulls) = nulls else { return self.clone() };
+        match &self.ranges[..] {
+            [whole] => nulls
+                .valid_slices()
+                .map(|(from, to)| whole.start + from..whole.start + to)
+                .collect(),
+            _ => self
+                .iter()
+                .zip(nulls)
+                .filter(|(_, valid)| *valid)
+                .map(|(at, _)| at..at + 1)
+                .collect(),
+        }
+    }
+}
+
+impl FromIterator<Range<usize>> for Slots {
+    fn from_iter<I: IntoIterator<Item = Range<usize>>>(ranges: I) -> Self {
+        let mut slots = Self::default();
+        ranges.into_iter().for_each(|range| slots.push(range));
+        slots
+    }
+}
+
+/// The array of each child column.
+pub(crate) fn child_arrays(array: &dyn Array) -> Vec<ArrayRef> {
+    let only = |child: &ArrayRef| vec![child.clone()];
+    match array.data_type() {
+        DataType::Struct(_) => array.as_struct().columns().to_vec(),
+        DataType::List(_) => only(array.as_list::<i32>().values()),
+        DataType::LargeList(_) => only(array.as_list::<i64>().values()),
+        DataType::ListView(_) => only(array.as_list_view::<i32>().values()),
+        DataType::LargeListView(_) => only(array.as_list_view::<i64>().values()),
+        DataType::FixedSizeList(..) => only(array.as_fixed_size_list().values()),
+        DataType::Map(..) => vec![Arc::new(array.as_map().entries().clone())],
+        DataType::Dictionary(..) => only(array.as_any_dictionary().values()),
+        DataType::Union(fields, _) => {
+            fields.iter().map(|(id, _)| array.as_union().child(id).clone()).collect()
+        }
+        _ => downcast_run_array!(array => only(array.values()), _ => Vec::new()),
+    }
+}
+
+/// The slots of each child that lie below `slots`, of which `present` are not null.
+pub(crate) fn child_slots(array: &dyn Array, slots: &Slots, present: &Slots) -> Vec<Slots> {
+    let mut child = Slots::default();
+    match array.data_type() {
+        DataType::Struct(fields) => return vec![slots.clone(); fields.len()],
+        DataType::Union(fields, UnionMode::Sparse) => return vec![slots.clone(); fields.len()],
+        DataType::Union(fields, UnionMode::Dense) => {
+            let union = array.as_union();
+            let of_type = |id| {
+                let offsets = slots.iter().filter(move |&at| union.type_id(at) == id);
+                offsets.map(|at| union.value_offset(at)).map(|at| at..at + 1).collect()
+            };
+            return fields.iter().map(|(id, _)| of_type(id)).collect();
+        }
+        DataType::FixedSizeList(_, size) => {
+            let size = *size as usize;
+            slots.ranges.iter().for_each(|range| child.push(range.start * size..range.end * size));
+        }
+        DataType::Dictionary(..) => for_each_key(array, present, |key| child.push(key..key + 1)),
+        _ => downcast_run_array!(
+            array => for range in &slots.ranges {
+                let ends = array.run_ends();
+                let mut run = ends.get_physical_index(range.start);
+                for at in range.clone() {
+                    run += usize::from(ends.values()[run].as_usize() <= ends.offset() + at);
+                    child.push(run..run + 1);
+                }
+            },
+            _ => for_each_list(array, present, |items| child.push(items)),
+        ),
+    }
+    vec![child]
+}
+
+pub(crate) fn for_each_key(array: &dyn Array, present: &Slots, mut visit: impl FnMut(usize)) {
+    downcast_dictionary_array!(
+        array => present.iter().for_each(|at| visit(array.keys().value(at).as_usize())),
+        _ => {}
+    );
+}
+
+/// Visits the items of each list or map.
+pub(crate) fn for_each_list(array: &dyn Array, present: &Slots, visit: impl FnMut(Range<usize>)) {
+    fn ends<O: OffsetSizeTrait>(offsets: &[O]) -> impl Fn(usize) -> Range<usize> {
+        |at| offsets[at].as_usize()..offsets[at + 1].as_usize()
+    }
+    fn views<O: OffsetSizeTrait>(array: &dyn Array) -> impl Fn(usize) -> Range<usize> {
+        let (offsets, sizes) =
+            (array.as_list_view::<O>().offsets(), array.as_list_view::<O>().sizes());
+        |at| offsets[at].as_usize()..offsets[at].as_usize() + sizes[at].as_usize()
+    }
+    let present = present.iter();
+    match array.data_type() {
+        DataType::List(_) => present.map(ends(array.as_list::<i32>().offsets())).for_each(visit),
+        DataType::LargeList(_) => {
+            present.map(ends(array.as_list::<i64>().offsets())).for_each(visit)
+        }
+        DataType::Map(..) => present.map(ends(array.as_map().offsets())).for_each(visit),
+        DataType::ListView(_) => present.map(views::<i32>(array)).for_each(visit),
+        DataType::LargeListView(_) => present.map(views::<i64>(array)).for_each(visit),
+        _ => {}
+    }
+}
+
+/// The least that [`measure`] counts for a slot, which is what a writer's buffer spends on it.
+pub(crate) const SLOT_BYTES: usize = 4;
+
+/// The bytes of these slots and all below them. It adds up over slots, so pages are cut at the same
+/// rows however the input is batched.
+pub(crate) fn measure(array: &dyn Array, slots: &Slots) -> usize {
+    fn spans<O: OffsetSizeTrait>(offsets: &[O], slots: &Slots) -> usize {
+        slots
+            .ranges
+            .iter()
+            .map(|range| (offsets[range.end] - offsets[range.start]).as_usize())
+            .sum()
+    }
+    let lengths = |views: &[u128]| slots.iter().map(|at| views[at] as u32 as usize).sum();
+    let data_type = array.data_type();
+    let own = slots.count.saturating_mul(data_type.primitive_width().unwrap_or(0).max(SLOT_BYTES));
+    let below = match data_type {
+        // Already too many for a chunk, and perhaps too many to walk.
+        _ if slots.count > limits::CHUNK_VALUES => 0,
+        DataType::Utf8 => spans(array.as_string::<i32>().offsets(), slots),
+        DataType::LargeUtf8 => spans(array.as_string::<i64>().offsets(), slots),
+        DataType::Binary => spans(array.as_binary::<i32>().offsets(), slots),
+        DataType::LargeBinary => spans(array.as_binary::<i64>().offsets(), slots),
+        DataType::Utf8View => lengths(array.as_string_view().views()),
+        DataType::BinaryView => lengths(array.as_binary_view().views()),
+        DataType::FixedSizeBinary(width) => slots.count * *width as usize,
+        _ if data_type.is_primitive() => 0,
+        _ => {
+            let present = slots.present(slots.nulls_of(array).as_ref());
+            (child_arrays(array).iter().zip(child_slots(array, slots, &present)))
+                .fold(0, |sum, (child, slots)| measure(child, &slots).saturating_add(sum))
+        }
+    };
+    own.saturating_add(below)
+}

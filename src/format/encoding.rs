@@ -1,0 +1,142 @@
+//! The closed list of encodings.
+
+use std::fmt;
+
+use super::Cursor;
+use crate::{Error, Result};
+
+/// One way of storing values. A chunk combines several; see [`Encodings`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Encoding {
+    /// Values of up to 64 bits, as one stream of integers.
+    Integers = 0,
+    /// One value throughout.
+    Constant = 1,
+    /// Pcodec.
+    Pco = 2,
+    /// Pcodec with its delta encoding.
+    Delta = 3,
+    /// Each repeated value once, with its count.
+    Runs = 4,
+    /// The usual value once, and the others with their positions.
+    Sparse = 5,
+    /// The distinct values once, and a code for each value.
+    Dictionary = 6,
+    /// Floats that are exact decimals as integers, with exceptions.
+    Decimal = 7,
+    /// Text as it is.
+    Plain = 8,
+    /// Text under zstd.
+    Zstd = 9,
+    /// Text as codes for learned pieces.
+    Tokens = 10,
+    /// Text less the start that it shares with the value before.
+    FrontCoded = 11,
+    /// Text as a number between a fixed prefix and suffix.
+    Pattern = 12,
+    /// The difference from a weighted sum of other columns.
+    Sum = 13,
+    /// The difference from the value that is usual for a key in other columns.
+    Lookup = 14,
+    /// The rank among the values that go with a key in other columns.
+    Rank = 15,
+    /// Values wider than 64 bits, as one stream per word.
+    Words = 16,
+    /// An Arrow dictionary as it was given, order and unused entries included.
+    KeptDictionary = 17,
+}
+
+/// In the order that a description lists them.
+const NAMES: [(Encoding, &str); 18] = [
+    (Encoding::KeptDictionary, "kept dictionary"),
+    (Encoding::Words, "words"),
+    (Encoding::Decimal, "decimal"),
+    (Encoding::Dictionary, "dictionary"),
+    (Encoding::Pattern, "pattern"),
+    (Encoding::FrontCoded, "front-coded"),
+    (Encoding::Tokens, "tokens"),
+    (Encoding::Zstd, "zstd"),
+    (Encoding::Plain, "plain"),
+    (Encoding::Sum, "sum"),
+    (Encoding::Lookup, "lookup"),
+    (Encoding::Rank, "rank"),
+    (Encoding::Runs, "runs"),
+    (Encoding::Sparse, "sparse"),
+    (Encoding::Delta, "delta"),
+    (Encoding::Pco, "pco"),
+    (Encoding::Constant, "constant"),
+    (Encoding::Integers, "integers"),
+];
+
+impl Encoding {
+    fn from_id(id: u32) -> Result<Self> {
+        let found = NAMES.iter().find(|(encoding, _)| *encoding as u32 == id);
+        found.map(|(encoding, _)| *encoding).ok_or_else(|| {
+            Error::unsupported(format!(
+                "encoding {id} is unknown; a newer release of pcof may read it"
+            ))
+        })
+    }
+
+    pub(crate) fn parse(cursor: &mut Cursor) -> Result<Self> {
+        Self::from_id(cursor.byte()?.into())
+    }
+
+    pub(crate) fn misplaced(self) -> Error {
+        Error::corrupt(format!("the {self} encoding cannot stand here"))
+    }
+}
+
+impl fmt::Display for Encoding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(NAMES.iter().find(|(encoding, _)| encoding == self).map_or("", |(_, name)| name))
+    }
+}
+
+/// The encodings that a chunk's pages use. It displays in plain words: `dictionary, delta`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Encodings(pub(crate) u64);
+
+impl Encodings {
+    /// Whether `encoding` is one of them.
+    pub fn contains(self, encoding: Encoding) -> bool {
+        self.0 >> encoding as u32 & 1 == 1
+    }
+
+    /// Each of them, outermost first.
+    pub fn iter(self) -> impl Iterator<Item = Encoding> {
+        NAMES.iter().map(|(encoding, _)| *encoding).filter(move |&found| self.contains(found))
+    }
+
+    /// The encodings of either set.
+    pub fn union(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    pub(crate) fn insert(&mut self, encoding: Encoding) {
+        self.0 |= 1 << encoding as u32;
+    }
+
+    /// Fails on an encoding from a later release.
+    pub(crate) fn check_known(self) -> Result<()> {
+        match self.0 >> NAMES.len() {
+            0 => Ok(()),
+            _ => Encoding::from_id(self.0.ilog2()).map(drop),
+        }
+    }
+}
+
+impl fmt::Display for Encodings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // Nearly every chunk ends in these, so they are news only when nothing else is.
+        let is_base =
+            |found| matches!(found, Encoding::Pco | Encoding::Constant | Encoding::Integers);
+        let mut shown: Vec<_> = self.iter().filter(|&found| !is_base(found)).collect();
+        if shown.is_empty() {
+            shown.extend(self.iter().next());
+        }
+        let names: Vec<_> = shown.iter().map(Encoding::to_string).collect();
+        f.pad(&if names.is_empty() { "no values".into() } else { names.join(", ") })
+    }
+}

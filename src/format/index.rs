@@ -1,0 +1,138 @@
+//! A column's index: where each of its chunks and pages lies, and their statistics.
+
+use std::ops::Range;
+
+use bytes::Bytes;
+
+use super::{Cursor, Encodings, Put, Region, RowGroup, Summary, limits};
+use crate::{Error, Result};
+
+/// One column in one row group.
+#[derive(Clone, Debug)]
+pub struct Chunk {
+    pub(crate) encodings: Encodings,
+    pub(crate) predictors: Vec<usize>,
+    pub(crate) head: Region,
+    pub(crate) pages: Vec<Page>,
+    pub(crate) bloom_filter: Region,
+}
+
+/// One page of a [`Chunk`].
+#[derive(Clone, Debug)]
+pub struct Page {
+    pub(crate) region: Region,
+    pub(crate) summary: Summary,
+}
+
+impl Chunk {
+    /// How its pages are stored.
+    pub fn encodings(&self) -> Encodings {
+        self.encodings
+    }
+
+    /// The columns that it is predicted from. Reading it reads them too.
+    pub fn predictors(&self) -> &[usize] {
+        &self.predictors
+    }
+
+    /// Its bytes in the file: head, pages and Bloom filter.
+    pub fn size(&self) -> u64 {
+        self.range().end - self.range().start
+    }
+
+    /// The bytes that its pages share: Pco's chunk metadata, a dictionary, a prediction table.
+    pub fn head_size(&self) -> u64 {
+        self.head.size
+    }
+
+    /// The bytes of its Bloom filter; 0 if it has none.
+    pub fn bloom_filter_size(&self) -> u64 {
+        self.bloom_filter.size
+    }
+
+    /// Its pages, one for each page of the row group.
+    pub fn pages(&self) -> &[Page] {
+        &self.pages
+    }
+
+    pub(crate) fn range(&self) -> Range<u64> {
+        self.head.offset..self.bloom_filter.range().end
+    }
+
+    /// Appends its entry to the column's index. `start` counts from the start of the row group.
+    pub(crate) fn write(&self, start: u64, page_rows: &[u32], out: &mut Vec<u8>) {
+        out.put_varint(start);
+        out.put_varint(self.encodings.0);
+        out.put_count(self.predictors.len());
+        self.predictors.iter().for_each(|&predictor| out.put_count(predictor));
+        self.head.write(out);
+        for (page, &rows) in self.pages.iter().zip(page_rows) {
+            page.region.write(out);
+            page.summary.write(rows.into(), out);
+        }
+        self.bloom_filter.write(out);
+    }
+
+    fn parse(cursor: &mut Cursor, index: &Bytes, row_group: &RowGroup) -> Result<Self> {
+        let mut space = row_group.byte_range();
+        space.start = space.start.saturating_add(cursor.varint()?);
+        if space.start > space.end {
+            return Err(Error::corrupt("the chunk starts outside its row group"));
+        }
+        let encodings = Encodings(cursor.varint()?);
+        let predictors = (0..cursor.count(limits::PREDICTORS, "the number of predictors")?)
+            .map(|_| cursor.count(limits::COLUMNS, "a predictor's column"))
+            .collect::<Result<_>>()?;
+        let head = Region::parse(cursor, &mut space)?;
+        let mut pages = Vec::with_capacity(row_group.page_rows().len().min(cursor.rest().len()));
+        let mut values_left = limits::CHUNK_VALUES as u64;
+        for &rows in row_group.page_rows() {
+            let region = Region::parse(cursor, &mut space)?;
+            let summary = Summary::parse(cursor, index, rows.into())?;
+            if summary.value_count > values_left
+                || summary.text_size > limits::PAGE_TEXT_BYTES as u64
+            {
+                let error = Error::corrupt("the page claims more values or bytes than the limit");
+                return Err(error.in_page(pages.len()));
+            }
+            values_left -= summary.value_count;
+            pages.push(Page { region, summary });
+        }
+        let bloom_filter = Region::parse(cursor, &mut space)?;
+        Ok(Self { encodings, predictors, head, pages, bloom_filter })
+    }
+}
+
+impl Page {
+    /// Its bytes in the file.
+    pub fn size(&self) -> u64 {
+        self.region.size
+    }
+
+    /// Its values, nulls included. Below a list this differs from the page's rows.
+    pub fn value_count(&self) -> u64 {
+        self.summary.value_count
+    }
+
+    /// Its null values.
+    pub fn null_count(&self) -> u64 {
+        self.summary.logical_null_count()
+    }
+
+    /// The bytes of its text or binary values once decoded; 0 for other types.
+    pub fn decoded_size(&self) -> u64 {
+        self.summary.text_size
+    }
+}
+
+/// The column's chunk in each row group.
+pub(crate) fn parse_index(index: &Bytes, row_groups: &[RowGroup]) -> Result<Vec<Chunk>> {
+    let mut cursor = Cursor::new(index);
+    let chunks = (row_groups.iter().enumerate())
+        .map(|(number, row_group)| {
+            Chunk::parse(&mut cursor, index, row_group).map_err(|error| error.in_row_group(number))
+        })
+        .collect::<Result<_>>()?;
+    cursor.finish()?;
+    Ok(chunks)
+}

@@ -1,0 +1,305 @@
+//! A file's footer, and its columns' indexes as they are loaded.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+
+use arrow_schema::SchemaRef;
+use bytes::Bytes;
+
+use super::FileBytes;
+use crate::column::{Column, Statistics, Tree};
+use crate::format::{
+    Chunk, Footer, Order, Page, RowGroup, SortKey, Summary, parse_index, schema, trailer,
+};
+use crate::{Error, Result};
+
+/// The outcome of [`Metadata::parse`].
+#[derive(Debug)]
+#[expect(clippy::large_enum_variant, reason = "it is matched at once, never stored")]
+pub enum Opened {
+    /// The tail held the whole footer.
+    Ready(Metadata),
+    /// Parse again with this many of the file's last bytes.
+    NeedTail(u64),
+}
+
+/// What a file says about itself: schema, row groups, statistics and where its pages lie.
+///
+/// Opening parses the footer alone. A column's index is parsed when it is first loaded, and kept.
+/// Methods name a column by its position in [`columns`](Self::columns).
+pub struct Metadata {
+    name: String,
+    file_size: u64,
+    footer_size: u64,
+    schema: SchemaRef,
+    pub(super) footer: Footer,
+    pub(super) tree: Tree,
+    /// For each column: whether some chunk is predicted from it.
+    pub(super) is_predictor: Vec<bool>,
+    /// The indexes that came with the tail.
+    tail: FileBytes,
+    indexes: Vec<OnceLock<Vec<Chunk>>>,
+}
+
+impl Metadata {
+    /// How much of a file's end to read first. It holds the footer of all but very wide files.
+    pub const TAIL_BYTES: u64 = 64 << 10;
+
+    /// Parses the footer from the last bytes of a file. `name` stands in errors.
+    pub fn parse(name: &str, file_size: u64, tail: Bytes) -> Result<Opened> {
+        Self::parse_tail(name, file_size, tail).map_err(|error| error.in_file(name))
+    }
+
+    fn parse_tail(name: &str, file_size: u64, tail: Bytes) -> Result<Opened> {
+        let Some(tail_start) = file_size.checked_sub(tail.len() as u64) else {
+            return Err(Error::invalid_argument("the tail is longer than the file"));
+        };
+        if tail_start > 0 && tail.len() < trailer::SIZE {
+            return Ok(Opened::NeedTail(file_size.min(Self::TAIL_BYTES)));
+        }
+        let region = trailer::parse(file_size, &tail)?;
+        let Some(start) = region.offset.checked_sub(tail_start) else {
+            return Ok(Opened::NeedTail(file_size - region.offset));
+        };
+        let footer_bytes = &tail[start as usize..tail.len() - trailer::SIZE];
+        region.check(footer_bytes, "footer")?;
+        let footer = Footer::parse(footer_bytes, region.offset)?;
+        let schema = schema::parse(&footer.schema)?;
+        let tree = Tree::new(&schema)?;
+        let is_predictor = check_against_schema(&footer, &tree)?;
+
+        let mut indexes_in_tail = FileBytes::default();
+        let from = footer.data_end().saturating_sub(tail_start);
+        indexes_in_tail.insert(
+            tail_start + from,
+            Bytes::copy_from_slice(&tail[from as usize..start as usize]),
+        );
+        Ok(Opened::Ready(Self {
+            name: name.into(),
+            file_size,
+            footer_size: file_size - region.offset,
+            schema: Arc::new(schema),
+            indexes: tree.columns.iter().map(|_| OnceLock::new()).collect(),
+            footer,
+            tree,
+            is_predictor,
+            tail: indexes_in_tail,
+        }))
+    }
+
+    /// The path or URL that it was opened by.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The size of the whole file.
+    pub fn file_size(&self) -> u64 {
+        self.file_size
+    }
+
+    /// The size of the footer and trailer.
+    pub fn footer_size(&self) -> u64 {
+        self.footer_size
+    }
+
+    /// The version of the format that the file is in.
+    pub fn format_version(&self) -> u32 {
+        trailer::VERSION
+    }
+
+    /// The Arrow schema, as it was written.
+    pub fn schema(&self) -> &SchemaRef {
+        &self.schema
+    }
+
+    /// The rows in the file.
+    pub fn row_count(&self) -> u64 {
+        self.footer.row_count()
+    }
+
+    /// The keys and values that were set on the writer.
+    pub fn user_metadata(&self) -> &BTreeMap<String, String> {
+        &self.footer.user_metadata
+    }
+
+    /// The order of all the rows; empty if none is recorded.
+    pub fn sort_order(&self) -> &[SortKey] {
+        &self.footer.sort_order
+    }
+
+    /// The row groups, in order.
+    pub fn row_groups(&self) -> &[RowGroup] {
+        &self.footer.row_groups
+    }
+
+    /// Every column, nested ones too, depth-first.
+    pub fn columns(&self) -> &[Column] {
+        &self.tree.columns
+    }
+
+    /// The column at a top-level field's position, followed by positions within structs.
+    pub fn column_at(&self, path: &[usize]) -> Option<usize> {
+        self.tree.column_at(path)
+    }
+
+    /// The top-level field with this name, or else the nested column with this dotted path.
+    pub fn find_column(&self, name: &str) -> Result<usize> {
+        self.tree.find(name).map_err(|error| error.in_file(&self.name))
+    }
+
+    /// About how much memory it holds now, for a cache to weigh it by.
+    pub fn memory_size(&self) -> usize {
+        let pages: usize = self.row_groups().iter().map(|group| group.page_rows().len()).sum();
+        let index_size = pages * size_of::<Page>() + self.row_groups().len() * size_of::<Chunk>();
+        let loaded = self
+            .indexes
+            .iter()
+            .zip(&self.footer.columns)
+            .filter(|(index, _)| index.get().is_some());
+        let indexes: usize = loaded.map(|(_, entry)| index_size + entry.index.size as usize).sum();
+        indexes
+            + self.tail.size()
+            + 4 * pages
+            + 2 * self.footer.schema.len()
+            + 512 * self.columns().len()
+    }
+
+    /// What to fetch for [`load_indexes`](Self::load_indexes); nothing if it is all at hand.
+    pub fn index_ranges(&self, columns: &[usize]) -> Vec<Range<u64>> {
+        self.tail
+            .missing(self.unloaded(columns).map(|column| self.footer.columns[column].index.range()))
+    }
+
+    /// Parses the indexes of these columns and of all that reading them takes.
+    pub fn load_indexes(&self, columns: &[usize], fetched: &FileBytes) -> Result<()> {
+        self.unloaded(columns).try_for_each(|column| self.load_index(column, fetched))
+    }
+
+    pub(super) fn load_index(&self, column: usize, fetched: &FileBytes) -> Result<()> {
+        let entry = &self.footer.columns[column];
+        let source =
+            if self.tail.get(entry.index.range()).is_some() { &self.tail } else { fetched };
+        let parse = || {
+            let chunks = parse_index(
+                &Bytes::copy_from_slice(source.checked(&entry.index, "index")?),
+                self.row_groups(),
+            )?;
+            let mut predictors = chunks.iter().flat_map(|chunk| &chunk.predictors);
+            if !predictors.all(|predictor| entry.predictors.binary_search(predictor).is_ok()) {
+                return Err(Error::corrupt("the index names a predictor that the footer does not"));
+            }
+            Ok(chunks)
+        };
+        let chunks = parse().map_err(|error| self.locate(error, column))?;
+        self.indexes[column].get_or_init(|| chunks);
+        Ok(())
+    }
+
+    fn unloaded(&self, columns: &[usize]) -> impl Iterator<Item = usize> {
+        let known = columns.iter().filter(|&&column| column < self.indexes.len());
+        let needed = known.flat_map(|&column| {
+            [column, self.tree.values_of(column)]
+                .into_iter()
+                .chain(self.footer.columns[column].predictors.clone())
+        });
+        needed.filter(|&column| self.indexes[column].get().is_none())
+    }
+
+    /// A column in one row group. The column's index must be loaded.
+    pub fn chunk(&self, column: usize, row_group: usize) -> Result<&Chunk> {
+        let chunk = self.chunks(column)?.get(row_group);
+        chunk.ok_or_else(|| {
+            self.locate(
+                Error::invalid_argument(format!("there is no row group {row_group}")),
+                column,
+            )
+        })
+    }
+
+    fn chunks(&self, column: usize) -> Result<&[Chunk]> {
+        self.column(column)?;
+        let chunks = self.indexes[column].get().map(Vec::as_slice);
+        chunks
+            .ok_or_else(|| self.locate(Error::invalid_argument("its index is not loaded"), column))
+    }
+
+    fn column(&self, column: usize) -> Result<&Column> {
+        let missing =
+            || Error::invalid_argument(format!("there is no column {column}")).in_file(&self.name);
+        self.columns().get(column).ok_or_else(missing)
+    }
+
+    /// One entry, for the whole file. It needs no index.
+    pub fn file_statistics(&self, column: usize) -> Result<Statistics> {
+        self.column(column)?;
+        self.statistics(column, &[&self.footer.columns[column].summary])
+    }
+
+    /// An entry for each row group. The column's index must be loaded.
+    pub fn row_group_statistics(&self, column: usize) -> Result<Statistics> {
+        let summaries: Vec<_> =
+            self.chunks(column)?.iter().map(|chunk| self.merge(column, [chunk])).collect();
+        self.statistics(column, &summaries.iter().collect::<Vec<_>>())
+    }
+
+    /// An entry for each page of a row group. The column's index must be loaded.
+    pub fn page_statistics(&self, column: usize, row_group: usize) -> Result<Statistics> {
+        let pages = &self.chunk(column, row_group)?.pages;
+        self.statistics(column, &pages.iter().map(|page| &page.summary).collect::<Vec<_>>())
+    }
+
+    fn statistics(&self, column: usize, summaries: &[&Summary]) -> Result<Statistics> {
+        Statistics::new(&self.columns()[column], summaries)
+            .map_err(|error| self.locate(error, column))
+    }
+
+    pub(super) fn merge<'a>(
+        &self,
+        column: usize,
+        chunks: impl IntoIterator<Item = &'a Chunk>,
+    ) -> Summary {
+        let order = self.columns()[column].order().unwrap_or(Order::Bytes);
+        let mut summary = Summary::default();
+        chunks
+            .into_iter()
+            .flat_map(|chunk| &chunk.pages)
+            .for_each(|page| summary.merge(&page.summary, order));
+        summary
+    }
+
+    pub(super) fn locate(&self, error: Error, column: usize) -> Error {
+        error.in_column(self.columns()[column].path()).in_file(&self.name)
+    }
+}
+
+/// Returns which columns are predictors.
+fn check_against_schema(footer: &Footer, tree: &Tree) -> Result<Vec<bool>> {
+    let is_row_aligned =
+        |column: usize| tree.columns.get(column).is_some_and(Column::is_row_aligned);
+    let mut is_predictor = vec![false; tree.columns.len()];
+    let mut agrees = footer.columns.len() == tree.columns.len();
+    for (column, entry) in footer.columns.iter().enumerate() {
+        agrees &= !is_row_aligned(column) || entry.summary.value_count == footer.row_count();
+        agrees &= entry.predictors.is_sorted();
+        for &predictor in &entry.predictors {
+            agrees &= is_row_aligned(column) && is_row_aligned(predictor);
+            is_predictor.get_mut(predictor).into_iter().for_each(|flag| *flag = true);
+        }
+    }
+    if !agrees || footer.sort_order.iter().any(|key| key.field >= tree.roots.len()) {
+        return Err(Error::corrupt("the footer's columns disagree with its schema or row groups"));
+    }
+    Ok(is_predictor)
+}
+
+impl fmt::Debug for Metadata {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Metadata")
+            .field("name", &self.name)
+            .field("rows", &self.row_count())
+            .field("columns", &self.columns().len())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,26 @@
+//! Reading with no I/O of its own: it names byte ranges, is given them, and yields batches. The
+//! blocking [`Reader`] is a thin loop around that.
+
+mod file_bytes;
+mod metadata;
+mod options;
+mod projection;
+mod reader;
+mod row_group;
+mod scan;
+mod selection;
+mod take;
+mod verify;
+
+pub use file_bytes::FileBytes;
+pub use metadata::{Metadata, Opened};
+pub use options::ReadOptions;
+pub use projection::Projection;
+#[cfg(feature = "store")]
+pub(crate) use reader::read_range;
+pub use reader::{Batches, Reader, Source};
+pub(crate) use row_group::{RowGroupReader, Window};
+pub use scan::{RowGroupBatches, RowGroupScan, Scan};
+pub use selection::RowSelection;
+pub(crate) use take::reorder;
+pub(crate) use verify::Verifier;

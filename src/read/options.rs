@@ -1,0 +1,92 @@
+//! What a scan can be told.
+
+use super::{Projection, RowSelection};
+
+/// Options for a scan. By default it returns every row and column as it was written.
+///
+/// ```
+/// use pcof::{ReadOptions, RowSelection};
+///
+/// let options = ReadOptions::new()
+///     .with_columns(["id", "address.city"])
+///     .with_rows(RowSelection::from_ranges([0..100, 5000..5100]))
+///     .with_limit(150);
+/// ```
+#[derive(Clone, Debug)]
+pub struct ReadOptions {
+    pub(super) columns: Columns,
+    pub(crate) rows: Option<RowSelection>,
+    pub(crate) limit: Option<u64>,
+    pub(crate) batch_rows: usize,
+    pub(crate) batch_bytes: usize,
+    pub(crate) views: bool,
+    pub(crate) threads: usize,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Columns {
+    All,
+    Named(Vec<String>),
+    Projected(Projection),
+}
+
+impl Default for ReadOptions {
+    fn default() -> Self {
+        Self {
+            columns: Columns::All,
+            rows: None,
+            limit: None,
+            batch_rows: 16_384,
+            batch_bytes: 64 << 20,
+            views: false,
+            threads: 1,
+        }
+    }
+}
+
+impl ReadOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Reads only these fields, as [`Projection::by_names`] finds them.
+    pub fn with_columns(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { columns: Columns::Named(names.into_iter().map(Into::into).collect()), ..self }
+    }
+
+    /// Reads only the fields of `projection`.
+    pub fn with_projection(self, projection: Projection) -> Self {
+        Self { columns: Columns::Projected(projection), ..self }
+    }
+
+    /// Reads only these rows, and only the pages that hold them. A row past the end is an error.
+    pub fn with_rows(self, rows: RowSelection) -> Self {
+        Self { rows: Some(rows), ..self }
+    }
+
+    /// Stops after this many of the selected rows.
+    pub fn with_limit(self, limit: u64) -> Self {
+        Self { limit: Some(limit), ..self }
+    }
+
+    /// The most rows in a batch. The default is 16,384.
+    pub fn with_batch_rows(self, batch_rows: usize) -> Self {
+        Self { batch_rows, ..self }
+    }
+
+    /// About the most bytes in a batch, unless one row is larger. The default is 64 MiB.
+    pub fn with_batch_bytes(self, batch_bytes: usize) -> Self {
+        Self { batch_bytes, ..self }
+    }
+
+    /// Whether text and binary fields are read as views. See [`Projection::with_views`].
+    pub fn with_views(self, views: bool) -> Self {
+        Self { views, ..self }
+    }
+
+    /// How many threads decode. The default is 1: the caller's own.
+    pub fn with_threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
+    }
+}

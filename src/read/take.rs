@@ -1,0 +1,60 @@
+//! Puts rows that were read in file order into the order that they were asked for.
+
+use arrow_array::RecordBatch;
+use arrow_schema::DataType;
+use arrow_select::interleave::interleave_record_batch;
+
+use crate::Result;
+use crate::column::ranges_of;
+
+/// About the most that one reordered batch holds.
+const BATCH_BYTES: usize = 64 << 20;
+
+/// `batches` hold each of `row_numbers` once, in rising order.
+pub(crate) fn reorder(batches: &[RecordBatch], row_numbers: &[u64]) -> Result<Vec<RecordBatch>> {
+    let Some(first) = batches.first() else { return Ok(Vec::new()) };
+    let mut rising = row_numbers.to_vec();
+    rising.sort_unstable();
+    rising.dedup();
+    let spans: Vec<_> = ranges_of(batches.iter().map(RecordBatch::num_rows)).collect();
+    let place = |number: &u64| {
+        let row = rising.partition_point(|other| other < number);
+        let batch = spans.partition_point(|span| span.end <= row);
+        (batch, row - spans[batch].start)
+    };
+    let places: Vec<(usize, usize)> = row_numbers.iter().map(place).collect();
+
+    let fields = first.schema_ref().fields();
+    if fields.is_empty() || !fields.iter().all(|field| can_interleave(field.data_type())) {
+        let stretches = places.chunk_by(|one, next| *next == (one.0, one.1 + 1));
+        return Ok(stretches
+            .map(|stretch| batches[stretch[0].0].slice(stretch[0].1, stretch.len()))
+            .collect());
+    }
+    let row_bytes =
+        batches.iter().map(|batch| batch.get_array_memory_size() / batch.num_rows().max(1)).max();
+    let rows = (BATCH_BYTES / row_bytes.unwrap_or(1).max(1)).max(1);
+    let batches: Vec<_> = batches.iter().collect();
+    places.chunks(rows).map(|places| Ok(interleave_record_batch(&batches, places)?)).collect()
+}
+
+/// Joining dictionaries can overflow their keys or lose their order, and runs can overflow their
+/// ends. Arrow's kernel also loses the length of what has no bytes.
+fn can_interleave(data_type: &DataType) -> bool {
+    use DataType::*;
+    match data_type {
+        Dictionary(..)
+        | RunEndEncoded(..)
+        | Union(..)
+        | FixedSizeBinary(0)
+        | FixedSizeList(_, 0) => false,
+        List(child) | LargeList(child) | ListView(child) | LargeListView(child) => {
+            can_interleave(child.data_type())
+        }
+        FixedSizeList(child, _) | Map(child, _) => can_interleave(child.data_type()),
+        Struct(fields) => {
+            !fields.is_empty() && fields.iter().all(|field| can_interleave(field.data_type()))
+        }
+        _ => true,
+    }
+}

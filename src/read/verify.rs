@@ -1,0 +1,244 @@
+//! Checks a whole file, a row group at a time, with no I/O of its own.
+
+use std::cmp::Ordering;
+use std::collections::HashSet;
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow_array::{Array, ArrayRef};
+use arrow_schema::DataType;
+
+use super::{FileBytes, Metadata, Projection, RowGroupReader, Window};
+use crate::column::assemble::Failure;
+use crate::column::bounds;
+use crate::column::membership::Probe;
+use crate::column::shred::Shredded;
+use crate::column::slots::{Slots, child_slots};
+use crate::format::{Bound, Order, Summary, trailer};
+use crate::write::SortCheck;
+use crate::{Error, Result};
+
+pub(crate) struct Verifier {
+    metadata: Arc<Metadata>,
+    /// `None` until the indexes are checked.
+    next_row_group: Option<usize>,
+    sort_check: SortCheck,
+    damage: Vec<Error>,
+    /// One fault shows again in every page and column that depends on it.
+    reported: HashSet<String>,
+}
+
+impl Verifier {
+    pub fn new(metadata: Arc<Metadata>) -> Self {
+        let sort_check = SortCheck::new(metadata.sort_order());
+        Self {
+            metadata,
+            next_row_group: None,
+            sort_check,
+            damage: Vec::new(),
+            reported: HashSet::new(),
+        }
+    }
+
+    /// What to fetch for the next [`Self::check`]; `None` when all is checked.
+    pub fn next_ranges(&self) -> Option<Vec<Range<u64>>> {
+        let metadata = &self.metadata;
+        Some(FileBytes::default().missing(match self.next_row_group {
+            None => vec![
+                0..trailer::MAGIC.len() as u64,
+                metadata.footer.data_end()..metadata.file_size() - metadata.footer_size(),
+            ],
+            Some(number) => vec![metadata.row_groups().get(number)?.byte_range()],
+        }))
+    }
+
+    pub fn check(&mut self, fetched: &FileBytes) {
+        match self.next_row_group {
+            None => self.check_indexes(fetched),
+            Some(number) => self.check_row_group(number, fetched),
+        }
+        self.next_row_group = Some(self.next_row_group.map_or(0, |number| number + 1));
+    }
+
+    pub fn finish(mut self) -> Vec<Error> {
+        if !self.sort_check.holds() {
+            self.note(Err::<(), _>(Error::corrupt(
+                "the rows are not in the order that the footer records",
+            )));
+        }
+        self.damage
+    }
+
+    /// Keeps an error, unless it was seen before.
+    fn note<T>(&mut self, result: Result<T>) -> Option<T> {
+        let keep = |error: Error| {
+            let error = error.in_file(self.metadata.name());
+            // An index that failed to load has been reported as damaged already.
+            if error.kind() != crate::ErrorKind::InvalidArgument
+                && self.reported.insert(error.to_string())
+            {
+                self.damage.push(error);
+            }
+        };
+        result.map_err(keep).ok()
+    }
+
+    fn require(&mut self, holds: bool, error: impl FnOnce() -> Error) {
+        self.note(if holds { Ok(()) } else { Err(error()) });
+    }
+
+    fn check_indexes(&mut self, fetched: &FileBytes) {
+        let metadata = self.metadata.clone();
+        let has_magic = fetched.get(0..trailer::MAGIC.len() as u64) == Some(trailer::MAGIC);
+        self.require(has_magic, || Error::corrupt("the file does not start with PCOF"));
+        for (column, entry) in metadata.footer.columns.iter().enumerate() {
+            let checked = fetched
+                .checked(&entry.index, "index")
+                .map_err(|error| metadata.locate(error, column));
+            if self.note(checked.and_then(|_| metadata.load_index(column, fetched))).is_some() {
+                let chunks = (0..metadata.row_groups().len())
+                    .filter_map(|number| metadata.chunk(column, number).ok());
+                let error = || Error::corrupt("the footer's statistics disagree with the index");
+                self.require(metadata.merge(column, chunks) == entry.summary, || {
+                    metadata.locate(error(), column)
+                });
+            }
+        }
+    }
+
+    fn check_row_group(&mut self, number: usize, fetched: &FileBytes) {
+        let metadata = self.metadata.clone();
+        let (row_group, columns) = (&metadata.row_groups()[number], 0..metadata.columns().len());
+        let ranges: Result<Vec<_>> =
+            columns.clone().map(|column| Ok(metadata.chunk(column, number)?.range())).collect();
+        if let Ok(ranges) = ranges {
+            let next = |end: u64, range: &Range<u64>| (range.start == end).then_some(range.end);
+            let is_tiled = ranges.iter().try_fold(row_group.byte_range().start, next)
+                == Some(row_group.byte_range().end);
+            self.require(is_tiled, || {
+                Error::corrupt("the chunks do not fill the row group exactly").in_row_group(number)
+            });
+        }
+        let mut reader = RowGroupReader::new(metadata.clone(), number);
+        reader.supply(fetched.clone());
+        for page in 0..row_group.page_rows().len() {
+            let (mut window, damage_before) = (reader.window(&[page]), self.damage.len());
+            let mut is_sound = true;
+            for column in columns.clone() {
+                is_sound &= self
+                    .note(check_page(&metadata, &reader, number, &mut window, column))
+                    .is_some();
+            }
+            // The columns agree with one another only if they make whole rows.
+            if is_sound && self.damage.len() == damage_before {
+                let batches = reader.read(&mut window, &Projection::all(&metadata), None);
+                for batch in
+                    self.note(batches.map_err(|error| error.in_page(page))).into_iter().flatten()
+                {
+                    let keys: Vec<_> = metadata
+                        .sort_order()
+                        .iter()
+                        .map(|key| batch.column(key.field).clone())
+                        .collect();
+                    let checked = self.sort_check.check(&keys);
+                    self.note(checked);
+                }
+            }
+        }
+    }
+}
+
+fn check_page(
+    metadata: &Metadata,
+    reader: &RowGroupReader,
+    row_group: usize,
+    window: &mut Window,
+    id: usize,
+) -> Result<()> {
+    let (column, page) = (&metadata.columns()[id], window.pages()[0]);
+    let stored = &metadata.chunk(id, row_group)?.pages[page].summary;
+    let count = stored.value_count as usize;
+    reader.decode(window, id, count)?;
+    let bloom_filter = reader.bloom_filter(id)?;
+    let is_dictionary = matches!(column.data_type(), DataType::Dictionary(..));
+    if count == 0 || !(column.children().is_empty() || is_dictionary) {
+        return Ok(());
+    }
+    let in_page = |error: Error| reader.locate(error.in_page(page), id);
+    let (mut actual, mut pending) =
+        (Summary::default(), vec![(0..count as u32).collect::<Vec<_>>()]);
+    while let Some(slots) = pending.pop() {
+        let array = match reader.assemble(
+            window,
+            &[],
+            id,
+            column.data_type(),
+            count,
+            Some(&slots[..]).filter(|slots| slots.len() < count),
+        ) {
+            Err(Failure::Overflow) if slots.len() > 1 => {
+                pending.extend(slots.chunks(slots.len().div_ceil(2)).map(<[u32]>::to_vec));
+                continue;
+            }
+            result => result.map_err(|failure| in_page(failure.into()))?,
+        };
+        actual.merge(
+            &summarize(metadata, id, &array).map_err(in_page)?,
+            column.order().unwrap_or(Order::Bytes),
+        );
+        if let Some(filter) = &bloom_filter {
+            let values = arrow_select::filter::filter(&array, &is_valid(&array))?;
+            if Probe::new(&metadata.tree, id, &values)?
+                .is_some_and(|probe| probe.count_passing(filter) < values.len())
+            {
+                return Err(in_page(Error::corrupt(
+                    "the Bloom filter lacks a value that the page holds",
+                )));
+            }
+        }
+    }
+    if column.counts_its_nulls() && !describes(stored, &actual, column.order()) {
+        return Err(in_page(Error::corrupt("the statistics disagree with the values")));
+    }
+    Ok(())
+}
+
+fn is_valid(array: &ArrayRef) -> arrow_array::BooleanArray {
+    (0..array.len()).map(|slot| Some(array.is_valid(slot))).collect()
+}
+
+/// The uncut bounds and logical null count of a leaf or a dictionary.
+fn summarize(metadata: &Metadata, id: usize, array: &ArrayRef) -> Result<Summary> {
+    let (tree, all) = (&metadata.tree, Slots::of(0..array.len()));
+    let mut summary = Summary::default();
+    if tree.columns[id].order().is_some() {
+        let leaf = tree.values_of(id);
+        let shredded = match arrow_array::cast::AsArray::as_any_dictionary_opt(array) {
+            Some(dictionary) => {
+                let entries = child_slots(array, &all, &all.present(all.nulls_of(array).as_ref()));
+                Shredded::from_slots(tree, leaf, dictionary.values(), &entries[0])?
+            }
+            None => Shredded::from_slots(tree, leaf, array, &all)?,
+        };
+        summary = bounds::summarize(tree, leaf, &shredded, None, usize::MAX)?.remove(0);
+    }
+    Ok(Summary { null_count: array.logical_null_count() as u64, ..summary })
+}
+
+/// Whether `stored` is true of values whose uncut statistics are `actual`. A writer may cut bounds
+/// as it likes, but must bound every value that can be.
+fn describes(stored: &Summary, actual: &Summary, order: Option<Order>) -> bool {
+    let bounds =
+        |stored: &Option<Bound>, actual: &Option<Bound>, outward| match (stored, actual, order) {
+            (Some(stored), Some(actual), Some(order)) => match stored.compare(actual, order) {
+                Ordering::Equal => true,
+                ordering => ordering == outward && !stored.exact,
+            },
+            (None, Some(_), _) => outward == Ordering::Greater,
+            (stored, ..) => stored.is_none(),
+        };
+    stored.logical_null_count() == actual.null_count
+        && (stored.negative_nan, stored.positive_nan) == (actual.negative_nan, actual.positive_nan)
+        && bounds(&stored.min, &actual.min, Ordering::Less)
+        && bounds(&stored.max, &actual.max, Ordering::Greater)
+}

@@ -1,0 +1,176 @@
+//! Collects rows until a row group is full, and decides where its pages end.
+
+use std::ops::Range;
+
+use arrow_array::{ArrayRef, RecordBatch};
+
+use super::WriteOptions;
+use crate::Result;
+use crate::column::Tree;
+use crate::column::shred::{ColumnBuffer, Shredded, common_dictionary};
+use crate::column::slots::{SLOT_BYTES, Slots, child_arrays, measure};
+use crate::format::limits;
+
+/// A top-level column within this size cannot have more values than a chunk may.
+const COLUMN_BYTES: usize = limits::CHUNK_VALUES * SLOT_BYTES;
+
+pub(super) struct RowGroupBuffer {
+    fields: Vec<FieldBuffer>,
+    page_rows: Vec<u32>,
+    rows_in_page: usize,
+    rows: usize,
+    /// Each column that is an ordered dictionary, and the entries that this row group's keys share.
+    ordered_dictionaries: Vec<(usize, Option<ArrayRef>)>,
+}
+
+struct FieldBuffer {
+    column: ColumnBuffer,
+    page_bytes: usize,
+    bytes: usize,
+}
+
+#[derive(PartialEq)]
+enum Room {
+    Enough,
+    PageFull,
+    RowGroupFull,
+}
+
+impl RowGroupBuffer {
+    pub fn new(tree: &Tree) -> Self {
+        let field =
+            |&root| FieldBuffer { column: ColumnBuffer::new(tree, root), page_bytes: 0, bytes: 0 };
+        let is_ordered = |&id: &usize| tree.columns[id].field().dict_is_ordered() == Some(true);
+        Self {
+            fields: tree.roots.iter().map(field).collect(),
+            page_rows: Vec::new(),
+            rows_in_page: 0,
+            rows: 0,
+            ordered_dictionaries: (0..tree.columns.len())
+                .filter(is_ordered)
+                .map(|id| (id, None))
+                .collect(),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.rows == 0
+    }
+
+    /// Takes rows from the front of `rows`. If some are left, the row group is full.
+    pub fn fill(
+        &mut self,
+        tree: &Tree,
+        batch: &RecordBatch,
+        rows: &mut Range<usize>,
+        options: &WriteOptions,
+    ) -> Result<()> {
+        if !self.shares_ordered_dictionaries(tree, batch) {
+            return Ok(());
+        }
+        while rows.start < rows.end && self.rows < options.row_group_rows {
+            let sizes = |count: usize| -> Vec<usize> {
+                let slots = Slots::of(rows.start..rows.start + count);
+                batch.columns().iter().map(|array| measure(array, &slots)).collect()
+            };
+            let mut count = rows
+                .len()
+                .min(options.page_rows - self.rows_in_page)
+                .min(options.row_group_rows - self.rows);
+            let mut added = sizes(count);
+            if self.room(&added, options) != Room::Enough {
+                match self.room(&sizes(1), options) {
+                    Room::RowGroupFull if self.rows > 0 => return Ok(()),
+                    Room::PageFull if self.rows_in_page > 0 => {
+                        self.end_page();
+                        continue;
+                    }
+                    _ => {
+                        count = last_that(1..count, |count| {
+                            self.room(&sizes(count), options) == Room::Enough
+                        })
+                    }
+                }
+                added = sizes(count);
+            }
+            let slots = Slots::of(rows.start..rows.start + count);
+            for ((field, array), bytes) in self.fields.iter_mut().zip(batch.columns()).zip(added) {
+                field.column.append(tree, array, &slots, None)?;
+                field.page_bytes = field.page_bytes.saturating_add(bytes);
+                field.bytes = field.bytes.saturating_add(bytes);
+            }
+            rows.start += count;
+            self.rows += count;
+            self.rows_in_page += count;
+            if self.rows_in_page == options.page_rows {
+                self.end_page();
+            }
+        }
+        Ok(())
+    }
+
+    /// The rows in each page, and every column.
+    pub fn finish(mut self, tree: &Tree) -> Result<(Vec<u32>, Vec<Shredded>)> {
+        if self.rows_in_page > 0 {
+            self.end_page();
+        }
+        let mut columns = Vec::with_capacity(tree.columns.len());
+        self.fields.into_iter().try_for_each(|field| field.column.finish(tree, &mut columns))?;
+        Ok((self.page_rows, columns))
+    }
+
+    fn room(&self, added: &[usize], options: &WriteOptions) -> Room {
+        let fields = || self.fields.iter().zip(added);
+        let bytes = || fields().map(|(field, &added)| field.bytes.saturating_add(added));
+        if bytes().fold(0, usize::saturating_add) > options.row_group_bytes
+            || bytes().any(|bytes| bytes > COLUMN_BYTES)
+        {
+            Room::RowGroupFull
+        } else if fields().any(|(field, &added)| field.page_bytes + added > options.page_bytes) {
+            Room::PageFull
+        } else {
+            Room::Enough
+        }
+    }
+
+    fn end_page(&mut self) {
+        self.page_rows.push(std::mem::take(&mut self.rows_in_page) as u32);
+        for field in &mut self.fields {
+            field.column.end_page();
+            field.page_bytes = 0;
+        }
+    }
+
+    /// A row group has one order for each ordered dictionary, so another order needs another one.
+    fn shares_ordered_dictionaries(&mut self, tree: &Tree, batch: &RecordBatch) -> bool {
+        self.ordered_dictionaries.iter_mut().all(|(column, shared)| {
+            let entries = array_of(tree, batch, *column + 1);
+            *shared = shared
+                .as_ref()
+                .map_or(Some(entries.clone()), |shared| common_dictionary(shared, &entries));
+            shared.is_some()
+        })
+    }
+}
+
+fn array_of(tree: &Tree, batch: &RecordBatch, column: usize) -> ArrayRef {
+    let position = |siblings: &[usize]| siblings.partition_point(|&sibling| sibling < column);
+    match tree.columns[column].parent() {
+        Some(parent) => child_arrays(&array_of(tree, batch, parent))
+            .swap_remove(position(tree.columns[parent].children())),
+        None => batch.column(position(&tree.roots)).clone(),
+    }
+}
+
+/// The last of `range` for which `holds` does, given that it stops holding once; else its start.
+fn last_that(mut range: Range<usize>, holds: impl Fn(usize) -> bool) -> usize {
+    while range.len() > 1 {
+        let middle = range.start.midpoint(range.end);
+        if holds(middle) {
+            range.start = middle;
+        } else {
+            range.end = middle;
+        }
+    }
+    range.start
+}

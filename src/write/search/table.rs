@@ -1,0 +1,141 @@
+//! The columns of a row group that can predict or be predicted.
+
+use std::sync::OnceLock;
+
+use arrow_buffer::NullBuffer;
+use rayon::prelude::*;
+
+use super::Plan;
+use crate::Preset;
+use crate::column::integers::estimate::Sample;
+use crate::column::integers::{ByLane, LaneSlice, Lanes, by_lane, extremes};
+use crate::column::predict::{self, Predicted};
+use crate::column::prepare::{Integers, Meaning, Prepared};
+use crate::column::{Effort, Tree, nulls};
+
+/// Fewer rows than this cannot repay a search.
+const LEAST_ROWS: usize = 256;
+
+pub(in crate::write) struct Table<'a> {
+    tree: &'a Tree,
+    prepared: &'a [Prepared],
+    effort: &'static Effort,
+    /// Made when first wanted, since a row group that follows old plans needs few.
+    members: Vec<OnceLock<Option<Member<'a>>>>,
+}
+
+/// A column with an integer for each row.
+pub(super) struct Member<'a> {
+    pub column: usize,
+    pub rows: usize,
+    pub nulls: Option<NullBuffer>,
+    /// What the column takes on its own.
+    pub bits: f64,
+    /// What one value takes when nothing is known of its neighbours.
+    pub value_bits: f64,
+    /// A number that divides all differences.
+    pub step: f64,
+    pub least: i64,
+    pub greatest: i64,
+    integers: &'a Integers,
+    /// The integers with zeros in the null rows, if there are any.
+    spread: Option<Lanes>,
+}
+
+impl<'a> Table<'a> {
+    pub fn new(tree: &'a Tree, prepared: &'a [Prepared], preset: Preset) -> Self {
+        Self {
+            tree,
+            prepared,
+            effort: preset.effort(),
+            members: prepared.iter().map(|_| OnceLock::new()).collect(),
+        }
+    }
+
+    pub(super) fn member(&self, column: usize) -> Option<&Member<'a>> {
+        let is_row_aligned = self.tree.columns[column].is_row_aligned();
+        let make = || {
+            is_row_aligned
+                .then(|| Member::new(column, &self.prepared[column], self.effort))
+                .flatten()
+        };
+        self.members[column].get_or_init(make).as_ref()
+    }
+
+    /// Those that hold enough to save on, or to tell anything about another.
+    pub(super) fn members(&self) -> Vec<&Member<'a>> {
+        let all = (0..self.members.len()).into_par_iter().filter_map(|column| self.member(column));
+        all.filter(|member| member.bits > super::LEAST_SAVING_BITS).collect()
+    }
+
+    /// `None` if a column of the plan has no integers in this row group.
+    pub(super) fn keys(&self, plan: &Plan) -> Option<Vec<i64>> {
+        let target = self.member(plan.target)?;
+        let term = |&(column, weight): &(usize, i64)| Some((self.member(column)?.lanes(), weight));
+        let terms: Vec<_> = plan.terms.iter().map(term).collect::<Option<_>>()?;
+        Some(predict::keys(&terms, target.rows, target.nulls.as_ref()))
+    }
+
+    /// About the bits that the target takes under the plan.
+    pub(super) fn measure(&self, plan: &Plan) -> Option<f64> {
+        let (integers, keys) = (self.member(plan.target)?.integers, self.keys(plan)?);
+        let encoder = integers.encoder(self.effort);
+        by_lane!(&integers.lanes, values => Some(Predicted::new(plan.method, values, &keys)?.estimate(encoder)))
+    }
+}
+
+impl<'a> Member<'a> {
+    fn new(column: usize, prepared: &'a Prepared, effort: &Effort) -> Option<Self> {
+        let integers = prepared
+            .integers
+            .as_ref()
+            .filter(|integers| integers.lanes.as_slice().len() >= LEAST_ROWS)?;
+        let nulls = prepared.nulls();
+        let spread = nulls.as_ref().map(|nulls| match &integers.lanes {
+            ByLane::Narrow(values) => ByLane::Narrow(nulls::spread(values, nulls)),
+            ByLane::Wide(values) => ByLane::Wide(nulls::spread(values, nulls)),
+        });
+        let count = integers.lanes.as_slice().len();
+        let sample = by_lane!(&integers.lanes, values => Sample::of(values, 512));
+        let (least, greatest) = match spread.as_ref().unwrap_or(&integers.lanes) {
+            ByLane::Narrow(values) => (extremes(values).0.into(), extremes(values).1.into()),
+            ByLane::Wide(values) => extremes(values),
+        };
+        Some(Self {
+            column,
+            rows: nulls.as_ref().map_or(count, NullBuffer::len),
+            nulls,
+            bits: by_lane!(&integers.lanes, values => integers.encoder(effort).estimate(values)),
+            value_bits: sample.binned_bits().min(sample.as_dictionary(count).1 + 0.5),
+            step: sample.common_step() as f64,
+            least,
+            greatest,
+            integers,
+            spread,
+        })
+    }
+
+    pub fn meaning(&self) -> Meaning {
+        self.integers.meaning
+    }
+
+    /// The rows that are not null.
+    pub fn present(&self) -> usize {
+        self.integers.lanes.as_slice().len()
+    }
+
+    pub fn is_null(&self, row: usize) -> bool {
+        self.nulls.as_ref().is_some_and(|nulls| nulls.is_null(row))
+    }
+
+    /// One for each row.
+    pub fn lanes(&self) -> LaneSlice<'_> {
+        self.spread.as_ref().unwrap_or(&self.integers.lanes).as_slice()
+    }
+}
+
+/// Close to `log2(1 + |value|)`, from the bits of a float, so that loops over it vectorise.
+#[inline(always)]
+pub(super) fn magnitude_bits(value: f32) -> f32 {
+    ((value.abs() + 1.0).to_bits() - 1f32.to_bits()) as i32 as f32 / (1 << 23) as f32
+}

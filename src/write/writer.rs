@@ -1,0 +1,257 @@
+//! The streaming writer.
+
+use std::fmt;
+use std::io::Write;
+
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
+
+use super::buffer::RowGroupBuffer;
+use super::row_group::RowGroupEncoder;
+use super::{SortCheck, WriteOptions};
+use crate::codec::Header;
+use crate::column::Tree;
+use crate::format::{ColumnEntry, Footer, Order, Region, RowGroup, schema, trailer};
+use crate::threads::Threads;
+use crate::{Error, Result};
+
+/// What a writer wrote.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct WriteSummary {
+    /// The rows in the file.
+    pub rows: u64,
+    /// The size of the file.
+    pub bytes: u64,
+    /// The row groups in the file.
+    pub row_groups: usize,
+    /// Whether a sort order was stated, held for all the rows, and so was recorded.
+    pub sorted: bool,
+}
+
+/// Writes batches of any size as a pcof file, holding at most one row group in memory.
+///
+/// The output is no file until [`finish`](Self::finish) has returned. For a local path use
+/// [`FileWriter`](crate::FileWriter), which leaves nothing behind on failure.
+///
+/// ```
+/// use std::sync::Arc;
+/// use pcof::arrow_array::{ArrayRef, Float64Array, RecordBatch};
+/// use pcof::{WriteOptions, Writer};
+///
+/// let prices: ArrayRef = Arc::new(Float64Array::from(vec![9.99, 4.5, 9.99]));
+/// let batch = RecordBatch::try_from_iter([("price", prices)])?;
+///
+/// let mut writer = Writer::new(Vec::new(), batch.schema(), WriteOptions::new())?;
+/// writer.write(&batch)?;
+/// writer.set_metadata("currency", "EUR");
+/// let (bytes, summary) = writer.finish()?;
+/// assert_eq!((summary.rows, summary.bytes), (3, bytes.len() as u64));
+/// # Ok::<(), pcof::Error>(())
+/// ```
+pub struct Writer<W: Write> {
+    sink: W,
+    schema: SchemaRef,
+    tree: Tree,
+    options: WriteOptions,
+    threads: Threads,
+    buffer: RowGroupBuffer,
+    encoder: RowGroupEncoder,
+    sort_check: SortCheck,
+    footer: Footer,
+    /// Each column's, so far.
+    indexes: Vec<Vec<u8>>,
+    rows: u64,
+    bytes: u64,
+    /// Set while rows are half taken in, so that an error cannot lead to a file that lacks some.
+    is_broken: bool,
+}
+
+impl<W: Write> Writer<W> {
+    /// Starts a file of this schema in `sink`. Pages go to it one by one, so buffer a slow one.
+    pub fn new(sink: W, schema: SchemaRef, options: WriteOptions) -> Result<Self> {
+        options.check()?;
+        let tree = Tree::new(&schema)?;
+        if let Some(key) = options.sort_order.iter().find(|key| key.field >= tree.roots.len()) {
+            let message =
+                format!("the sort order names field {} of {}", key.field, tree.roots.len());
+            return Err(Error::invalid_argument(message));
+        }
+        let schema_bytes = schema::to_bytes(&schema)?;
+        schema::parse(&schema_bytes)
+            .map_err(|_| Error::unsupported("Arrow IPC cannot hold this schema"))?;
+        let footer = Footer {
+            pco_header: Header::CURRENT,
+            schema: schema_bytes.into(),
+            row_groups: Vec::new(),
+            columns: vec![ColumnEntry::default(); tree.columns.len()],
+            sort_order: Vec::new(),
+            user_metadata: Default::default(),
+        };
+        let mut writer = Self {
+            sink,
+            schema,
+            threads: Threads::new(options.threads)?,
+            buffer: RowGroupBuffer::new(&tree),
+            encoder: RowGroupEncoder::new(&tree, &options)?,
+            sort_check: SortCheck::new(&options.sort_order),
+            footer,
+            indexes: vec![Vec::new(); tree.columns.len()],
+            tree,
+            options,
+            rows: 0,
+            bytes: 0,
+            is_broken: false,
+        };
+        writer.emit(trailer::MAGIC)?;
+        Ok(writer)
+    }
+
+    /// Adds rows. Their columns must have the types of the writer's schema.
+    ///
+    /// A batch that does not suit the schema is refused whole. After any other error the writer
+    /// refuses to go on.
+    pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        self.check_usable()?;
+        self.check_schema(batch)?;
+        self.is_broken = true;
+        let keys: Vec<_> =
+            self.options.sort_order.iter().map(|key| batch.column(key.field).clone()).collect();
+        self.sort_check.check(&keys)?;
+        let mut rows = 0..batch.num_rows();
+        while !rows.is_empty() {
+            self.buffer.fill(&self.tree, batch, &mut rows, &self.options)?;
+            if !rows.is_empty() {
+                self.write_row_group()?;
+            }
+        }
+        self.rows += batch.num_rows() as u64;
+        self.is_broken = false;
+        Ok(())
+    }
+
+    /// Sets a key of the file's user metadata, which is apart from the schema's.
+    pub fn set_metadata(&mut self, key: impl Into<String>, value: impl Into<String>) {
+        self.footer.user_metadata.insert(key.into(), value.into());
+    }
+
+    /// The sink, for taking out what has been written so far. Writing to it breaks the file.
+    pub fn sink_mut(&mut self) -> &mut W {
+        &mut self.sink
+    }
+
+    /// The rows that it has been given.
+    pub fn rows_written(&self) -> u64 {
+        self.rows
+    }
+
+    /// The bytes that it has given the sink.
+    pub fn bytes_written(&self) -> u64 {
+        self.bytes
+    }
+
+    /// Writes the last row group, the indexes and the footer, and flushes the sink.
+    pub fn finish(mut self) -> Result<(W, WriteSummary)> {
+        self.check_usable()?;
+        self.write_row_group()?;
+        for (column, index) in std::mem::take(&mut self.indexes).into_iter().enumerate() {
+            self.footer.columns[column].index = Region::of(&index);
+            self.emit(&index)?;
+        }
+        if self.sort_check.holds() {
+            self.footer.sort_order = self.options.sort_order.clone();
+        }
+        let mut tail = self.footer.to_bytes()?;
+        tail.extend(trailer::to_bytes(&tail));
+        self.emit(&tail)?;
+        self.sink.flush()?;
+        let summary = WriteSummary {
+            rows: self.rows,
+            bytes: self.bytes,
+            row_groups: self.footer.row_groups.len(),
+            sorted: !self.footer.sort_order.is_empty(),
+        };
+        Ok((self.sink, summary))
+    }
+
+    fn emit(&mut self, bytes: &[u8]) -> Result<()> {
+        self.sink.write_all(bytes)?;
+        self.bytes += bytes.len() as u64;
+        Ok(())
+    }
+
+    fn write_row_group(&mut self) -> Result<()> {
+        let buffer = std::mem::replace(&mut self.buffer, RowGroupBuffer::new(&self.tree));
+        if buffer.is_empty() {
+            return Ok(());
+        }
+        let (page_rows, columns) = buffer.finish(&self.tree)?;
+        let chunks = self.threads.run(|| self.encoder.encode(&self.tree, columns))?;
+        let start = self.bytes;
+        for (id, encoded) in chunks.into_iter().enumerate() {
+            encoded.chunk.write(self.bytes - start, &page_rows, &mut self.indexes[id]);
+            encoded.parts.iter().try_for_each(|part| self.emit(part))?;
+            let entry = &mut self.footer.columns[id];
+            let order = self.tree.columns[id].order().unwrap_or(Order::Bytes);
+            encoded.chunk.pages.iter().for_each(|page| entry.summary.merge(&page.summary, order));
+            entry.predictors.extend(&encoded.chunk.predictors);
+            entry.predictors.sort_unstable();
+            entry.predictors.dedup();
+        }
+        self.footer.row_groups.push(RowGroup::after(
+            &self.footer.row_groups,
+            page_rows,
+            self.bytes - start,
+        ));
+        Ok(())
+    }
+
+    fn check_usable(&self) -> Result<()> {
+        match self.is_broken {
+            true => Err(Error::invalid_argument(
+                "an earlier write failed, so the file cannot be completed",
+            )),
+            false => Ok(()),
+        }
+    }
+
+    fn check_schema(&self, batch: &RecordBatch) -> Result<()> {
+        let fields = self.schema.fields();
+        if batch.num_columns() != fields.len() {
+            let message = format!(
+                "the batch has {} columns and the schema {}",
+                batch.num_columns(),
+                fields.len()
+            );
+            return Err(Error::invalid_argument(message));
+        }
+        for ((field, given), array) in
+            fields.iter().zip(batch.schema_ref().fields()).zip(batch.columns())
+        {
+            let problem = if given.name() != field.name() {
+                format!("the batch has {:?} in its place", given.name())
+            } else if !array.data_type().equals_datatype(field.data_type()) {
+                format!(
+                    "the batch has {} where the schema has {}",
+                    array.data_type(),
+                    field.data_type()
+                )
+            } else if !field.is_nullable() && array.null_count() > 0 {
+                "the batch has nulls, and the schema allows none".into()
+            } else {
+                continue;
+            };
+            return Err(Error::invalid_argument(problem).in_column(field.name()));
+        }
+        Ok(())
+    }
+}
+
+impl<W: Write> fmt::Debug for Writer<W> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Writer")
+            .field("rows", &self.rows)
+            .field("bytes", &self.bytes)
+            .finish_non_exhaustive()
+    }
+}
