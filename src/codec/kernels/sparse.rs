@@ -1,0 +1,115 @@
+//! Skips through the tANS codes of a variable that nearly always has the same latent.
+//!
+//! Most slots of its table give that latent, read no bits and lead straight to another such slot.
+//! Each lane jumps over those to its next *event*, a slot that does anything else. Events must be
+//! taken in order, since the lanes share one stream of bits, and there are few enough of them that
+//! this beats visiting every symbol. Sorted, sparse and slowly changing columns are like this.
+
+use super::symbols::{Marks, SymbolTable, Walk, code_position, offset_position};
+use crate::codec::metadata::{Binning, MAX_TABLE_LOG};
+use crate::codec::{BATCH, LANES};
+
+/// An event is the index of its latent in the batch, times this, plus its slot.
+const INDEX: u32 = 1 << MAX_TABLE_LOG;
+
+pub(super) struct SparseTable {
+    symbols: SymbolTable,
+    /// The event that a lane meets first if it enters each slot at index 0.
+    events: Vec<u32>,
+    /// The step of the common bin.
+    common: u64,
+}
+
+impl SparseTable {
+    /// The bin that is common enough for skipping to pay, if there is one.
+    pub fn common_bin(binning: &Binning) -> Option<usize> {
+        let slots = 1u32 << binning.table_log;
+        binning.bins.iter().position(|bin| bin.offset_bits == 0 && bin.weight >= slots - slots / 14)
+    }
+
+    pub fn new(symbols: SymbolTable, common: u64) -> Self {
+        let mut events = vec![0; symbols.len()];
+        for slot in 0..events.len() {
+            // A slot that reads no bits always leads to a lower one.
+            events[slot] = match symbols.slot(slot) {
+                (step, next) if step == common => events[next] + LANES as u32 * INDEX,
+                _ => slot as u32,
+            };
+        }
+        Self { symbols, events, common }
+    }
+
+    pub fn common_tag(&self) -> u32 {
+        (self.common >> 32) as u32
+    }
+
+    /// The lanes' first events, in order.
+    pub fn start(&self, slots: [u32; LANES]) -> [u32; LANES] {
+        let mut events =
+            std::array::from_fn(|lane| self.events[slots[lane] as usize] + lane as u32 * INDEX);
+        events.sort_unstable();
+        events
+    }
+
+    /// Takes each walk's events among the next `count` symbols. For those of the rarer bins, the
+    /// walk's list gets the step with the index in place of the code length. Returns the length of
+    /// each list and the bit at which the codes end.
+    #[inline(always)]
+    pub fn walk<const N: usize>(
+        &self,
+        walks: &mut [Walk; N],
+        lists: &mut [Marks; N],
+        count: usize,
+    ) -> [(usize, usize); N] {
+        let end = count as u32 * INDEX;
+        let mut queues = walks.each_ref().map(|walk| *walk.lanes);
+        let mut progress = walks.each_ref().map(|walk| (0, walk.first_bit));
+        let bytes = walks.each_ref().map(|walk| walk.bytes);
+        macro_rules! take {
+            ($page:expr) => {
+                self.take(&mut queues[$page], bytes[$page], &mut progress[$page], &mut lists[$page])
+            };
+        }
+        while queues.iter().all(|queue| queue[0] < end) {
+            for page in 0..N {
+                take!(page);
+            }
+        }
+        for page in 0..N {
+            while queues[page][0] < end {
+                take!(page);
+            }
+        }
+        for (walk, queue) in walks.iter_mut().zip(queues) {
+            *walk.lanes = queue.map(|event| event - end);
+        }
+        progress
+    }
+
+    /// Takes the first event of the queue, and sorts its lane's next one in.
+    #[inline(always)]
+    fn take(
+        &self,
+        queue: &mut [u32; LANES],
+        bytes: &[u8],
+        (listed, position): &mut (usize, usize),
+        list: &mut Marks,
+    ) {
+        let [event, second, third, fourth] = *queue;
+        let (step, base) = self.symbols.slot((event % INDEX) as usize);
+        let word = u32::from_le_bytes(bytes[*position / 8..*position / 8 + 4].try_into().unwrap());
+        let slot = base + (word >> (*position % 8) & !u32::MAX.wrapping_shl(step as u32)) as usize;
+        *position += code_position(step);
+        list.as_list()[*listed % BATCH] = step & !0xffff | u64::from(event / INDEX);
+        *listed += usize::from(step >> 16 != self.common >> 16);
+        let next = event - event % INDEX + LANES as u32 * INDEX + self.events[slot];
+        let (later, latest) = (next.max(second), next.max(third));
+        *queue = [next.min(second), later.min(third), latest.min(fourth), next.max(fourth)];
+    }
+}
+
+/// The index, offset bits and tag of a listed event.
+#[inline(always)]
+pub(super) fn unpack(listed: u64) -> (usize, u32, u32) {
+    (code_position(listed) % BATCH, offset_position(listed) as u32, (listed >> 32) as u32)
+}
