@@ -1,1 +1,31 @@
-//! Reading and writing through `object_store`.
+//! Reading and writing through `object_store`: S3, Google Cloud Storage, Azure, HTTP, local files
+//! and any other [`ObjectStore`](object_store::ObjectStore).
+//!
+//! A [`Location`] names a file and carries its store, built from [`StoreOptions`].
+//! [`AsyncReader`] and [`AsyncWriter`] read and write pcof files there. Beneath them, [`Fetcher`]
+//! and [`Upload`] move the bytes of any format. All of it needs a Tokio runtime.
+
+mod connect;
+mod errors;
+mod fetcher;
+mod listing;
+mod location;
+mod open_file;
+mod ranges;
+mod reader;
+mod stream;
+mod task;
+mod upload;
+mod writer;
+
+pub use connect::StoreOptions;
+pub use fetcher::Fetcher;
+pub use listing::ListedFile;
+pub use location::Location;
+pub use reader::AsyncReader;
+pub use stream::BatchStream;
+pub(crate) use task::Task;
+pub use upload::{
+    BlockingUpload, StagedFile, Upload, UploadOptions, abort_uploads, wait_for_aborts,
+};
+pub use writer::AsyncWriter;

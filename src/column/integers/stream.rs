@@ -54,7 +54,9 @@ impl<L: Lane> Stream<L> {
                 0 => Self::Pco(pco(head, context)?),
                 1 => Self::PcoFloats(pco(head, context)?),
                 _ => {
-                    return Err(Error::corrupt("a Pco stream is neither of integers nor of floats"));
+                    return Err(Error::corrupt(
+                        "a Pco stream is neither of integers nor of floats",
+                    ));
                 }
             },
             Encoding::Runs => Self::Runs {

@@ -1,0 +1,159 @@
+//! Finding the files of a directory or a glob.
+
+use std::io;
+
+use futures::{StreamExt, TryStreamExt, stream};
+use glob::Pattern;
+use object_store::path::Path;
+use object_store::{ListResult, ObjectMeta, ObjectStore};
+
+use super::Location;
+use crate::{Error, Result};
+
+const LISTINGS_IN_FLIGHT: usize = 16;
+const ANY_DEPTH: &str = "**";
+
+/// A file found by [`Location::list`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ListedFile {
+    /// Where it is.
+    pub location: Location,
+    /// Its path from the folder that was listed, such as `year=2024/a.pcof`; the name of a file
+    /// that was listed by itself.
+    pub relative_path: String,
+    /// Its size, time and version.
+    pub meta: ObjectMeta,
+}
+
+impl Location {
+    /// The files that this location stands for, sorted by path. Finding none is an error.
+    ///
+    /// A file stands for itself and a directory for all beneath it. A glob stands for the files
+    /// that it matches and for all beneath the directories that it matches. Names that start with
+    /// `.` or `_` are passed over unless spelled out, but a partition such as `_day=1` is not.
+    pub async fn list(&self) -> Result<Vec<ListedFile>> {
+        let itself = |meta: ObjectMeta| {
+            let relative_path = self.file_name().unwrap_or_default().to_owned();
+            vec![ListedFile { location: self.clone(), relative_path, meta }]
+        };
+        if self.is_http() {
+            return self.head().await.map(itself);
+        }
+        // A remote name may be a file or a folder. The likelier is tried first.
+        if self.local_path().is_none() && self.path().extension().is_none() {
+            return match self.list_beneath().await {
+                Ok(files) => Ok(files),
+                Err(error) => self.find().await.ok().flatten().map(itself).ok_or(error),
+            };
+        }
+        match self.find().await? {
+            Some(meta) => Ok(itself(meta)),
+            None => self.list_beneath().await,
+        }
+    }
+
+    async fn list_beneath(&self) -> Result<Vec<ListedFile>> {
+        let glob = self.glob().map_or(Ok(Vec::new()), segments)?;
+        let found = walk(self.store(), self.path(), &glob).await.map_err(|e| self.error(e))?;
+        let mut files = Vec::new();
+        for meta in found {
+            let relative_path = relative(&meta.location, self.path()).to_owned();
+            let names: Vec<&str> = relative_path.split('/').collect();
+            if !relative_path.is_empty() && matches(&glob, &names) {
+                files.push(ListedFile {
+                    location: self.join(&relative_path)?,
+                    relative_path,
+                    meta,
+                });
+            }
+        }
+        files.sort_by(|a, b| a.relative_path.cmp(&b.relative_path));
+        // Some tools mark a folder with an empty object of the same name.
+        let paths: Vec<String> = files.iter().map(|file| file.relative_path.clone()).collect();
+        files.retain(|file| file.meta.size > 0 || !is_folder(&file.relative_path, &paths));
+
+        if files.is_empty() {
+            let problem = match self.glob() {
+                Some(_) => "no file matches",
+                None if self.local_path().is_some_and(|path| path.is_dir()) => "holds no files",
+                None => "no such file or directory",
+            };
+            return Err(self.error(Error::io(io::ErrorKind::NotFound, problem)));
+        }
+        Ok(files)
+    }
+}
+
+/// Splits a path before its first segment with a wildcard.
+pub(super) fn split_glob(text: &str) -> (&str, Option<&str>) {
+    let Some(wildcard) = text.find(['*', '?', '[']) else { return (text, None) };
+    let (folder, glob) = text.split_at(text[..wildcard].rfind('/').map_or(0, |slash| slash + 1));
+    (folder, Some(glob))
+}
+
+pub(super) fn check_glob(glob: &str) -> Result<()> {
+    segments(glob).map(drop)
+}
+
+fn segments(glob: &str) -> Result<Vec<Pattern>> {
+    let invalid =
+        |error: glob::PatternError| Error::invalid_argument(format!("invalid glob: {}", error.msg));
+    let names = glob.split('/').filter(|name| !name.is_empty());
+    names.map(|name| Pattern::new(name).map_err(invalid)).collect()
+}
+
+/// Candidates for a glob. It descends a level at a time for as long as that rules folders out.
+async fn walk(
+    store: &dyn ObjectStore,
+    base: &Path,
+    glob: &[Pattern],
+) -> object_store::Result<Vec<ObjectMeta>> {
+    let mut folders = vec![base.clone()];
+    let mut files = Vec::new();
+    for segment in glob.iter().take_while(|segment| segment.as_str() != ANY_DEPTH) {
+        let levels = stream::iter(folders)
+            .map(|folder| async move { store.list_with_delimiter(Some(&folder)).await });
+        let levels: Vec<ListResult> = levels.buffered(LISTINGS_IN_FLIGHT).try_collect().await?;
+        let wanted = |path: &Path| path.filename().is_some_and(|name| fits(segment, name));
+        folders = Vec::new();
+        for level in levels {
+            folders.extend(level.common_prefixes.into_iter().filter(wanted));
+            files.extend(level.objects.into_iter().filter(|meta| wanted(&meta.location)));
+        }
+    }
+    let trees = stream::iter(folders).map(|folder| store.list(Some(&folder)));
+    files.extend(trees.flatten_unordered(LISTINGS_IN_FLIGHT).try_collect::<Vec<_>>().await?);
+    Ok(files)
+}
+
+fn relative<'a>(path: &'a Path, base: &Path) -> &'a str {
+    let rest = path.as_ref().strip_prefix(base.as_ref()).unwrap_or_default();
+    rest.trim_start_matches('/')
+}
+
+fn is_folder(path: &str, sorted_paths: &[String]) -> bool {
+    let prefix = format!("{path}/");
+    let first = sorted_paths.partition_point(|other| *other < prefix);
+    sorted_paths.get(first).is_some_and(|other| other.starts_with(&prefix))
+}
+
+fn is_hidden(name: &str) -> bool {
+    name.starts_with('.') || (name.starts_with('_') && !name.contains('='))
+}
+
+fn fits(segment: &Pattern, name: &str) -> bool {
+    segment.matches(name) && (!is_hidden(name) || segment.as_str().starts_with(['.', '_']))
+}
+
+/// Whether the glob matches a path, or a folder above it with nothing hidden in between.
+fn matches(glob: &[Pattern], names: &[&str]) -> bool {
+    match (glob, names) {
+        ([], _) => !names.iter().any(|name| is_hidden(name)),
+        (_, []) => false,
+        ([any, rest @ ..], [name, below @ ..]) if any.as_str() == ANY_DEPTH => {
+            matches(rest, names) || (!is_hidden(name) && matches(glob, below))
+        }
+        ([segment, rest @ ..], [name, below @ ..]) => fits(segment, name) && matches(rest, below),
+    }
+}

@@ -1,0 +1,335 @@
+//! Where a file is.
+
+use std::path::{Component, Path as LocalPath, PathBuf};
+use std::sync::Arc;
+use std::{fmt, io};
+
+use object_store::local::LocalFileSystem;
+use object_store::path::Path;
+use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
+use url::Url;
+
+use super::StoreOptions;
+use super::connect::{is_http, root_of};
+use super::listing::{check_glob, split_glob};
+use crate::{Error, Result};
+
+/// The scheme of stores that came without a URL.
+const NAMELESS: &str = "store";
+
+/// A file, a directory or a glob, with the store that holds it.
+///
+/// It displays as it was written, less any password or query.
+///
+/// ```
+/// use pcof::store::{Location, StoreOptions};
+///
+/// let location = Location::parse("https://example.com/a.pcof?token=abc", &StoreOptions::new())?;
+/// assert_eq!(location.file_name(), Some("a.pcof"));
+/// assert_eq!(location.to_string(), "https://example.com/a.pcof");
+/// # Ok::<(), pcof::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Location {
+    store: Arc<dyn ObjectStore>,
+    root: Url,
+    path: Path,
+    local: Option<PathBuf>,
+    /// What the user calls `path`. It ends in a slash if they said that it is a directory.
+    name: String,
+    glob: Option<String>,
+    /// The store option of this name, which uploads to here take as their default.
+    pub(super) part_bytes: Option<usize>,
+}
+
+impl Location {
+    /// Parses a path or a URL and builds its store. No request is sent.
+    ///
+    /// `*`, `?`, `[...]` and `**` make a glob, except in an HTTP URL and in a local path that
+    /// exists. The key in a cloud URL is taken as written, with no percent-decoding.
+    pub fn parse(text: &str, options: &StoreOptions) -> Result<Self> {
+        let mut location = Self::parse_with(text, |url| options.build_store(url))?;
+        location.part_bytes = options.number("part_bytes")?;
+        Ok(location)
+    }
+
+    /// As [`parse`](Self::parse), with the store that `store_for` gives for the URL.
+    pub(crate) fn parse_with(
+        text: &str,
+        store_for: impl FnOnce(&Url) -> Result<Arc<dyn ObjectStore>>,
+    ) -> Result<Self> {
+        let is_scheme = |scheme: &str| {
+            scheme.len() > 1 && scheme.bytes().all(|byte| byte.is_ascii_alphanumeric())
+        };
+        let Some((scheme, rest)) = text.split_once("://").filter(|(scheme, _)| is_scheme(scheme))
+        else {
+            return Ok(Self { store: store_for(&file_root())?, ..Self::parse_path(text)? });
+        };
+        let (url, path, name, glob) = match scheme.to_ascii_lowercase().as_str() {
+            "file" => {
+                return Ok(Self { store: store_for(&file_root())?, ..Self::parse_file_url(text)? });
+            }
+            "http" | "https" => {
+                let url = parse_url(text)?;
+                let (path, name) = (Path::from_url_path(url.path()), url.path()[1..].to_owned());
+                (url, path, name, None)
+            }
+            scheme => {
+                let (authority, key) = rest.split_once('/').unwrap_or((rest, ""));
+                if authority.ends_with(':') {
+                    return Err(Error::invalid_argument("invalid URL: no port after the colon"));
+                }
+                let (key, glob) = split_glob(key);
+                let url = parse_url(&format!("{scheme}://{authority}"))?;
+                (url, Path::parse(key), key.to_owned(), glob)
+            }
+        };
+        // A secret with a slash in it would spill into the path, so only the root is named here.
+        let root = root_of(&url);
+        let store = store_for(&url).map_err(|error| error.in_file(&root))?;
+        let name = format!("{root}{name}");
+        let path = path.map_err(|error| invalid(error, &name))?;
+        Self { name, ..Self::at(root, store, path) }.with_glob(glob)
+    }
+
+    /// A local file or directory, taken literally.
+    pub fn from_path(path: impl AsRef<LocalPath>) -> Result<Self> {
+        let name = path.as_ref().display().to_string();
+        if name.is_empty() {
+            return Err(Error::invalid_argument("the path is empty"));
+        }
+        let mut local = std::path::absolute(&path).map_err(|e| Error::from(e).in_file(&name))?;
+        if local.components().any(|component| component == Component::ParentDir) {
+            let parent = local.parent().zip(local.file_name());
+            local = parent.map_or_else(|| resolve(&local), |(dir, file)| resolve(dir).join(file));
+        }
+        let path = Path::from_absolute_path(&local).map_err(|error| invalid(error, &name))?;
+        let store = Arc::new(LocalFileSystem::new());
+        Ok(Self { local: Some(local), name, ..Self::at(file_root(), store, path) })
+    }
+
+    /// A path in any store.
+    pub fn new(store: Arc<dyn ObjectStore>, path: Path) -> Self {
+        let root = Url::parse(&format!("{NAMELESS}://nameless/")).expect("a valid URL");
+        Self::at(root, store, path)
+    }
+
+    /// A path in the store that goes by the URL `root`, such as `s3://bucket`.
+    ///
+    /// Under `file://` the path is taken to be one of the local file system.
+    pub fn in_store(root: &Url, store: Arc<dyn ObjectStore>, path: Path) -> Self {
+        let mut location = Self::at(root_of(root), store, path);
+        if root.scheme() == "file" {
+            location.local = location.url().to_file_path().ok();
+        }
+        location.name = match &location.local {
+            Some(local) => local.display().to_string(),
+            None => format!("{}{}", location.root, location.path),
+        };
+        location
+    }
+
+    fn at(root: Url, store: Arc<dyn ObjectStore>, path: Path) -> Self {
+        let name = path.to_string();
+        Self { store, root, path, local: None, name, glob: None, part_bytes: None }
+    }
+
+    fn parse_path(text: &str) -> Result<Self> {
+        let at_home =
+            text.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
+        let text = at_home.as_deref().and_then(LocalPath::to_str).unwrap_or(text);
+        if LocalPath::new(text).exists() {
+            return Self::from_path(text);
+        }
+        // A folder that exists is meant literally, whatever signs its name holds.
+        let ends = text.match_indices('/').map(|(index, _)| index + 1);
+        let literal = ends.take_while(|&end| LocalPath::new(&text[..end]).is_dir()).last();
+        let Some(glob) = split_glob(&text[literal.unwrap_or(0)..]).1 else {
+            return Self::from_path(text);
+        };
+        let folder = &text[..text.len() - glob.len()];
+        let mut location = Self::from_path(if folder.is_empty() { "." } else { folder })?;
+        location.name = folder.to_owned();
+        location.with_glob(Some(glob))
+    }
+
+    fn parse_file_url(text: &str) -> Result<Self> {
+        let url = parse_url(&text.replace('?', "%3F").replace('#', "%23"))?;
+        let path = url.to_file_path().map_err(|()| invalid("expected file:///PATH", text))?;
+        Self::parse_path(path.to_str().ok_or_else(|| invalid("not UTF-8", text))?)
+    }
+
+    fn with_glob(mut self, glob: Option<&str>) -> Result<Self> {
+        self.glob = glob.map(|glob| glob.trim_end_matches('/').to_owned());
+        self.glob().map_or(Ok(()), check_glob).map_err(|error| error.in_file(&self))?;
+        Ok(self)
+    }
+
+    /// The store.
+    pub fn store(&self) -> &Arc<dyn ObjectStore> {
+        &self.store
+    }
+
+    /// The URL of the store, such as `s3://bucket/` or `file:///`.
+    pub fn root(&self) -> &Url {
+        &self.root
+    }
+
+    /// The path within the store; for a glob, that of the folder before the first wildcard.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The root and the path together. It ends in a slash for a directory or a glob.
+    pub fn url(&self) -> Url {
+        let mut url = self.root.clone();
+        if let Ok(mut segments) = url.path_segments_mut() {
+            segments.pop_if_empty().extend(self.path.parts());
+            if !self.path.is_root() && (self.glob.is_some() || self.is_directory()) {
+                segments.push("");
+            }
+        }
+        url
+    }
+
+    /// The pattern, relative to [`path`](Self::path).
+    pub fn glob(&self) -> Option<&str> {
+        self.glob.as_deref()
+    }
+
+    /// The absolute form of [`path`](Self::path), if it is on the local file system.
+    pub fn local_path(&self) -> Option<&LocalPath> {
+        self.local.as_deref()
+    }
+
+    /// The last segment of the glob, or else of the path.
+    pub fn file_name(&self) -> Option<&str> {
+        self.glob().map_or_else(|| self.path.filename(), |glob| glob.rsplit('/').next())
+    }
+
+    /// Whether it ends in a slash or is a local directory.
+    ///
+    /// No request is sent, so a remote folder written without its slash is found only by
+    /// [`list`](Self::list).
+    pub fn is_directory(&self) -> bool {
+        let on_disk = || self.local_path().is_some_and(LocalPath::is_dir);
+        self.glob.is_none() && (self.path.is_root() || self.name.ends_with('/') || on_disk())
+    }
+
+    /// The location at a relative path beneath this one, taken literally.
+    pub fn join(&self, relative: &str) -> Result<Self> {
+        let slash = if self.name.is_empty() || self.name.ends_with('/') { "" } else { "/" };
+        let name = format!("{}{slash}{relative}", self.name);
+        let inside = Path::parse(relative).map_err(|error| invalid(error, &name))?;
+        Ok(Self {
+            path: self.path.parts().chain(inside.parts()).collect(),
+            local: self.local.as_ref().map(|local| local.join(inside.as_ref())),
+            name,
+            glob: None,
+            ..self.clone()
+        })
+    }
+
+    /// The file's size, time and version.
+    pub async fn head(&self) -> Result<ObjectMeta> {
+        self.expect_file()?;
+        self.store.head(&self.path).await.map_err(|error| self.error(error))
+    }
+
+    /// Whether a file is there.
+    pub async fn exists(&self) -> Result<bool> {
+        Ok(self.find().await?.is_some())
+    }
+
+    pub(super) async fn find(&self) -> Result<Option<ObjectMeta>> {
+        if self.glob.is_some() || self.is_directory() {
+            return Ok(None);
+        }
+        match self.store.head(&self.path).await {
+            Ok(meta) => Ok(Some(meta)),
+            Err(object_store::Error::NotFound { .. }) => Ok(None),
+            Err(error) => Err(self.error(error)),
+        }
+    }
+
+    /// Whether both name one file or directory, symbolic links resolved.
+    pub fn is_same_file(&self, other: &Self) -> bool {
+        self.glob == other.glob && self.contains(other) && other.contains(self)
+    }
+
+    /// Whether `other` is this location or lies beneath it, symbolic links resolved and globs
+    /// ignored.
+    pub fn contains(&self, other: &Self) -> bool {
+        match (&self.local, &other.local) {
+            (Some(this), Some(other)) => resolve(other).starts_with(resolve(this)),
+            _ => self.is_in_store_of(other) && other.path.prefix_matches(&self.path),
+        }
+    }
+
+    fn is_in_store_of(&self, other: &Self) -> bool {
+        let service = |location: &Self| match location.root.scheme() {
+            "s3a" => "s3".to_owned(),
+            "azure" | "abfs" | "abfss" => "az".to_owned(),
+            scheme => scheme.to_owned(),
+        };
+        if self.root.scheme() == NAMELESS {
+            return Arc::ptr_eq(&self.store, &other.store);
+        }
+        service(self) == service(other) && self.root.authority() == other.root.authority()
+    }
+
+    pub(super) fn is_http(&self) -> bool {
+        is_http(&self.root)
+    }
+
+    pub(super) fn expect_file(&self) -> Result<()> {
+        let error = if self.glob.is_some() {
+            Error::invalid_argument("expected one file, not a glob")
+        } else if self.is_directory() {
+            Error::io(io::ErrorKind::IsADirectory, "expected one file, not a directory")
+        } else {
+            return Ok(());
+        };
+        Err(error.in_file(self))
+    }
+
+    pub(super) fn error(&self, error: impl Into<Error>) -> Error {
+        error.into().in_file(self)
+    }
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{}", self.name, self.glob().unwrap_or_default())
+    }
+}
+
+impl fmt::Debug for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Location").field(&self.to_string()).finish()
+    }
+}
+
+fn file_root() -> Url {
+    Url::parse("file:///").expect("a valid URL")
+}
+
+/// The text is left out of the error, since it may hold a password.
+fn parse_url(text: &str) -> Result<Url> {
+    Url::parse(text).map_err(|error| Error::invalid_argument(format!("invalid URL: {error}")))
+}
+
+fn invalid(cause: impl ToString, name: &str) -> Error {
+    Error::invalid_argument(cause.to_string()).in_file(name)
+}
+
+/// An absolute path with `..` and links resolved, as far as it exists.
+fn resolve(path: &LocalPath) -> PathBuf {
+    path.components().fold(PathBuf::new(), |mut resolved, component| {
+        match component {
+            Component::ParentDir => drop(resolved.pop()),
+            _ => resolved.push(component),
+        }
+        resolved.canonicalize().unwrap_or(resolved)
+    })
+}

@@ -1,0 +1,126 @@
+//! The async reader.
+
+use std::fmt;
+use std::sync::Arc;
+
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
+use futures::TryStreamExt;
+use object_store::ObjectMeta;
+
+use super::{BatchStream, Fetcher, Location, Task};
+use crate::read::{RowGroupReader, Verifier, reorder};
+use crate::{Bin, Error, Metadata, ReadOptions, Result, RowSelection, Scan};
+
+/// Reads one version of a pcof file from any location.
+///
+/// It keeps the footer and each index that it has loaded, and its clones share them, so a second
+/// read fetches only pages.
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// use futures::TryStreamExt;
+/// use pcof::arrow_array::record_batch;
+/// use pcof::object_store::memory::InMemory;
+/// use pcof::store::{AsyncReader, AsyncWriter, Location};
+/// use pcof::{ReadOptions, WriteOptions};
+///
+/// # tokio::runtime::Runtime::new()?.block_on(async {
+/// let location = Location::new(Arc::new(InMemory::new()), "delays.pcof".into());
+/// let batch = record_batch!(("delay", Int32, [3, -7, 41]))?;
+/// let mut writer = AsyncWriter::create(&location, batch.schema(), WriteOptions::new()).await?;
+/// writer.write(&batch).await?;
+/// writer.finish().await?;
+///
+/// let reader = AsyncReader::open(&location).await?;
+/// let batches: Vec<_> = reader.scan(&ReadOptions::new())?.try_collect().await?;
+/// assert_eq!(batches, [batch]);
+/// # Ok::<(), pcof::Error>(()) })?;
+/// # Ok::<(), pcof::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct AsyncReader {
+    fetcher: Fetcher,
+    metadata: Arc<Metadata>,
+}
+
+impl AsyncReader {
+    /// Reads the footer, usually with one request.
+    pub async fn open(location: &Location) -> Result<Self> {
+        let (fetcher, metadata) = Fetcher::open_with_metadata(location).await?;
+        Ok(Self { fetcher, metadata: Arc::new(metadata) })
+    }
+
+    /// Opens the version that a listing found.
+    pub async fn open_listed(location: &Location, meta: ObjectMeta) -> Result<Self> {
+        let fetcher = Fetcher::new(location, meta);
+        Ok(Self { metadata: Arc::new(fetcher.read_metadata().await?), fetcher })
+    }
+
+    /// The footer, and the indexes loaded so far.
+    pub fn metadata(&self) -> &Arc<Metadata> {
+        &self.metadata
+    }
+
+    /// The schema of the whole file.
+    pub fn schema(&self) -> &SchemaRef {
+        self.metadata.schema()
+    }
+
+    /// The source of the file's bytes.
+    pub fn fetcher(&self) -> &Fetcher {
+        &self.fetcher
+    }
+
+    /// Loads the indexes of these columns into the [`metadata`](Self::metadata). Scans do so
+    /// themselves.
+    pub async fn load_indexes(&self, columns: &[usize]) -> Result<()> {
+        self.fetcher.load_indexes(&self.metadata, columns).await
+    }
+
+    /// How a chunk's values are spread, where its encoding tells. It fetches no page.
+    pub async fn distribution(&self, column: usize, row_group: usize) -> Result<Option<Vec<Bin>>> {
+        self.load_indexes(&[column]).await?;
+        let head = self.metadata.chunk(column, row_group)?.head.range();
+        let mut reader = RowGroupReader::new(Arc::clone(&self.metadata), row_group);
+        reader.supply(self.fetcher.fetch(&[head]).await?);
+        reader.distribution(column)
+    }
+
+    /// The chosen rows and columns, in file order.
+    pub fn scan(&self, options: &ReadOptions) -> Result<BatchStream> {
+        let scan = Scan::new(Arc::clone(&self.metadata), options)?;
+        Ok(BatchStream::new(scan, self.fetcher.clone()))
+    }
+
+    /// The rows with these numbers, in the order given. The row selection and limit of `options`
+    /// are not used.
+    pub async fn take(&self, rows: &[u64], options: &ReadOptions) -> Result<Vec<RecordBatch>> {
+        let mut options = options.clone().with_rows(RowSelection::from_rows(rows.iter().copied()));
+        options.limit = None;
+        let batches: Vec<_> = self.scan(&options)?.try_collect().await?;
+        let rows = rows.to_vec();
+        Task::blocking(move || reorder(&batches, &rows)).await
+    }
+
+    /// Reads and checks every byte, and lists the damage found. A failure to read is an error.
+    pub async fn verify(&self) -> Result<Vec<Error>> {
+        let mut verifier = Verifier::new(Arc::clone(&self.metadata));
+        while let Some(ranges) = verifier.next_ranges() {
+            let bytes = self.fetcher.fetch(&ranges).await?;
+            let check = move || {
+                verifier.check(&bytes);
+                verifier
+            };
+            verifier = Task::blocking(check).await;
+        }
+        Ok(verifier.finish())
+    }
+}
+
+impl fmt::Debug for AsyncReader {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("AsyncReader").field(self.fetcher.location()).finish()
+    }
+}
