@@ -38,7 +38,10 @@ fn describe(error: &StoreError) -> Error {
             None => Error::unsupported(ours.message()),
         };
     }
-    let text = error.to_string();
+    let text = match error {
+        StoreError::Generic { source, .. } => source.to_string(),
+        _ => error.to_string(),
+    };
     let answer = server_answer(&text);
     let kind = match (error, answer) {
         (StoreError::AlreadyExists { .. }, _) => return already_exists(),

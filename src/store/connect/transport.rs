@@ -97,8 +97,9 @@ impl HttpService for Transport {
         self.add_secrets(&mut request)?;
         let host = request.uri().authority().map_or_else(String::new, ToString::to_string);
         let was_head = request.method() == "HEAD";
-        let was_signed =
-            request.headers().contains_key("authorization") || request.uri().query().is_some();
+        let was_signed = request.headers().contains_key("authorization")
+            || self.connector.query.is_some()
+            || request.uri().query().is_some_and(|query| query.contains("sig="));
         let was_suffix = header(request.headers(), "range").is_some_and(|r| r.contains("=-"));
         let token = header(request.headers(), "x-amz-security-token").map(str::to_owned);
 

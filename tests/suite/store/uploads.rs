@@ -191,6 +191,31 @@ async fn the_async_writer_gives_the_sync_writers_bytes_and_a_failure_keeps_the_o
 }
 
 #[tokio::test]
+async fn the_default_parts_allow_312_gib_and_more_is_refused_with_advice() {
+    // Until it completes an upload, the memory store holds only references to the one part.
+    let location = Location::new(Arc::new(InMemory::new()), "a".into());
+    let mut upload = Upload::create(&location, &UploadOptions::new()).await.unwrap();
+    let part = bytes::Bytes::from(vec![0; 32 * MIB]);
+    for _ in 0..10_000 {
+        upload.write(part.clone()).await.unwrap();
+    }
+    assert_eq!(upload.bytes_written() >> 30, 312);
+    assert_fails(upload.write(part).await, &["10000 parts", "part_bytes"]);
+}
+
+#[cfg(unix)]
+#[tokio::test]
+async fn what_is_not_a_regular_file_is_not_replaced() {
+    let folder = tempfile::tempdir().unwrap();
+    let socket = folder.path().join("socket");
+    std::os::unix::net::UnixListener::bind(&socket).unwrap();
+    for (path, phrase) in [(socket.as_path(), "not a regular file"), (folder.path(), "directory")] {
+        let location = Location::from_path(path).unwrap();
+        assert_fails(Upload::create(&location, &UploadOptions::new()).await, &[phrase]);
+    }
+}
+
+#[tokio::test]
 async fn part_sizes_that_s3_would_refuse_fail_at_the_start() {
     let server = S3Server::start();
     let options = server.options().with_option("part_bytes", "1000");
