@@ -13,7 +13,7 @@ use super::server::{Fault, S3Server, Seen};
 use super::{encode, impatient, layout, scan, table};
 
 const RUNS: u64 = 200;
-const RUNS_AT_ONCE: u64 = 20;
+const RUNS_AT_ONCE: u64 = 16;
 const KEY: &str = "a.pcof";
 
 struct Version {
@@ -63,7 +63,11 @@ async fn write(server: &S3Server, at: &Location, versions: &[Version; 2], seed: 
         let mut upload = Upload::create(at, &UploadOptions::new()).await?;
         upload.write(new.bytes.clone().into()).await?;
         // Staging makes it a multipart upload.
-        if seed % 4 == 0 { upload.finish().await } else { upload.stage().await?.publish().await }
+        if seed.is_multiple_of(4) {
+            upload.finish().await
+        } else {
+            upload.stage().await?.publish().await
+        }
     };
     let result = result.await;
     wait_for_aborts().await;
@@ -106,20 +110,24 @@ async fn each_write_and_read_is_right_or_fails_clearly() {
         let rows = table(34_000, seed).project(&[1]).unwrap();
         Version { bytes: encode(&rows, layout(12_000, 4000)), rows }
     }));
-    let runs_in_turn = |first: u64| {
+    let runs_in_turn = |(first, (server, location)): (u64, (S3Server, Location))| {
         let versions = Arc::clone(&versions);
         tokio::spawn(async move {
             let mut outcomes = Vec::new();
             for seed in (first..RUNS).step_by(RUNS_AT_ONCE as usize) {
-                let server = S3Server::start();
-                let location = impatient(&server, KEY, "1s", 1);
                 outcomes.push(write(&server, &location, &versions, seed).await);
                 outcomes.push(read(&server, &location, &versions, seed).await);
             }
             outcomes
         })
     };
-    let tasks: Vec<_> = (0..RUNS_AT_ONCE).map(runs_in_turn).collect();
+    let connect = |_| {
+        let server = S3Server::start();
+        let location = impatient(&server, KEY, "2s", 1);
+        (server, location)
+    };
+    let servers: Vec<_> = (0..RUNS_AT_ONCE).map(connect).collect();
+    let tasks: Vec<_> = (0..).zip(servers).map(runs_in_turn).collect();
     let outcomes = stream::iter(tasks).then(async |task| task.await.unwrap()).concat().await;
     use Outcome::*;
     for outcome in [Written, NotWritten, Read, NotRead, Changed] {

@@ -45,7 +45,7 @@ async fn every_kind_of_store_gives_the_rows_that_were_written() {
                 let options = ReadOptions::new().with_threads(threads);
                 assert_eq!(scan(&reader, &options).await.unwrap(), batch);
             }
-            let rows = RowSelection::from_ranges([450..590]);
+            let rows = RowSelection::from_rows(450..590);
             let some = ReadOptions::new().with_columns(["tag", "id"]).with_rows(rows);
             let expected = batch.project(&[2, 0]).unwrap().slice(450, 100);
             assert_eq!(scan(&reader, &some.with_limit(100)).await.unwrap(), expected);
