@@ -1,1 +1,58 @@
-//! SQL through DataFusion.
+//! pcof files as DataFusion tables.
+//!
+//! [`WithPcof::with_pcof`] sets up a session. After it, SQL reads and writes `.pcof` files wherever
+//! it would Parquet, and [`PcofContext`] does the same from Rust.
+//!
+//! ```
+//! use pcof::datafusion::prelude::SessionContext;
+//! use pcof::sql::WithPcof;
+//!
+//! # #[tokio::main]
+//! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("numbers.pcof").display().to_string();
+//! let context = SessionContext::new().with_pcof();
+//! let copy = format!("COPY (SELECT * FROM range(100000)) TO '{path}'");
+//! context.sql(&copy).await?.collect().await?;
+//!
+//! let query = format!("SELECT value FROM '{path}' WHERE value BETWEEN 500 AND 509");
+//! assert_eq!(context.sql(&query).await?.count().await?, 10);
+//! # Ok(())
+//! # }
+//! ```
+
+mod cache;
+mod exact_bounds;
+mod format;
+mod options;
+mod prune;
+mod scan;
+mod session;
+mod sink;
+mod source;
+mod statistics;
+mod table;
+
+use std::sync::Arc;
+
+use datafusion::error::DataFusionError;
+use datafusion::physical_expr::PhysicalExpr;
+
+pub use format::{PcofFormat, PcofFormatFactory};
+pub use options::PcofReadOptions;
+pub use session::{PcofContext, WithPcof};
+pub use source::PcofSource;
+pub use table::PcofTable;
+
+type ExprRef = Arc<dyn PhysicalExpr>;
+
+const EXTENSION: &str = "pcof";
+
+/// The folder value that stands for a NULL in Hive's layout.
+const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
+
+impl From<crate::Error> for DataFusionError {
+    fn from(error: crate::Error) -> Self {
+        Self::External(Box::new(error))
+    }
+}

@@ -1,0 +1,223 @@
+//! Setting up a session.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use async_trait::async_trait;
+use datafusion::catalog::{
+    DynamicFileCatalog, MemoryCatalogProviderList, Session, TableProvider, TableProviderFactory,
+    UrlTableFactory,
+};
+use datafusion::common::{Result, TableReference};
+use datafusion::config::ConfigOptions;
+use datafusion::dataframe::DataFrame;
+use datafusion::execution::SessionStateBuilder;
+use datafusion::execution::context::SessionContext;
+use datafusion::execution::object_store::ObjectStoreRegistry;
+use datafusion::execution::runtime_env::RuntimeEnv;
+use datafusion::logical_expr::CreateExternalTable;
+use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use object_store::ObjectStore;
+use url::Url;
+
+use super::exact_bounds::ExactBounds;
+use super::table::{listing, locate};
+use super::{EXTENSION, PcofFormatFactory, PcofReadOptions, PcofTable};
+use crate::store::StoreOptions;
+
+/// Teaches a session about pcof: `STORED AS PCOF`, `COPY TO`, `INSERT INTO` and `FROM 'x.pcof'`.
+///
+/// It also turns off two things in DataFusion that give wrong answers: the cache of directory
+/// listings, and the dynamic filter that `MIN` and `MAX` push into scans.
+///
+/// On a [`SessionStateBuilder`], call it last, once the configuration and runtime are set.
+///
+/// ```
+/// use pcof::datafusion::execution::SessionStateBuilder;
+/// use pcof::datafusion::prelude::{SessionConfig, SessionContext};
+/// use pcof::sql::WithPcof;
+///
+/// let state = SessionStateBuilder::new_with_default_features()
+///     .with_config(SessionConfig::new().with_target_partitions(4))
+///     .with_pcof()
+///     .build();
+/// let context = SessionContext::new_with_state(state);
+/// ```
+pub trait WithPcof: Sized {
+    /// Sets up the session, with object stores configured by the environment.
+    fn with_pcof(self) -> Self {
+        self.with_pcof_stores(StoreOptions::default())
+    }
+
+    /// Sets up the session. A URL with no registered store gets one built from `stores` when it is
+    /// first used, whatever the format of its files.
+    fn with_pcof_stores(self, stores: StoreOptions) -> Self;
+}
+
+impl WithPcof for SessionStateBuilder {
+    fn with_pcof_stores(mut self, stores: StoreOptions) -> Self {
+        distrust_aggregate_filters(self.config().get_or_insert_default().options_mut());
+
+        let mut runtime = self.runtime_env().take().unwrap_or_default().as_ref().clone();
+        let registered = Arc::clone(&runtime.object_store_registry);
+        runtime.object_store_registry =
+            Arc::new(Stores { registered, options: stores, building: Mutex::new(()) });
+        if let Some(listings) = runtime.cache_manager.get_list_files_cache() {
+            listings.update_cache_limit(0);
+        }
+        let runtime = Arc::new(runtime);
+
+        let formats = self.file_formats().get_or_insert_default();
+        formats.retain(|format| format.get_ext() != EXTENSION);
+        formats.push(Arc::new(PcofFormatFactory::new()));
+
+        let rules = &mut self.physical_optimizers().get_or_insert_default().rules;
+        rules.retain(|rule| rule.name() != ExactBounds.name());
+        rules.insert(0, Arc::new(ExactBounds));
+
+        let catalogs = self.catalog_list().take();
+        let catalogs = catalogs.unwrap_or_else(|| Arc::new(MemoryCatalogProviderList::new()));
+        let by_location = Arc::new(TablesByLocation(Arc::clone(&runtime)));
+        self.with_catalog_list(Arc::new(DynamicFileCatalog::new(catalogs, by_location)))
+            .with_table_factory(EXTENSION.to_uppercase(), Arc::new(DeclaredTables))
+            .with_runtime_env(runtime)
+    }
+}
+
+impl WithPcof for SessionContext {
+    fn with_pcof_stores(self, stores: StoreOptions) -> Self {
+        let session_id = self.session_id();
+        let builder = self.into_state_builder().with_session_id(session_id);
+        Self::new_with_state(builder.with_pcof_stores(stores).build())
+    }
+}
+
+/// While this filter is on, a pcof scan takes no dynamic filter at all.
+fn distrust_aggregate_filters(config: &mut ConfigOptions) {
+    config.optimizer.enable_aggregate_dynamic_filter_pushdown = false;
+}
+
+/// Reads pcof files from Rust, as `register_parquet` and `read_parquet` do Parquet.
+///
+/// A location is a path or URL of a file, a directory or a glob.
+///
+/// ```no_run
+/// use pcof::datafusion::prelude::SessionContext;
+/// use pcof::sql::{PcofContext, PcofReadOptions, WithPcof};
+///
+/// # async fn example() -> Result<(), Box<dyn std::error::Error>> {
+/// let context = SessionContext::new().with_pcof();
+/// context.register_pcof("flights", "flights/*.pcof", PcofReadOptions::new()).await?;
+/// context.sql("SELECT max(delay) FROM flights").await?.show().await?;
+/// # Ok(())
+/// # }
+/// ```
+pub trait PcofContext {
+    /// Registers the files at `location` as a table.
+    fn register_pcof(
+        &self,
+        name: impl Into<TableReference> + Send,
+        location: impl AsRef<str> + Send + Sync,
+        options: PcofReadOptions,
+    ) -> impl Future<Output = Result<()>> + Send;
+
+    /// The files at `location` as a data frame.
+    fn read_pcof(
+        &self,
+        location: impl AsRef<str> + Send + Sync,
+        options: PcofReadOptions,
+    ) -> impl Future<Output = Result<DataFrame>> + Send;
+}
+
+impl PcofContext for SessionContext {
+    async fn register_pcof(
+        &self,
+        name: impl Into<TableReference> + Send,
+        location: impl AsRef<str> + Send + Sync,
+        options: PcofReadOptions,
+    ) -> Result<()> {
+        let table = PcofTable::in_session(&self.runtime_env(), &[location], options).await?;
+        self.register_table(name, Arc::new(table)).map(drop)
+    }
+
+    async fn read_pcof(
+        &self,
+        location: impl AsRef<str> + Send + Sync,
+        options: PcofReadOptions,
+    ) -> Result<DataFrame> {
+        let table = PcofTable::in_session(&self.runtime_env(), &[location], options).await?;
+        self.read_table(Arc::new(table))
+    }
+}
+
+/// The session's own registry, filled on demand.
+#[derive(Debug)]
+struct Stores {
+    registered: Arc<dyn ObjectStoreRegistry>,
+    options: StoreOptions,
+    building: Mutex<()>,
+}
+
+impl ObjectStoreRegistry for Stores {
+    fn register_store(
+        &self,
+        url: &Url,
+        store: Arc<dyn ObjectStore>,
+    ) -> Option<Arc<dyn ObjectStore>> {
+        self.registered.register_store(url, store)
+    }
+
+    fn deregister_store(&self, url: &Url) -> Result<Arc<dyn ObjectStore>> {
+        self.registered.deregister_store(url)
+    }
+
+    fn get_store(&self, url: &Url) -> Result<Arc<dyn ObjectStore>> {
+        let _building = self.building.lock().unwrap_or_else(PoisonError::into_inner);
+        self.registered.get_store(url).or_else(|_| {
+            let store = self.options.build_store(url)?;
+            self.registered.register_store(url, Arc::clone(&store));
+            Ok(store)
+        })
+    }
+}
+
+/// `CREATE EXTERNAL TABLE ... STORED AS PCOF`.
+#[derive(Debug)]
+struct DeclaredTables;
+
+#[async_trait]
+impl TableProviderFactory for DeclaredTables {
+    async fn create(
+        &self,
+        state: &dyn Session,
+        command: &CreateExternalTable,
+    ) -> Result<Arc<dyn TableProvider>> {
+        Ok(Arc::new(PcofTable::declared(state.runtime_env(), command).await?))
+    }
+}
+
+/// `FROM 'x.pcof'`, and directories and globs that hold pcof files.
+#[derive(Debug)]
+struct TablesByLocation(Arc<RuntimeEnv>);
+
+#[async_trait]
+impl UrlTableFactory for TablesByLocation {
+    async fn try_new(&self, name: &str) -> Result<Option<Arc<dyn TableProvider>>> {
+        // Every unknown table name comes here, and a bare word is not taken for a path.
+        let is_ours = name.to_ascii_lowercase().ends_with(".pcof");
+        if !is_ours && !name.contains(['/', '*', std::path::MAIN_SEPARATOR]) {
+            return Ok(None);
+        }
+        let locations = vec![locate(&self.0, name)?];
+        if !is_ours && listing::extension(&locations[0]).is_some() {
+            return Ok(None);
+        }
+        let files = listing::list(&locations).await?;
+        if !is_ours && !files.iter().any(|file| file.meta.location.extension() == Some(EXTENSION)) {
+            return Ok(None);
+        }
+        let caches = Arc::clone(&self.0.cache_manager);
+        let table =
+            PcofTable::from_files(locations, &files, caches, PcofReadOptions::new()).await?;
+        Ok(Some(Arc::new(table)))
+    }
+}

@@ -1,0 +1,242 @@
+//! The scan as the optimiser sees it: what can be pushed into it.
+
+use std::fmt;
+use std::sync::Arc;
+
+use datafusion::common::Result;
+use datafusion::common::stats::Precision;
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::config::ConfigOptions;
+use datafusion::execution::cache::cache_manager::FileMetadataCache;
+use datafusion::physical_expr::expressions::{Column, LambdaExpr};
+use datafusion::physical_expr::projection::ProjectionExprs;
+use datafusion::physical_expr::{
+    EquivalenceProperties, PhysicalSortExpr, conjunction_opt, split_conjunction,
+};
+use datafusion::physical_expr_common::physical_expr::{fmt_sql, is_volatile};
+use datafusion::physical_plan::filter_pushdown::{FilterPushdownPropagation, PushedDown};
+use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
+use datafusion::physical_plan::{
+    DisplayFormatType, SortOrderPushdownResult, apply_expression_roots,
+};
+use datafusion_datasource::file::FileSource;
+use datafusion_datasource::file_scan_config::FileScanConfig;
+use datafusion_datasource::file_stream::FileOpener;
+use datafusion_datasource::{PartitionedFile, TableSchema};
+use object_store::ObjectStore;
+use url::Url;
+
+use super::scan::{Opener, is_dynamic};
+use super::{EXTENSION, ExprRef};
+
+/// The [`FileSource`] of a pcof scan.
+#[derive(Clone)]
+pub struct PcofSource {
+    table_schema: TableSchema,
+    projection: ProjectionExprs,
+    /// Conjuncts over the table's columns. Each is exact, except that a dynamic one only skips.
+    filters: Vec<ExprRef>,
+    /// A top-k above wants the first rows in this order.
+    sort_hint: Option<PhysicalSortExpr>,
+    batch_rows: usize,
+    cache: Option<Arc<FileMetadataCache>>,
+    /// Used in place of the store that the plan's URL names.
+    own_store: Option<(Url, Arc<dyn ObjectStore>)>,
+    metrics: ExecutionPlanMetricsSet,
+}
+
+impl PcofSource {
+    /// A source that reads every row and column of a table.
+    pub fn new(table_schema: impl Into<TableSchema>) -> Self {
+        let table_schema: TableSchema = table_schema.into();
+        let all: Vec<usize> = (0..table_schema.table_schema().fields().len()).collect();
+        Self {
+            projection: ProjectionExprs::from_indices(&all, table_schema.table_schema()),
+            table_schema,
+            filters: Vec::new(),
+            sort_hint: None,
+            batch_rows: 8192,
+            cache: None,
+            own_store: None,
+            metrics: ExecutionPlanMetricsSet::new(),
+        }
+    }
+
+    pub(crate) fn filters(&self) -> &[ExprRef] {
+        &self.filters
+    }
+
+    /// Adds to the filters.
+    pub(crate) fn with_filters(mut self, filters: impl IntoIterator<Item = ExprRef>) -> Self {
+        for filter in filters {
+            for conjunct in split_conjunction(&filter) {
+                if !self.filters.contains(conjunct) {
+                    self.filters.push(Arc::clone(conjunct));
+                }
+            }
+        }
+        self
+    }
+
+    pub(crate) fn sort_hint(&self) -> Option<&PhysicalSortExpr> {
+        self.sort_hint.as_ref()
+    }
+
+    pub(crate) fn with_sort_hint(mut self, hint: Option<PhysicalSortExpr>) -> Self {
+        self.sort_hint = hint;
+        self
+    }
+
+    pub(super) fn cache(&self) -> Option<&Arc<FileMetadataCache>> {
+        self.cache.as_ref()
+    }
+
+    pub(crate) fn with_cache(mut self, cache: Arc<FileMetadataCache>) -> Self {
+        self.cache = Some(cache);
+        self
+    }
+
+    pub(super) fn with_own_store(mut self, root: Url, store: Arc<dyn ObjectStore>) -> Self {
+        self.own_store = Some((root, store));
+        self
+    }
+
+    pub(super) fn output(&self) -> &ProjectionExprs {
+        &self.projection
+    }
+
+    pub(super) fn batch_rows(&self) -> usize {
+        self.batch_rows
+    }
+}
+
+/// A lambda numbers its variables after the columns around it, which the scan renumbers.
+pub(super) fn has_lambda(expr: &ExprRef) -> bool {
+    expr.exists(|node| Ok(node.is::<LambdaExpr>())).unwrap_or(true)
+}
+
+impl FileSource for PcofSource {
+    fn create_file_opener(
+        &self,
+        store: Arc<dyn ObjectStore>,
+        config: &FileScanConfig,
+        partition: usize,
+    ) -> Result<Arc<dyn FileOpener>> {
+        let root: &Url = config.object_store_url.as_ref();
+        let store = self.own_store.clone().unwrap_or_else(|| (root.clone(), store));
+        Ok(Arc::new(Opener::new(self, store, config, partition)?))
+    }
+
+    fn table_schema(&self) -> &TableSchema {
+        &self.table_schema
+    }
+
+    fn with_batch_size(&self, batch_size: usize) -> Arc<dyn FileSource> {
+        Arc::new(Self { batch_rows: batch_size.max(1), ..self.clone() })
+    }
+
+    fn filter(&self) -> Option<ExprRef> {
+        conjunction_opt(self.filters.iter().cloned())
+    }
+
+    fn projection(&self) -> Option<&ProjectionExprs> {
+        Some(&self.projection)
+    }
+
+    fn metrics(&self) -> &ExecutionPlanMetricsSet {
+        &self.metrics
+    }
+
+    fn file_type(&self) -> &str {
+        EXTENSION
+    }
+
+    fn fmt_extra(&self, format: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
+        match (format, self.filter()) {
+            (DisplayFormatType::TreeRender, Some(filter)) => {
+                return writeln!(f, "predicate={}", fmt_sql(filter.as_ref()));
+            }
+            (DisplayFormatType::TreeRender, None) => return Ok(()),
+            (_, Some(filter)) => write!(f, ", predicate={filter}")?,
+            (_, None) => {}
+        }
+        self.sort_hint.iter().try_for_each(|hint| write!(f, ", sort_order_for_reorder=[{hint}]"))
+    }
+
+    fn try_pushdown_projection(
+        &self,
+        projection: &ProjectionExprs,
+    ) -> Result<Option<Arc<dyn FileSource>>> {
+        if projection.iter().any(|projected| has_lambda(&projected.expr)) {
+            return Ok(None);
+        }
+        let projection = self.projection.try_merge(projection)?;
+        Ok(Some(Arc::new(Self { projection, ..self.clone() })))
+    }
+
+    fn try_pushdown_filters(
+        &self,
+        filters: Vec<ExprRef>,
+        config: &ConfigOptions,
+    ) -> Result<FilterPushdownPropagation<Arc<dyn FileSource>>> {
+        // The filter that MIN and MAX hand down drops rows that a sibling aggregate still needs.
+        // It looks like a top-k's, so while it is enabled no dynamic filter can be trusted.
+        let trust_dynamic = !config.optimizer.enable_aggregate_dynamic_filter_pushdown;
+        let (mut accepted, mut answers) = (Vec::new(), Vec::new());
+        for filter in filters {
+            let dynamic = split_conjunction(&filter).into_iter().any(is_dynamic);
+            let accept =
+                !is_volatile(&filter) && !has_lambda(&filter) && (!dynamic || trust_dynamic);
+            answers.push(if accept && !dynamic { PushedDown::Yes } else { PushedDown::No });
+            accepted.extend(accept.then_some(filter));
+        }
+        let result = FilterPushdownPropagation::with_parent_pushdown_result(answers);
+        if accepted.is_empty() {
+            return Ok(result);
+        }
+        Ok(result.with_updated_node(Arc::new(self.clone().with_filters(accepted))))
+    }
+
+    fn try_pushdown_sort(
+        &self,
+        order: &[PhysicalSortExpr],
+        properties: &EquivalenceProperties,
+    ) -> Result<SortOrderPushdownResult<Arc<dyn FileSource>>> {
+        // Rows already in the order of the first key let the sort stop early: leave them so.
+        let Some(first) = order.first() else { return Ok(SortOrderPushdownResult::Unsupported) };
+        if properties.ordering_satisfy([first.clone()])? {
+            return Ok(SortOrderPushdownResult::Unsupported);
+        }
+        let key = self.projection.unproject_expr(&first.expr)?;
+        let hint = Some(PhysicalSortExpr::new(key, first.options));
+        Ok(SortOrderPushdownResult::Inexact { inner: Arc::new(self.clone().with_sort_hint(hint)) })
+    }
+
+    fn reorder_files(&self, mut files: Vec<PartitionedFile>) -> Vec<PartitionedFile> {
+        let Some(hint) = &self.sort_hint else { return files };
+        let Some(column) = hint.expr.downcast_ref::<Column>() else { return files };
+        let best = |file: &PartitionedFile| {
+            let column = file.statistics.as_ref()?.column_statistics.get(column.index())?;
+            let nulls_lead = hint.options.nulls_first && column.null_count != Precision::Exact(0);
+            let best = if hint.options.descending { &column.max_value } else { &column.min_value };
+            best.get_value().filter(|_| !nulls_lead).cloned()
+        };
+        // A file with no bound may hold anything, so it goes first.
+        files.sort_by(|a, b| match (best(a), best(b)) {
+            (Some(a), Some(b)) => {
+                let order = a.partial_cmp(&b).unwrap_or(std::cmp::Ordering::Equal);
+                if hint.options.descending { order.reverse() } else { order }
+            }
+            (a, b) => a.is_some().cmp(&b.is_some()),
+        });
+        files
+    }
+
+    fn apply_expressions(
+        &self,
+        f: &mut dyn FnMut(&ExprRef) -> Result<TreeNodeRecursion>,
+    ) -> Result<TreeNodeRecursion> {
+        let projected = self.projection.iter().map(|projected| &projected.expr);
+        apply_expression_roots(self.filters.iter().chain(projected), f)
+    }
+}

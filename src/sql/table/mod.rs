@@ -1,0 +1,246 @@
+//! A table over pcof files.
+
+pub(super) mod listing;
+mod planning;
+mod schema;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use arrow_schema::{ArrowError, Field, Fields, Schema, SchemaRef};
+use async_trait::async_trait;
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::{Constraints, DataFusionError, Result, SchemaExt, plan_err};
+use datafusion::execution::cache::cache_manager::{CacheManager, CacheManagerConfig};
+use datafusion::execution::runtime_env::RuntimeEnv;
+use datafusion::logical_expr::dml::InsertOp;
+use datafusion::logical_expr::{
+    CreateExternalTable, Expr, SortExpr, TableProviderFilterPushDown, TableType,
+};
+use datafusion::physical_expr::{LexOrdering, create_lex_ordering};
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion_datasource::TableSchema;
+use url::Url;
+
+use super::PcofReadOptions;
+use super::options::parse_write_options;
+use super::sink::{Destination, PcofSink};
+use crate::store::{Fetcher, ListedFile, Location, StoreOptions};
+use crate::{Error, WriteOptions};
+pub(super) use schema::infer_schema;
+
+/// A [`TableProvider`] over a pcof file, directory or glob.
+///
+/// In a session of your own, [`PcofContext`](super::PcofContext) is the usual way to make one.
+/// [`PcofTable::open`] makes one that needs nothing of the session that scans it.
+///
+/// ```no_run
+/// use std::sync::Arc;
+///
+/// use pcof::datafusion::prelude::SessionContext;
+/// use pcof::sql::{PcofReadOptions, PcofTable};
+/// use pcof::store::StoreOptions;
+///
+/// # async fn example() -> Result<(), Box<dyn std::error::Error>> {
+/// let stores = StoreOptions::new().with_profile("analytics");
+/// let table = PcofTable::open("s3://bucket/flights/", &stores, PcofReadOptions::new()).await?;
+/// SessionContext::new().read_table(Arc::new(table))?.show_limit(5).await?;
+/// # Ok(())
+/// # }
+/// ```
+#[derive(Debug)]
+pub struct PcofTable {
+    /// All in one store.
+    locations: Vec<Location>,
+    schema: TableSchema,
+    sort_order: Vec<Vec<SortExpr>>,
+    write_options: WriteOptions,
+    caches: Arc<CacheManager>,
+    /// Its plans carry their store and their filters, relying on neither registry nor optimiser.
+    self_contained: bool,
+    constraints: Constraints,
+    column_defaults: HashMap<String, Expr>,
+    definition: Option<String>,
+}
+
+impl PcofTable {
+    /// Opens a self-contained table, as one that crosses DataFusion's FFI must be.
+    ///
+    /// It has its own store and caches, and applies the filters given to `scan` itself.
+    pub async fn open(
+        location: impl AsRef<str>,
+        stores: &StoreOptions,
+        options: PcofReadOptions,
+    ) -> Result<Self> {
+        let locations = vec![Location::parse(location.as_ref(), stores)?];
+        let caches = CacheManager::try_new(&CacheManagerConfig::default())?;
+        let files = listing::list(&locations).await?;
+        let table = Self::from_files(locations, &files, caches, options).await?;
+        Ok(Self { self_contained: true, ..table })
+    }
+
+    /// A table that uses a session's stores and caches.
+    pub(super) async fn in_session(
+        runtime: &RuntimeEnv,
+        locations: &[impl AsRef<str> + Sync],
+        options: PcofReadOptions,
+    ) -> Result<Self> {
+        let locations = locations.iter().map(|location| locate(runtime, location.as_ref()));
+        let locations = locations.collect::<Result<Vec<_>>>()?;
+        let Some(first) = locations.first() else { return plan_err!("a table needs a location") };
+        if let Some(other) = locations.iter().find(|other| other.root() != first.root()) {
+            return plan_err!("{first} and {other} are in different stores; a table needs one");
+        }
+        let files = listing::list(&locations).await?;
+        Self::from_files(locations, &files, Arc::clone(&runtime.cache_manager), options).await
+    }
+
+    /// The table of a `CREATE EXTERNAL TABLE`.
+    pub(super) async fn declared(
+        runtime: &RuntimeEnv,
+        command: &CreateExternalTable,
+    ) -> Result<Self> {
+        let mut options = PcofReadOptions::new()
+            .with_sort_order(command.order_exprs.clone())
+            .with_write_options(parse_write_options(&command.options)?);
+        let schema = Some(command.schema.inner()).filter(|schema| !schema.fields().is_empty());
+        options.schema = schema.cloned();
+        for name in &command.table_partition_cols {
+            let data_type = match schema {
+                Some(schema) => schema.field_with_name(name)?.data_type().clone(),
+                None => listing::inferred_partition_type(),
+            };
+            options.partition_columns.get_or_insert_default().push((name.clone(), data_type));
+        }
+        Ok(Self {
+            constraints: command.constraints.clone(),
+            column_defaults: command.column_defaults.clone(),
+            definition: command.definition.clone(),
+            ..Self::in_session(runtime, &command.locations, options).await?
+        })
+    }
+
+    pub(super) async fn from_files(
+        locations: Vec<Location>,
+        files: &[ListedFile],
+        caches: Arc<CacheManager>,
+        options: PcofReadOptions,
+    ) -> Result<Self> {
+        let schema = match &options.schema {
+            Some(schema) => schema.as_ref().clone(),
+            None if files.is_empty() => {
+                let error = Error::io(std::io::ErrorKind::NotFound, "there is no .pcof file here");
+                return Err(error.in_file(&locations[0]).into());
+            }
+            None => {
+                let files =
+                    files.iter().map(|file| Fetcher::new(&file.location, file.meta.clone()));
+                infer_schema(files.collect(), caches.get_file_metadata_cache(), options.views)
+                    .await?
+            }
+        };
+        let partition_columns = options.partition_columns.unwrap_or_else(|| {
+            let files = if options.schema.is_some() { &[] } else { files };
+            // A column that the files hold too is read from them, in its own type.
+            let inferred = listing::infer_partition_columns(files).into_iter();
+            inferred.filter(|(name, _)| schema.fields().find(name).is_none()).collect()
+        });
+        let partition_columns: Fields =
+            partition_columns.into_iter().map(|(name, of)| Field::new(name, of, true)).collect();
+        let stored = schema.fields.iter().filter(|it| partition_columns.find(it.name()).is_none());
+        let stored =
+            Schema::new_with_metadata(stored.cloned().collect::<Fields>(), schema.metadata);
+        let table = Self {
+            locations,
+            schema: TableSchema::builder(Arc::new(stored))
+                .with_table_partition_cols(partition_columns)
+                .build(),
+            sort_order: options.sort_order,
+            write_options: options.write_options,
+            caches,
+            self_contained: false,
+            constraints: Constraints::default(),
+            column_defaults: HashMap::new(),
+            definition: None,
+        };
+        table.declared_orders()?;
+        Ok(table)
+    }
+
+    fn declared_orders(&self) -> Result<Vec<LexOrdering>> {
+        create_lex_ordering(self.schema.table_schema(), &self.sort_order, &Default::default())
+    }
+}
+
+/// A location whose store is the one that the session has for it.
+pub(super) fn locate(runtime: &RuntimeEnv, text: &str) -> Result<Location> {
+    let ours = |error| match error {
+        DataFusionError::External(error) => Error::from(ArrowError::ExternalError(error)),
+        error => Error::invalid_argument(error.message()),
+    };
+    let store_for = |url: &Url| runtime.object_store_registry.get_store(url).map_err(ours);
+    Ok(Location::parse_with(text, store_for)?)
+}
+
+#[async_trait]
+impl TableProvider for PcofTable {
+    fn schema(&self) -> SchemaRef {
+        Arc::clone(self.schema.table_schema())
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Base
+    }
+
+    fn constraints(&self) -> Option<&Constraints> {
+        Some(&self.constraints)
+    }
+
+    fn get_table_definition(&self) -> Option<&str> {
+        self.definition.as_deref()
+    }
+
+    fn get_column_default(&self, column: &str) -> Option<&Expr> {
+        self.column_defaults.get(column)
+    }
+
+    fn supports_filters_pushdown(
+        &self,
+        filters: &[&Expr],
+    ) -> Result<Vec<TableProviderFilterPushDown>> {
+        Ok(filters.iter().map(|filter| self.route(filter).promise()).collect())
+    }
+
+    async fn scan(
+        &self,
+        state: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        filters: &[Expr],
+        limit: Option<usize>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        self.plan(state, projection, filters, limit).await
+    }
+
+    async fn insert_into(
+        &self,
+        state: &dyn Session,
+        input: Arc<dyn ExecutionPlan>,
+        operation: InsertOp,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        self.schema().logically_equivalent_names_and_types(&input.schema())?;
+        let location = &self.locations[0];
+        if !listing::may_be_directory(location) {
+            return plan_err!("INSERT adds files to a directory, and {location} is not one");
+        }
+        let partition_columns = self.schema.table_partition_cols().iter();
+        let destination = Destination {
+            location: location.clone(),
+            is_single_file: false,
+            partition_by: partition_columns.map(|field| field.name().clone()).collect(),
+            keep_partition_columns: state.config_options().execution.keep_partition_by_columns,
+        };
+        let order = self.declared_orders()?.into_iter().next().map(Into::into);
+        let options = self.write_options.clone();
+        PcofSink::plan(input, self.schema(), destination, options, operation, order)
+    }
+}
