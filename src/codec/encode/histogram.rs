@@ -3,8 +3,9 @@
 //! Latents of a narrow range are counted in an array, and only outliers are sorted. Others get a
 //! partial sort: a sorted sample gives the pivots, and one pass finds each bucket's count and bounds.
 
+use super::grouping::Items;
 use super::sample;
-use super::search::RangeTree;
+use crate::codec::kernels::RangeTree;
 use crate::codec::number::Word;
 use crate::codec::{BATCH, with_best_features};
 
@@ -129,18 +130,28 @@ fn densest<W: Word>(sorted: &[W], length: u64) -> &[W] {
     &sorted[best]
 }
 
-fn by_pivots<W: Word>(latents: &[W], sorted_sample: &[W], limit: usize) -> Vec<Span> {
-    let mut runs = Runs::default();
-    runs.extend_sorted(sorted_sample);
-    let mut pivots = vec![W::ZERO];
-    for span in runs.spans(limit - 1) {
-        pivots.push(W::cut(span.lower));
-        // A repeated latent gets a bucket to itself, free of neighbours that the sample missed.
-        if span.lower == span.upper && span.count > 1 {
-            pivots.push(W::cut(span.upper.saturating_add(1).min(W::ones(W::BITS).wide())));
+/// The lower bounds of buckets that take the spans of a sample, and the latents that it missed.
+fn pivots(spans: &[Span], greatest: u64) -> Vec<u64> {
+    // A repeated latent gets a bucket to itself.
+    let is_alone = |span: &Span| span.lower == span.upper && span.count > 1;
+    let mut pivots = vec![0];
+    for (index, span) in spans.iter().enumerate() {
+        if is_alone(span) {
+            pivots.push(span.lower);
+            pivots.extend(span.upper.checked_add(1).filter(|&next| next <= greatest));
+        } else if let Some(next) = spans.get(index + 1).filter(|next| !is_alone(next)) {
+            pivots.push(span.upper.midpoint(next.lower) + 1);
         }
     }
     pivots.dedup();
+    pivots
+}
+
+fn by_pivots<W: Word>(latents: &[W], sorted_sample: &[W], limit: usize) -> Vec<Span> {
+    let mut runs = Runs::default();
+    runs.extend_sorted(sorted_sample);
+    let pivots: Vec<W> =
+        pivots(&runs.spans(limit), W::ones(W::BITS).wide()).into_iter().map(W::cut).collect();
     let tree = RangeTree::new(&pivots);
     let mut buckets = vec![Span { lower: u64::MAX, upper: 0, count: 0 }; pivots.len()];
     let mut found = [0; BATCH];
@@ -162,7 +173,8 @@ fn by_pivots<W: Word>(latents: &[W], sorted_sample: &[W], limit: usize) -> Vec<S
             total
         })
         .collect();
-    group(&totals, limit, |first, last| (buckets[first].lower, buckets[last].upper))
+    let bounds = |bucket: usize| (buckets[bucket].lower, buckets[bucket].upper);
+    Items { totals: &totals, bounds }.group(limit)
 }
 
 /// Distinct latents in rising order, each with the count of all latents up to and including it.
@@ -214,63 +226,7 @@ impl<W: Word> Runs<W> {
     }
 
     fn spans(&self, limit: usize) -> Vec<Span> {
-        group(&self.totals, limit, |first, last| {
-            (self.latents[first].wide(), self.latents[last].wide())
-        })
+        let bounds = |run: usize| (self.latents[run].wide(), self.latents[run].wide());
+        Items { totals: &self.totals, bounds }.group(limit)
     }
-}
-
-/// Joins neighbouring items, given by their running totals, into at most `limit` spans.
-fn group(totals: &[u32], limit: usize, bounds: impl Fn(usize, usize) -> (u64, u64)) -> Vec<Span> {
-    let ends =
-        if totals.len() <= limit { (1..=totals.len()).collect() } else { even_ends(totals, limit) };
-    let (mut first, mut before) = (0, 0);
-    let span = |end: usize| {
-        let (lower, upper) = bounds(first, end - 1);
-        let count = totals[end - 1] - before;
-        (first, before) = (end, totals[end - 1]);
-        Span { lower, upper, count }
-    };
-    ends.into_iter().map(span).collect()
-}
-
-/// Looks for the least capacity with which [`fill`] needs no more than `limit` groups.
-fn even_ends(totals: &[u32], limit: usize) -> Vec<usize> {
-    let mut capacity = u64::from(totals[totals.len() - 1]) * 9 / (8 * limit as u64) + 1;
-    let mut best = Vec::new();
-    for round in 0.. {
-        let ends = fill(totals, capacity, limit >= 64);
-        let (used, scaled) = (ends.len(), capacity * ends.len() as u64 / limit as u64);
-        if used <= limit {
-            best = ends;
-            if round >= 3 || used * 8 >= limit * 7 || scaled == 0 {
-                break;
-            }
-            capacity = scaled;
-        } else if best.is_empty() {
-            capacity = scaled + capacity / 16 + 1;
-        } else {
-            break;
-        }
-    }
-    best
-}
-
-/// Where groups end if each takes items while it stays within `capacity`, and at least one. With
-/// `taper` they shrink towards both ends, where a few outliers would widen many offsets.
-fn fill(totals: &[u32], capacity: u64, taper: bool) -> Vec<usize> {
-    let total = u64::from(totals[totals.len() - 1]);
-    let (mut ends, mut end, mut before) = (Vec::with_capacity(256), 0, 0);
-    while end < totals.len() {
-        let room = if taper {
-            capacity.min(3 * before + 2).min((total - before) * 3 / 4 + 1)
-        } else {
-            capacity
-        };
-        let rest = &totals[end..totals.len().min(end + room as usize)];
-        end += rest.partition_point(|&total| u64::from(total) <= before + room).max(1);
-        before = totals[end - 1].into();
-        ends.push(end);
-    }
-    ends
 }

@@ -1,11 +1,9 @@
 //! Lookback delta encoding: finds for each latent an earlier one that is cheap to name and close.
 
-use super::sample::scramble;
+use super::sample::GOLDEN;
 use crate::codec::number::{Word, bit_length};
 use crate::codec::with_best_features;
 
-/// How many lookbacks that were chosen lately are tried again.
-const RECENT: usize = 4;
 /// Latents that differ only in this many low bits count as close.
 const CLOSE_BITS: u32 = 8;
 const MAX_WINDOW_LOG: u32 = 15;
@@ -15,61 +13,99 @@ pub(super) fn window_log(longest_page: usize) -> u32 {
     longest_page.next_power_of_two().ilog2().clamp(4, MAX_WINDOW_LOG)
 }
 
-/// A greedy search. It learns which lookbacks are common, and so cheap, across the pages of a chunk.
+/// One over about the number of deltas that have this bit length.
+#[inline(always)]
+fn share_of_one(bit_length: u32) -> f32 {
+    f32::from_bits((127 - bit_length) << 23)
+}
+
+/// A greedy search. It learns which lookbacks and which sizes of delta are common, and so cheap,
+/// across the pages of a chunk.
 pub(super) struct LookbackSearch<W> {
     width: u32,
     window_log: u32,
     /// How often each lookback was chosen, plus one.
-    uses: Vec<u32>,
-    /// By hash, where a latent and where a close one were last seen in the page.
+    uses: Vec<f32>,
+    /// By bit length, how often each one delta of that length was chosen.
+    densities: [f32; 65],
+    /// By hash, where a latent and where a close one were last seen, counted over all pages.
     last_seen: Vec<[u32; 2]>,
     page: Vec<W>,
+    page_start: usize,
 }
 
 impl<W: Word> LookbackSearch<W> {
     pub fn new(window_log: u32, width: u32) -> Self {
-        let (uses, last_seen) = (vec![1; (1 << window_log) + 1], vec![[0; 2]; 2 << window_log]);
-        Self { width, window_log, uses, last_seen, page: Vec::new() }
+        let (uses, last_seen) = (vec![1.0; (1 << window_log) + 1], vec![[0; 2]; 2 << window_log]);
+        let densities = std::array::from_fn(|length| 32.0 * share_of_one(length as u32));
+        Self { width, window_log, uses, densities, last_seen, page: Vec::new(), page_start: 0 }
     }
 
-    /// Replaces the latents from `start` on, which are one page, by the deltas of all but the first,
-    /// and appends the lookback of each.
-    pub fn encode(&mut self, latents: &mut Vec<W>, start: usize, lookbacks: &mut Vec<W>) {
+    /// Replaces the latents from `start` on, which are one page, by the deltas of all but the first
+    /// `skipped`, and appends the lookback of each. At least one is skipped.
+    pub fn encode(
+        &mut self,
+        latents: &mut Vec<W>,
+        start: usize,
+        skipped: usize,
+        lookbacks: &mut Vec<W>,
+    ) {
+        self.page_start += self.page.len();
         self.page.clear();
         self.page.extend(latents.drain(start..));
-        self.last_seen.fill([0; 2]);
         with_best_features(
             #[inline(always)]
-            || self.search(latents, lookbacks),
+            || self.search(skipped, latents, lookbacks),
         );
     }
 
     #[inline(always)]
-    fn search(&mut self, deltas: &mut Vec<W>, lookbacks: &mut Vec<W>) {
+    fn search(&mut self, skipped: usize, deltas: &mut Vec<W>, lookbacks: &mut Vec<W>) {
         let (page, uses, last_seen) = (&self.page[..], &mut self.uses[..], &mut self.last_seen[..]);
+        let densities = &mut self.densities;
         let (mask, middle) = (W::ones(self.width), W::middle(self.width));
-        let hash_shift = 63 - self.window_log;
-        let mut recent = [1; RECENT];
-        let mut oldest = 0;
-        for (index, &latent) in page.iter().enumerate().skip(1) {
-            let reach = index.min(1 << self.window_log);
-            let mut seen = |kind: usize, key: W| {
-                let slot = &mut last_seen[(scramble(key.wide()) >> hash_shift) as usize][kind];
-                (index - std::mem::replace(slot, index as u32) as usize).min(reach)
+        let (window, hash_shift, page_start) =
+            (1 << self.window_log, 63 - self.window_log, self.page_start);
+        // Notes where a latent is, and returns how far back it and a close one were last seen.
+        let mut note = |index: usize, latent: W| {
+            let mut since = |kind: usize, key: W| {
+                let slot =
+                    &mut last_seen[(key.wide().wrapping_mul(GOLDEN) >> hash_shift) as usize][kind];
+                page_start + index - std::mem::replace(slot, (page_start + index) as u32) as usize
             };
-            let found = [1, 2.min(reach), seen(0, latent), seen(1, latent >> CLOSE_BITS)];
-            let mut best = 0;
-            for lookback in found.into_iter().chain(recent) {
+            (since(0, latent), since(1, latent >> CLOSE_BITS))
+        };
+        for (index, &latent) in page.iter().enumerate().take(skipped) {
+            note(index, latent);
+        }
+        // The last few distinct lookbacks are tried again, the latest first.
+        let mut recent = [1; 4];
+        for (index, &latent) in page.iter().enumerate().skip(skipped) {
+            let (reach, (same, close)) = (index.min(window), note(index, latent));
+            let delta_length = |lookback: usize| {
                 let earlier = page[index - lookback];
-                let distance = latent.max(earlier).minus(latent.min(earlier));
-                let merit = 64 - bit_length(distance.wide()) + bit_length(uses[lookback].into());
-                best = best.max(merit << 20 | (0xf_ffff - lookback as u32));
-            }
-            let lookback = (0xf_ffff - (best & 0xf_ffff)) as usize;
-            uses[lookback] += 1;
-            let is_new = lookback > 2 && !recent.contains(&lookback);
-            recent[oldest] = if is_new { lookback } else { recent[oldest] };
-            oldest = (oldest + usize::from(is_new)) % RECENT;
+                bit_length(latent.max(earlier).minus(latent.min(earlier)).wide())
+            };
+            // The bits of a float are close to its logarithm, so their sum ranks the product.
+            let rank = |lookback: usize| {
+                let density = densities[delta_length(lookback) as usize];
+                (uses[lookback].to_bits() + density.to_bits()) & !0xffff
+                    | u32::from(!(lookback as u16))
+            };
+            let [a, b, c, d] = recent;
+            let found = rank(1).max(rank(same.min(reach))).max(rank(close.min(reach)));
+            let best = found.max(rank(d)).max(rank(c).max(rank(b))).max(rank(a));
+            let lookback = usize::from(!(best as u16));
+            uses[lookback] += 1.0;
+            let length = delta_length(lookback);
+            densities[length as usize] += share_of_one(length);
+            let is_new = (lookback != 1)
+                & (lookback != a)
+                & (lookback != b)
+                & (lookback != c)
+                & (lookback != d);
+            let pick = |new, old| std::hint::select_unpredictable(is_new, new, old);
+            recent = [pick(lookback, a), pick(a, b), pick(b, c), pick(c, d)];
             lookbacks.push(W::cut(lookback as u64));
             deltas.push((latent.minus(page[index - lookback]) ^ middle) & mask);
         }

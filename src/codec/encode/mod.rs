@@ -6,13 +6,13 @@
 
 mod delta;
 mod detect;
+mod grouping;
 mod histogram;
 mod log2;
 mod lookback;
 mod page;
 mod partition;
 mod sample;
-mod search;
 mod split;
 mod variable;
 mod weights;
@@ -20,6 +20,7 @@ mod weights;
 use std::borrow::Cow;
 use std::fmt;
 
+use self::detect::Choice;
 use self::lookback::LookbackSearch;
 use self::split::Splitter;
 use self::variable::{Latents, Variable};
@@ -187,8 +188,26 @@ impl Job<'_> {
 
     /// `numbers` holds the bits of each number.
     fn encode<W: Word>(&self, numbers: &[W]) -> (ChunkMetadata, Vec<Variable<W>>) {
-        let (splitter, delta) = detect::choose(self, numbers);
-        let (lookbacks, primary, secondary) = self.latents(numbers, &splitter, &delta);
+        let Choice { splitter, delta, fallback } = detect::choose(self, numbers);
+        let (mut metadata, mut variables) = self.encode_as(numbers, &splitter, delta);
+        if let Some((delta, bits_per_number)) = fallback {
+            let bits: u64 = variables[..2].iter().map(|variable| variable.estimated_bits).sum();
+            if bits as f32 > 0.96 * bits_per_number * numbers.len() as f32 {
+                (metadata, variables) = self.encode_as(numbers, &splitter, delta);
+            }
+        }
+        metadata.dictionary = splitter.dictionary;
+        (metadata, variables)
+    }
+
+    /// Leaves the dictionary out of the metadata.
+    fn encode_as<W: Word>(
+        &self,
+        numbers: &[W],
+        splitter: &Splitter<W>,
+        delta: DeltaCoding,
+    ) -> (ChunkMetadata, Vec<Variable<W>>) {
+        let (lookbacks, primary, secondary) = self.latents(numbers, splitter, &delta);
         let mut variables = Vec::with_capacity(3);
         let mut bin = |latents| {
             let (variable, binning) = Variable::new(latents, self.options.level);
@@ -198,7 +217,7 @@ impl Job<'_> {
         let metadata = ChunkMetadata {
             number_type: self.number_type,
             mode: splitter.mode,
-            dictionary: splitter.dictionary,
+            dictionary: Vec::new(),
             delta,
             delta_on_secondary: false,
             lookbacks: lookbacks.map(&mut bin),
@@ -231,13 +250,13 @@ impl Job<'_> {
             splitter.split(page, &mut primary.values, &mut secondary.values);
             if let Some((search, lookbacks)) = &mut lookbacks {
                 primary.states.push(primary.values[start]);
-                search.encode(&mut primary.values, start, &mut lookbacks.values);
+                search.encode(&mut primary.values, start, 1, &mut lookbacks.values);
                 lookbacks.end_page();
             } else {
                 delta::take_differences(&mut primary, start, delta.state_length());
             }
             primary.end_page();
-            secondary.end_page();
+            secondary.end_page_lazily();
         }
         (lookbacks.map(|(_, latents)| latents), primary, has_secondary.then_some(secondary))
     }

@@ -1,10 +1,9 @@
 //! Writes a page: finds each latent's bin, codes the bins backwards, then packs bits forwards.
 
 use super::histogram::Window;
-use super::search::RangeTree;
 use super::variable::Variable;
-use crate::codec::ans::spread;
 use crate::codec::bits::{BitWriter, Burst};
+use crate::codec::kernels::{CodeTable, Codes, RangeTree};
 use crate::codec::metadata::Binning;
 use crate::codec::number::{Word, low_ones};
 use crate::codec::{BATCH, ChunkMetadata, LANES, with_best_features};
@@ -18,10 +17,13 @@ pub(super) fn write<W: Word>(
     let mut writer = BitWriter::new(out);
     let mut coded = Vec::with_capacity(variables.len());
     for (variable, binning) in variables.iter().zip(metadata.binnings()) {
-        let (state, latents) = variable.latents.page(page);
-        state.iter().for_each(|value| writer.write(value.wide(), binning.width));
+        variable
+            .latents
+            .state(page)
+            .iter()
+            .for_each(|value| writer.write(value.wide(), binning.width));
         if binning.bins.len() > 1 || binning.max_offset_bits() > 0 {
-            let (page, slots) = variable.coder(binning).code(latents);
+            let (page, slots) = variable.coder(binning).code(variable.latents.page(page));
             slots.into_iter().for_each(|slot| writer.write(slot.into(), binning.table_log));
             coded.push(page);
         }
@@ -46,23 +48,12 @@ pub(super) fn write<W: Word>(
     writer.align();
 }
 
-/// How one bin moves a tANS state, which runs from the table's size to twice that.
-#[derive(Clone, Copy)]
-struct Move {
-    /// Added to a state, this leaves the number of bits to shed in the upper half.
-    shed: u32,
-    /// Added to what remains of the state, this gives an index into [`Coder::states`].
-    first: u32,
-}
-
 /// The tables that encode one variable.
 pub(super) struct Coder<W> {
     tree: RangeTree<W>,
     /// The start of the window, and the bin of each latent in it.
     direct: Option<(W, Vec<u16>)>,
-    moves: Vec<Move>,
-    /// The slots of each bin in turn, each plus the table's size.
-    states: Vec<u16>,
+    table: CodeTable,
     /// The lower bound and offset bits of each bin.
     bounds: Vec<(W, u32)>,
     max_offset_bits: u32,
@@ -73,13 +64,12 @@ struct CodedPage<'a, W> {
     coder: &'a Coder<W>,
     latents: &'a [W],
     bins: Vec<u16>,
-    /// For each four latents, their codes in the upper 56 bits and the length of those in the rest.
-    codes: Vec<u64>,
+    codes: Vec<Codes>,
 }
 
 impl<W: Word> Coder<W> {
     pub fn new(binning: &Binning, window: Option<Window<W>>) -> Self {
-        let (bins, log) = (&binning.bins, binning.table_log);
+        let bins = &binning.bins;
         let lowers: Vec<W> = bins.iter().map(|bin| W::cut(bin.lower)).collect();
         let direct = window.filter(|_| bins.len() > 1).map(|window| {
             let mut table = Vec::with_capacity(window.length);
@@ -90,87 +80,48 @@ impl<W: Word> Coder<W> {
             table.resize(window.length, bins.len() as u16 - 1);
             (window.start, table)
         });
-        let (mut moves, mut next_of_bin, mut taken) = (Vec::new(), Vec::new(), 0u32);
-        for bin in bins {
-            let most = log - bin.weight.ilog2();
-            let shed = (most << 16).wrapping_sub(bin.weight << most);
-            moves.push(Move { shed, first: taken.wrapping_sub(bin.weight) });
-            next_of_bin.push(taken as usize);
-            taken += bin.weight;
-        }
-        let mut states = vec![0; 1 << log];
-        for (slot, owner) in spread(binning).into_iter().enumerate() {
-            let next = &mut next_of_bin[usize::from(owner)];
-            states[*next] = (slot + (1 << log)) as u16;
-            *next += 1;
-        }
         Self {
             tree: RangeTree::new(&lowers),
             direct,
-            moves,
-            states,
+            table: CodeTable::new(binning),
             bounds: lowers.into_iter().zip(bins.iter().map(|bin| bin.offset_bits)).collect(),
             max_offset_bits: binning.max_offset_bits(),
         }
+    }
+
+    #[inline(never)]
+    fn look_up(&self, start: W, table: &[u16], latents: &[W], bins: &mut [u16]) {
+        let bin = |latent: W| {
+            let index = usize::try_from(latent.minus(start).wide()).ok();
+            index.and_then(|index| table.get(index)).copied().unwrap_or_else(|| self.search(latent))
+        };
+        let ((groups, rest), (group_bins, rest_bins)) =
+            (latents.as_chunks::<4>(), bins.as_chunks_mut::<4>());
+        for (&[a, b, c, d], bins) in groups.iter().zip(group_bins) {
+            (bins[0], bins[1], bins[2], bins[3]) = (bin(a), bin(b), bin(c), bin(d));
+        }
+        rest.iter().zip(rest_bins).for_each(|(&latent, found)| *found = bin(latent));
+    }
+
+    #[cold]
+    fn search(&self, latent: W) -> u16 {
+        self.tree.find(&[latent])[0] as u16
     }
 
     /// Also returns the slots from which a decoder starts.
     fn code<'a>(&'a self, latents: &'a [W]) -> (CodedPage<'a, W>, [u32; LANES]) {
         let mut page =
             CodedPage { coder: self, latents, bins: vec![0; latents.len()], codes: Vec::new() };
-        if self.moves.len() == 1 {
+        if self.bounds.len() == 1 {
             return (page, [0; LANES]);
         }
         match &self.direct {
-            Some((start, table)) => {
-                for (bin, &latent) in page.bins.iter_mut().zip(latents) {
-                    let index = usize::try_from(latent.minus(*start).wide()).ok();
-                    *bin = match index.and_then(|index| table.get(index)) {
-                        Some(bin) => *bin,
-                        None => self.tree.find(&[latent])[0] as u16,
-                    };
-                }
-            }
+            Some((start, table)) => self.look_up(*start, table, latents, &mut page.bins),
             None => self.tree.find_all(latents, &mut page.bins),
         }
-        page.codes = vec![0; latents.len().div_ceil(LANES)];
-        let slots = with_best_features(
-            #[inline(always)]
-            || self.code_bins(&page.bins, &mut page.codes),
-        );
+        let slots;
+        (page.codes, slots) = self.table.encode(&page.bins);
         (page, slots)
-    }
-
-    #[inline(always)]
-    fn code_bins(&self, bins: &[u16], codes: &mut [u64]) -> [u32; LANES] {
-        let (moves, table) = (&self.moves[..], &self.states[..]);
-        let size = table.len() as u32;
-        let mut states = [size; LANES];
-        let push = |state: &mut u32, bin: u16, (code, length): (u64, u32)| {
-            let Move { shed, first } = moves[usize::from(bin)];
-            let bits = state.wrapping_add(shed) >> 16;
-            let low = *state & !u32::MAX.wrapping_shl(bits);
-            *state = table[state.wrapping_shr(bits).wrapping_add(first) as usize].into();
-            (code.wrapping_shl(bits) | u64::from(low), length + bits)
-        };
-        let (groups, rest) = bins.as_chunks::<LANES>();
-        if !rest.is_empty() {
-            let mut code = (0, 0);
-            for lane in (0..LANES).rev() {
-                if let Some(&bin) = rest.get(lane) {
-                    code = push(&mut states[lane], bin, code);
-                }
-            }
-            codes[groups.len()] = code.0 << 8 | u64::from(code.1);
-        }
-        for (group, packed) in groups.iter().zip(&mut codes[..groups.len()]).rev() {
-            let mut code = (0, 0);
-            for lane in (0..LANES).rev() {
-                code = push(&mut states[lane], group[lane], code);
-            }
-            *packed = code.0 << 8 | u64::from(code.1);
-        }
-        states.map(|state| state - size)
     }
 }
 
@@ -179,7 +130,8 @@ impl<W: Word> CodedPage<'_, W> {
     fn write_batch(&self, start: usize, burst: &mut Burst) {
         let end = self.latents.len().min(start + BATCH);
         for code in self.codes.get(start / LANES..end.div_ceil(LANES)).unwrap_or_default() {
-            burst.write(code >> 8, u32::from(*code as u8));
+            let (bits, length) = code.bits_and_length();
+            burst.write(bits, length);
         }
         let (latents, bins) = (&self.latents[start..end], &self.bins[start..end]);
         match self.coder.max_offset_bits {

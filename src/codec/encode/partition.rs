@@ -74,13 +74,20 @@ impl BinCost {
         (upper, through): (u64, f32),
     ) -> (f32, usize) {
         // Positive floats sort as their bits do, so a minimum of integers finds cost and index.
-        let mut best = u64::MAX;
-        for (first, ((lower, before), cost)) in lowers.iter().zip(before).zip(costs).enumerate() {
-            let count = (through - before).abs();
-            let offset_bits = bit_length(upper.wrapping_sub(*lower)) as i32 as f32;
-            let cost = cost + self.bin_bits + count * (offset_bits - log2(count * self.share));
-            best = best.min(u64::from(cost.to_bits() & 0x7fff_ffff) << 32 | first as u64);
+        let mut best = [u64::MAX; BLOCK];
+        let blocks = lowers.as_chunks::<BLOCK>().0.iter();
+        let blocks = blocks.zip(before.as_chunks::<BLOCK>().0).zip(costs.as_chunks::<BLOCK>().0);
+        for (block, ((lowers, before), costs)) in blocks.enumerate() {
+            for lane in 0..BLOCK {
+                let count = (through - before[lane]).abs();
+                let offset_bits = bit_length(upper.wrapping_sub(lowers[lane])) as i32 as f32;
+                let cost =
+                    costs[lane] + self.bin_bits + count * (offset_bits - log2(count * self.share));
+                let key = u64::from(cost.abs().to_bits()) << 32 | (block * BLOCK + lane) as u64;
+                best[lane] = best[lane].min(key);
+            }
         }
+        let best = best.into_iter().fold(u64::MAX, u64::min);
         (f32::from_bits((best >> 32) as u32), best as u32 as usize)
     }
 }

@@ -6,9 +6,9 @@ use super::histogram::{Histogram, Span, Window};
 use super::page::Coder;
 use super::partition;
 use super::weights::Weights;
-use crate::codec::LANES;
 use crate::codec::metadata::{Bin, Binning};
 use crate::codec::number::Word;
+use crate::codec::{LANES, with_best_features};
 
 /// The latents of all pages, after delta encoding.
 pub(super) struct Latents<W> {
@@ -17,6 +17,8 @@ pub(super) struct Latents<W> {
     /// The delta state of each page in turn.
     pub states: Vec<W>,
     page_ends: Vec<usize>,
+    /// How many repeats of the first value [`Self::end_page_lazily`] has left out.
+    omitted: usize,
 }
 
 impl<W: Word> Latents<W> {
@@ -26,6 +28,7 @@ impl<W: Word> Latents<W> {
             values: Vec::with_capacity(capacity),
             states: Vec::new(),
             page_ends: Vec::new(),
+            omitted: 0,
         }
     }
 
@@ -37,15 +40,36 @@ impl<W: Word> Latents<W> {
         self.page_ends.len()
     }
 
-    /// A page's delta state and latents.
-    pub fn page(&self, page: usize) -> (&[W], &[W]) {
+    /// Ends a page, but while all latents so far are the same keeps only the first. Such a variable
+    /// takes no bits, so its pages are never asked for.
+    pub fn end_page_lazily(&mut self) {
+        if self.page_ends.is_empty() || self.omitted > 0 {
+            let (first, values) =
+                (self.values.first().copied().unwrap_or(W::ZERO), &self.values[..]);
+            let differing = with_best_features(
+                #[inline(always)]
+                move || values.iter().fold(W::ZERO, |bits, &value| bits | (value ^ first)),
+            );
+            if differing == W::ZERO {
+                self.omitted += self.values.len().saturating_sub(1);
+                self.values.truncate(1);
+            } else {
+                self.values
+                    .splice(..0, std::iter::repeat_n(first, std::mem::take(&mut self.omitted)));
+            }
+        }
+        self.page_ends.push(self.values.len() + self.omitted);
+    }
+
+    pub fn state(&self, page: usize) -> &[W] {
         assert!(page < self.page_count(), "no page {page} in a chunk of {}", self.page_count());
-        let state_length = self.states.len() / self.page_count();
+        let length = self.states.len() / self.page_count();
+        &self.states[page * length..][..length]
+    }
+
+    pub fn page(&self, page: usize) -> &[W] {
         let start = if page == 0 { 0 } else { self.page_ends[page - 1] };
-        (
-            &self.states[page * state_length..][..state_length],
-            &self.values[start..self.page_ends[page]],
-        )
+        &self.values[start..self.page_ends[page]]
     }
 }
 

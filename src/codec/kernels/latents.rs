@@ -257,6 +257,11 @@ impl LatentTable {
                     let (least, out) = (W::cut(*least), &mut *stream.latents);
                     match length {
                         0 => on_path!(path, near_lowers(offsets, least, out)),
+                        _ if matches!(self.symbols, Symbols::Fixed(_))
+                            && path.instruction_set() == InstructionSet::Portable =>
+                        {
+                            portable::even_latents(offsets, least, out)
+                        }
                         _ => on_path!(path, near_latents(offsets, least, out)),
                     }
                 }

@@ -7,15 +7,19 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+mod codes;
 mod dispatch;
 mod latents;
 mod output;
 mod portable;
+mod search;
 mod sparse;
 mod symbols;
 
+pub(super) use codes::{CodeTable, Codes};
 pub use dispatch::KernelPath;
 pub(crate) use dispatch::with_best_features;
 pub(super) use latents::{Batch, LatentTable, Stream, running_sum};
 pub(super) use output::{Output, append};
+pub(super) use search::RangeTree;
 pub(super) use symbols::Marks;

@@ -89,6 +89,25 @@ pub unsafe fn near_latents<W: Word>(offsets: &Offsets, least: W, out: &mut [W; B
     }
 }
 
+/// Writes `least + offset` for offsets that all have the same width, of up to 32 bits.
+///
+/// # Safety
+/// `offsets` keeps its invariant, and its marks are evenly spaced.
+#[inline(never)]
+pub unsafe fn even_latents<W: Word>(offsets: &Offsets, least: W, out: &mut [W; BATCH]) {
+    let width = offset_position(offsets.marks[1]);
+    let mask = LOW_ONES[width % LOW_ONES.len()];
+    // Eight offsets fill whole bytes, so each group has its offsets at the same bits.
+    for (group, latents) in out.chunks_exact_mut(8).enumerate().take(offsets.count.div_ceil(8)) {
+        let bytes = &offsets.bytes[group * width..];
+        for (index, latent) in latents.iter_mut().enumerate() {
+            // SAFETY: the group starts within the count, and takes at most 33 bytes.
+            let offset = unsafe { load(bytes, offsets.first_bit + index * width) } & mask;
+            *latent = least.plus(W::cut(offset));
+        }
+    }
+}
+
 /// Writes `lowers[tag] + offset`, for offsets of up to 64 bits.
 ///
 /// # Safety

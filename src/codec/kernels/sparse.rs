@@ -28,7 +28,7 @@ impl SparseTable {
     }
 
     pub fn new(symbols: SymbolTable, common: u64) -> Self {
-        let mut events = vec![0; symbols.len()];
+        let mut events = vec![0; symbols.size()];
         for slot in 0..events.len() {
             // A slot that reads no bits always leads to a lower one.
             events[slot] = match symbols.slot(slot) {

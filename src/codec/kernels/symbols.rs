@@ -7,7 +7,7 @@
 //! of neighbouring marks. The two low fields cannot carry within a batch.
 
 use crate::codec::ans::spread;
-use crate::codec::metadata::{Binning, MAX_TABLE_LOG};
+use crate::codec::metadata::Binning;
 use crate::codec::{BATCH, LANES};
 
 /// The mark before each symbol of a batch, and after the last.
@@ -63,11 +63,12 @@ pub(super) fn bin_step(offset_bits: u32, tag: u32) -> u64 {
     u64::from(offset_bits) << 16 | u64::from(tag) << 32
 }
 
-/// A tANS table. From any slot, `bases[slot]` plus the bits that it reads is again a slot.
-pub(super) struct SymbolTable {
-    steps: Vec<u64>,
-    bases: Vec<u16>,
-}
+/// A tANS table of `size` slots, addressed by *state*: a slot plus `size`.
+///
+/// A state indexes its step among the 64-bit words, and its *base* among the 16-bit ones. The two
+/// ranges do not overlap, and one pointer for both leaves a register that the walk badly needs.
+/// A state's base plus the bits that it reads is again a state.
+pub(super) struct SymbolTable(Vec<u64>);
 
 /// One page's walk through a batch.
 pub(super) struct Walk<'a> {
@@ -83,33 +84,33 @@ impl SymbolTable {
     /// `bin_steps` holds a [`bin_step`] for each bin. Panics if the weights do not fill the table.
     #[inline(always)]
     pub fn new(binning: &Binning, bin_steps: &[u64]) -> Self {
-        let (log, size) = (binning.table_log, 1u32 << binning.table_log);
-        let total: u64 = binning.bins.iter().map(|bin| u64::from(bin.weight)).sum();
-        assert!(log <= MAX_TABLE_LOG && total == u64::from(size));
         let mut counters: Vec<u32> = binning.bins.iter().map(|bin| bin.weight).collect();
-        let mut bases = spread(binning);
-        let mut steps = vec![0; bases.len()];
-        for (step, owner_then_base) in steps.iter_mut().zip(&mut bases) {
-            let owner = usize::from(*owner_then_base);
-            let counter = counters[owner];
-            counters[owner] = counter + 1;
-            // A counter stays under twice its weight, so `counter << bits` lies in `size..2 * size`
-            // and has `bits` low zeros.
-            let bits = counter.leading_zeros() - (31 - log);
-            *step = bin_steps[owner] | u64::from(bits);
-            *owner_then_base = ((counter << bits) - size) as u16;
+        let owners = spread(binning);
+        let mut words = vec![0; 2 * owners.len()];
+        let (front, steps) = words.split_at_mut(owners.len());
+        let bases = &mut bytemuck::cast_slice_mut::<_, u16>(front)[owners.len()..];
+        for ((step, base), &owner) in steps.iter_mut().zip(bases).zip(&owners) {
+            let counter = &mut counters[usize::from(owner)];
+            // A counter stays under twice its weight, so `counter << bits` is a state, and has
+            // `bits` low zeros.
+            let bits = counter.leading_zeros() - (31 - binning.table_log);
+            *step = bin_steps[usize::from(owner)] | u64::from(bits);
+            *base = (*counter << bits) as u16;
+            *counter += 1;
         }
-        Self { steps, bases }
+        Self(words)
     }
 
-    pub fn len(&self) -> usize {
-        self.steps.len()
+    #[inline(always)]
+    pub fn size(&self) -> usize {
+        self.0.len() / 2
     }
 
     /// A slot's step, and the slot that it leads to if the bits it reads are zero.
     #[inline(always)]
     pub fn slot(&self, slot: usize) -> (u64, usize) {
-        (self.steps[slot], self.bases[slot].into())
+        let (state, bases) = (self.size() + slot, bytemuck::cast_slice::<_, u16>(&self.0));
+        (self.0[state], usize::from(bases[state]) - self.size())
     }
 
     /// Decodes `count` symbols of each walk. Taking turns between two hides the latency of the
@@ -127,54 +128,54 @@ impl SymbolTable {
         count: usize,
         low_bits: impl Fn(u32, u32) -> u32,
     ) {
-        let (steps, bases) = (self.steps.as_ptr(), self.bases.as_ptr());
-        let mut slots = [[0; LANES]; N];
-        let mut sums = [0; N];
+        let (table, size) = (self.0.as_ptr(), self.size());
         let bytes = walks.each_ref().map(|walk| walk.bytes);
-        for (page, walk) in walks.iter_mut().enumerate() {
+        let mut sums = walks.each_ref().map(|walk| walk.first_bit as u64);
+        let mut states = [[0; LANES]; N];
+        for page in 0..N {
             for lane in 0..LANES {
-                slots[page][lane] = walk.lanes[lane] as usize & (self.steps.len() - 1);
+                states[page][lane] = size + (walks[page].lanes[lane] as usize & (size - 1));
             }
-            sums[page] = walk.first_bit as u64;
             marks[page].0[Marks::FIRST] = sums[page];
         }
-        macro_rules! advance {
-            ($page:expr, $first:expr, $lanes:expr) => {
-                // SAFETY: slots stay within the table, by its invariant. No code is longer than
-                // `table_log`, so the caller's bytes cover the load. Marks exist up to `BATCH`.
-                unsafe {
-                    let position = code_position(sums[$page]);
-                    // Four codes take at most 56 of the 57 or more bits that this yields.
-                    let mut word = super::portable::load(bytes[$page], position);
-                    for lane in 0..LANES {
-                        if lane < $lanes {
-                            let slot = &mut slots[$page][lane];
-                            let step = *steps.add(*slot);
-                            let read = low_bits(word as u32, step as u32);
-                            *slot = (u32::from(*bases.add(*slot)) + read) as usize;
-                            word = word.wrapping_shr(step as u32);
-                            sums[$page] = sums[$page].wrapping_add(step);
-                            let index = Marks::FIRST + 1 + $first + lane;
-                            *marks[$page].0.get_unchecked_mut(index) = sums[$page];
+        // SAFETY: states stay within the table, by its invariant. No code is longer than
+        // `table_log`, so the caller's bytes cover the loads. Each page has `BATCH` marks to write,
+        // and `next` moves over `count` of the first page's.
+        unsafe {
+            let mut next = marks.as_mut_ptr().cast::<u64>().add(Marks::FIRST + 1);
+            let end = next.add(count - count % LANES);
+            macro_rules! advance {
+                ($lanes:expr) => {
+                    for page in 0..N {
+                        // Four codes take at most 56 of the 57 or more bits that this yields.
+                        let mut word =
+                            super::portable::load(bytes[page], code_position(sums[page]));
+                        for lane in 0..LANES {
+                            if lane < $lanes {
+                                let state = &mut states[page][lane];
+                                let (step, base) =
+                                    (*table.add(*state), *table.cast::<u16>().add(*state));
+                                *state =
+                                    (u32::from(base) + low_bits(word as u32, step as u32)) as usize;
+                                word = word.wrapping_shr(step as u32);
+                                sums[page] = sums[page].wrapping_add(step);
+                                *next.byte_add(page * size_of::<Marks>()).add(lane) = sums[page];
+                            }
                         }
                     }
-                }
-            };
-        }
-        let whole = count - count % LANES;
-        let mut first = 0;
-        while first < whole {
-            for page in 0..N {
-                advance!(page, first, LANES);
+                };
             }
-            first += LANES;
+            while next != end {
+                advance!(LANES);
+                next = next.add(LANES);
+            }
+            if !count.is_multiple_of(LANES) {
+                advance!(count % LANES);
+            }
         }
         for page in 0..N {
-            if whole < count {
-                advance!(page, whole, count - whole);
-            }
             for lane in 0..LANES {
-                walks[page].lanes[lane] = slots[page][lane] as u32;
+                walks[page].lanes[lane] = (states[page][lane] - size) as u32;
             }
         }
     }

@@ -59,9 +59,11 @@ fn usual_divisor(wholes: &[u64]) -> u64 {
 
 impl Sample {
     /// The whole number that `quotient` nearly is, unless it is so large that any quotient would be.
+    /// Up to half of the spare bits may be wrong, as they are in sums of many rounded terms.
     fn nearly_whole(&self, quotient: f64) -> Option<f64> {
-        let (whole, slack) = (round(quotient), quotient * self.precision);
-        (slack < 0.125 && (quotient - whole).abs() <= (4.0 * slack).min(0.125)).then_some(whole)
+        let (whole, last_place) = (round(quotient), quotient * self.precision);
+        let error = (quotient - whole).abs();
+        (whole > 0.0 && last_place < 0.125 && 4.0 * error * error <= last_place).then_some(whole)
     }
 
     /// The multipliers of those numbers that are nearly multiples of `base`.
@@ -73,17 +75,19 @@ impl Sample {
     fn decimal_base(&self) -> Option<f64> {
         let (mut best, mut scale) = (None, 1.0);
         for _ in 0..=MAX_DECIMALS {
-            let (mut saving, mut fitting) = (0.0, 0);
-            for whole in self.sizes.iter().filter_map(|size| self.nearly_whole(size * scale)) {
-                // A multiple is spared the bits between its multiplier's and the mantissa's.
-                saving -= log2((whole * self.precision) as f32);
-                fitting += 1;
+            let (mut saving, mut can_improve) = (0.0, false);
+            for quotient in self.sizes.iter().map(|size| size * scale) {
+                // A multiple is spared the bits between its multiplier's last and its first wrong one.
+                let last_place = quotient * self.precision;
+                let error = self.nearly_whole(quotient).map(|whole| (quotient - whole).abs());
+                saving -= error.map_or(4.0, |error| log2(error.max(last_place) as f32));
+                can_improve |=
+                    last_place < 0.0125 && error.is_none_or(|error| error > 4.0 * last_place);
             }
-            saving -= 4.0 * (self.sizes.len() - fitting) as f32;
             if saving > best.map_or(0.0, |(saving, _)| saving) {
                 best = Some((saving, scale));
             }
-            if fitting == self.sizes.len() {
+            if !can_improve {
                 break;
             }
             scale *= 10.0;
@@ -96,15 +100,23 @@ impl Sample {
 
     /// The commonest approximate divisor of pairs, which finds bases such as 1/60 or 1.15078.
     fn euclidean_base(&self) -> Option<f64> {
+        // Errors grow with the product of the multipliers, so the smallest numbers pair best. They
+        // may also be noise, which is why others take part too.
+        let mut sorted = self.sizes.clone();
+        sorted.sort_unstable_by(f64::total_cmp);
+        sorted.dedup();
+        let smallest = sorted.iter().zip(sorted.iter().skip(2)).take(16);
         let (front, back) = self.sizes.split_at(self.sizes.len() / 2);
-        let pairs = front.iter().zip(back).filter(|(a, b)| a != b).take(48);
+        let pairs = smallest.chain(front.iter().zip(back).filter(|(a, b)| a != b).take(32));
         let mut divisors: Vec<f64> = pairs.filter_map(|(&a, &b)| self.divisor(a, b)).collect();
         divisors.sort_unstable_by(f64::total_cmp);
         let alike = divisors.chunk_by(|a, b| b / a < 1.0 + 16.0 * self.precision);
         let common =
             alike.rev().max_by_key(|alike| alike.len()).filter(|alike| alike.len() >= 3)?;
         let base = common[common.len() / 2];
-        let inverse = self.nearly_whole(1.0 / base).filter(|&inverse| inverse > 0.0);
+        let inverse = self
+            .nearly_whole(1.0 / base)
+            .filter(|inverse| (inverse * base - 1.0).abs() <= 4.0 * self.precision);
         Some(inverse.map_or(base, |inverse| 1.0 / inverse))
     }
 

@@ -37,7 +37,8 @@ pub(super) fn propose(latents: &[u64]) -> Option<u64> {
         if equal[0] < 2 || hits < 3.0 || hits < by_chance + 3.0 * by_chance.sqrt() {
             return None;
         }
-        let congruent = (ZETA_2 * hits / triples).min(1.0);
+        // Counting a standard deviation fewer keeps a lucky multiple of the base from winning.
+        let congruent = (ZETA_2 * (hits - hits.sqrt()) / triples).min(1.0);
         Some((log2(base) - remainder_bits(base, congruent), equal[0]))
     };
     let best =

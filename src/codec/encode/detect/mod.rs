@@ -7,11 +7,13 @@ mod float_mult;
 mod float_quant;
 mod int_mult;
 
-use super::histogram::Histogram;
+use std::ops::RangeInclusive;
+
+use super::histogram::{Histogram, Span};
 use super::lookback::{self, LookbackSearch};
 use super::split::Splitter;
-use super::variable::{bin_bits, span_limit};
-use super::{Job, partition, sample};
+use super::variable::{Latents, bin_bits, span_limit};
+use super::{Job, delta, partition, sample};
 use crate::codec::metadata::{DeltaCoding, LOOKBACK_WIDTH, MAX_ORDER};
 use crate::codec::number::Word;
 use crate::codec::{DeltaChoice, Mode};
@@ -20,14 +22,19 @@ use crate::codec::{DeltaChoice, Mode};
 const PROPOSAL_SAMPLE: usize = 384;
 /// The length of the stretches on which Lookback is tried.
 const LOOKBACK_STRETCH: usize = 512;
+/// The most numbers before a stretch that it may look back to.
+const LOOKBACK_HISTORY: usize = 1 << 14;
 
-pub(super) fn choose<W: Word>(job: &Job, numbers: &[W]) -> (Splitter<W>, DeltaCoding) {
-    let splitter = |mode| Splitter::new(mode, job.number_type, numbers);
-    let longest_page = job.page_lengths.iter().copied().max().unwrap_or(1);
-    let lookback =
-        DeltaCoding::Lookback { window_log: lookback::window_log(longest_page), state_log: 0 };
-    let consecutive =
-        |order| if order == 0 { DeltaCoding::None } else { DeltaCoding::Consecutive { order } };
+/// How to encode a chunk.
+pub(super) struct Choice<W> {
+    pub splitter: Splitter<W>,
+    pub delta: DeltaCoding,
+    /// Lookback is hard to judge from a sample. If it was chosen on one, this has the runner-up and
+    /// the bits per number that Lookback has to beat.
+    pub fallback: Option<(DeltaCoding, f32)>,
+}
+
+pub(super) fn choose<W: Word>(job: &Job, numbers: &[W]) -> Choice<W> {
     let orders = match job.options.delta {
         DeltaChoice::Auto => 0..=MAX_ORDER,
         DeltaChoice::None => 0..=0,
@@ -35,23 +42,44 @@ pub(super) fn choose<W: Word>(job: &Job, numbers: &[W]) -> (Splitter<W>, DeltaCo
         DeltaChoice::Lookback => 0..=1,
     };
     let trial = Trial { job, numbers };
+    let splitter = |mode| Splitter::new(mode, job.number_type, numbers);
+    let consecutive =
+        |order| if order > 0 { DeltaCoding::Consecutive { order } } else { DeltaCoding::None };
+    let lookback = || {
+        let longest_page = job.page_lengths.iter().copied().max().unwrap_or(1);
+        DeltaCoding::Lookback { window_log: lookback::window_log(longest_page), state_log: 0 }
+    };
     let (splitter, order) = match job.mode {
         Some(mode) if job.options.delta != DeltaChoice::Auto => (splitter(mode), *orders.start()),
-        _ => {
-            let modes = job.mode.map_or_else(|| trial.propose_modes(), |mode| vec![mode]);
-            let measured = modes.into_iter().map(splitter).map(|splitter| {
-                let (bits, order) = trial.best_order(&splitter, orders.clone());
-                (bits, splitter, order)
-            });
-            let (_, splitter, order) = measured.min_by(|a, b| a.0.total_cmp(&b.0)).expect("a mode");
-            (splitter, order)
+        mode => {
+            let modes = mode.map_or_else(|| trial.propose_modes(), |mode| vec![mode]);
+            let measured =
+                modes.into_iter().map(|mode| trial.measure(splitter(mode), orders.clone()));
+            let best = measured.min_by(|a, b| a.bits().total_cmp(&b.bits())).expect("a mode");
+            if job.options.delta == DeltaChoice::Auto && trial.lookback_pays(&best) {
+                let fallback = Some((consecutive(best.order), best.primary_bits));
+                return Choice { splitter: best.splitter, delta: lookback(), fallback };
+            }
+            (best.splitter, best.order)
         }
     };
-    let looks_back = match job.options.delta {
-        DeltaChoice::Auto => trial.lookback_pays(&splitter, order),
-        choice => choice == DeltaChoice::Lookback,
-    };
-    (splitter, if looks_back { lookback } else { consecutive(order) })
+    let delta =
+        if job.options.delta == DeltaChoice::Lookback { lookback() } else { consecutive(order) };
+    Choice { splitter, delta, fallback: None }
+}
+
+/// A mode with its best order of consecutive deltas, and what each number then costs.
+struct Candidate<W> {
+    splitter: Splitter<W>,
+    order: usize,
+    primary_bits: f32,
+    secondary_bits: f32,
+}
+
+impl<W> Candidate<W> {
+    fn bits(&self) -> f32 {
+        self.primary_bits + self.secondary_bits
+    }
 }
 
 struct Trial<'a, W> {
@@ -63,9 +91,12 @@ impl<W: Word> Trial<'_, W> {
     /// Classic, and the other modes that look promising.
     fn propose_modes(&self) -> Vec<Mode> {
         let number_type = self.job.number_type;
-        let size = (self.numbers.len() / 64).clamp(PROPOSAL_SAMPLE / 4, PROPOSAL_SAMPLE);
-        let sample: Vec<W> =
-            sample::positions(self.numbers.len(), size).map(|at| self.numbers[at]).collect();
+        let positions = sample::positions(self.numbers.len(), self.sample_size());
+        let mut sample: Vec<W> = positions.map(|at| self.numbers[at]).collect();
+        // One number may be most of the chunk, and says nothing of what the others have in common.
+        sample.dedup();
+        let size = (self.numbers.len() / 128).clamp(PROPOSAL_SAMPLE / 4, PROPOSAL_SAMPLE);
+        let sample: Vec<W> = sample::positions(sample.len(), size).map(|at| sample[at]).collect();
         let mut modes = vec![Mode::Classic];
         if number_type.is_float() {
             modes
@@ -83,19 +114,15 @@ impl<W: Word> Trial<'_, W> {
         (self.numbers.len() / 40).clamp(400, 4096)
     }
 
-    /// The bits per number with the best of these orders of consecutive deltas, and that order.
+    /// Tries these orders of consecutive deltas in turn, until one is no better than the last.
     ///
     /// The sample is scattered single differences. Runs of neighbours would make data that drifts
     /// look as if it took few distinct values.
-    fn best_order(
-        &self,
-        splitter: &Splitter<W>,
-        orders: std::ops::RangeInclusive<usize>,
-    ) -> (f32, usize) {
+    fn measure(&self, splitter: Splitter<W>, orders: RangeInclusive<usize>) -> Candidate<W> {
         let (count, width) = (self.numbers.len(), splitter.primary_width());
         let positions: Vec<usize> = sample::positions(count, self.sample_size()).collect();
         let per_page = self.job.page_lengths.len() as f32 / count as f32;
-        let (mut best, mut other_bits) = ((f32::INFINITY, *orders.start()), 0.0);
+        let (mut best, mut secondary_bits) = ((f32::INFINITY, *orders.start()), 0.0);
         // At each position, the newest difference of each order so far.
         let mut differences: Vec<Vec<W>> = Vec::new();
         for order in 0..=*orders.end() {
@@ -105,7 +132,7 @@ impl<W: Word> Trial<'_, W> {
             splitter.split(&numbers, &mut latents, &mut secondary);
             if order == 0 && splitter.mode.has_secondary() {
                 // The small surcharge stands for the time that a second variable takes.
-                other_bits =
+                secondary_bits =
                     self.bits_per_latent(&secondary, width) + 0.02 + width as f32 / count as f32;
             }
             for earlier in &mut differences {
@@ -128,34 +155,44 @@ impl<W: Word> Trial<'_, W> {
             }
             differences.push(latents);
         }
-        (best.0 + other_bits, best.1)
+        Candidate { splitter, order: best.1, primary_bits: best.0, secondary_bits }
     }
 
-    /// Whether Lookback clearly beats consecutive deltas of this order, on a few stretches.
-    fn lookback_pays(&self, splitter: &Splitter<W>, order: usize) -> bool {
-        let (count, width) = (self.numbers.len(), splitter.primary_width());
-        let length = LOOKBACK_STRETCH.min(count / self.job.page_lengths.len());
-        if length < 64 {
+    /// Whether Lookback clearly beats a candidate's deltas, on a few stretches.
+    fn lookback_pays(&self, plain: &Candidate<W>) -> bool {
+        let (count, width) = (self.numbers.len(), plain.splitter.primary_width());
+        let page_length = count / self.job.page_lengths.len();
+        let length = LOOKBACK_STRETCH.min(page_length / 2);
+        if length < 32 || plain.primary_bits < 1.0 {
             return false;
         }
-        let mut search = LookbackSearch::new(lookback::window_log(length), width);
-        let mut plain = super::variable::Latents::new(width, 0);
-        let (mut deltas, mut lookbacks) = (Vec::new(), Vec::new());
-        for stretch in sample::positions(count / length, self.sample_size().div_ceil(length)) {
-            let starts = (plain.values.len(), deltas.len());
-            splitter.split(
-                &self.numbers[stretch * length..][..length],
+        let stretches = self.sample_size().div_ceil(2 * length);
+        let longest_history = (page_length - length).min(LOOKBACK_HISTORY);
+        let mut search = LookbackSearch::new(lookback::window_log(longest_history), width);
+        let (mut differences, mut deltas, mut lookbacks) =
+            (Latents::new(width, 0), Vec::new(), Vec::new());
+        for (stretch, at) in
+            sample::positions(count - length - longest_history + 1, stretches).enumerate()
+        {
+            // The stretches stand for places throughout a page.
+            let history = (longest_history * (2 * stretch + 1)).div_ceil(2 * stretches);
+            let start = deltas.len();
+            plain.splitter.split(
+                &self.numbers[at..][..history + length],
                 &mut deltas,
                 &mut Vec::new(),
             );
-            plain.values.extend_from_slice(&deltas[starts.1..]);
-            super::delta::take_differences(&mut plain, starts.0, order);
-            search.encode(&mut deltas, starts.1, &mut lookbacks);
+            let differences_start = differences.values.len();
+            differences.values.extend_from_slice(&deltas[start + history..]);
+            delta::take_differences(&mut differences, differences_start, plain.order);
+            search.encode(&mut deltas, start, history, &mut lookbacks);
         }
         let bits =
             self.bits_per_latent(&deltas, width) + self.bits_per_latent(&lookbacks, LOOKBACK_WIDTH);
-        // Lookback is much slower both ways.
-        bits * 1.05 + 0.1 < self.bits_per_latent(&plain.values, width)
+        // Lookback is much slower both ways, and the stretches may be quieter than the chunk.
+        let with_margin = bits * 1.07 + 0.2;
+        with_margin < plain.primary_bits
+            && with_margin < self.bits_per_latent(&differences.values, width)
     }
 
     /// What each latent of the chunk would cost, going by a sample of them.
@@ -167,6 +204,22 @@ impl<W: Word> Trial<'_, W> {
         // The whole chunk shares the cost of a bin. Below a few bits, bins would fit the sample's noise.
         let share = sample.len() as f32 / self.numbers.len() as f32;
         let bin_bits = (bin_bits(width) * share).max(4.0);
-        partition::optimal(&Histogram::new(sample, limit).spans, bin_bits).1 / sample.len() as f32
+        let mut spans = Histogram::new(sample, limit).spans;
+        if share < 0.5 {
+            widen_lone_latents(&mut spans);
+        }
+        partition::optimal(&spans, bin_bits).1 / sample.len() as f32
+    }
+}
+
+/// A latent seen once stands for the unseen ones around it, so it is stretched to a neighbour.
+/// Otherwise a bin of its own would seem to make any rare number cheap.
+fn widen_lone_latents(spans: &mut [Span]) {
+    for index in 1..spans.len() {
+        if spans[index - 1].count == 1 {
+            spans[index - 1].upper = spans[index].lower - 1;
+        } else if index == spans.len() - 1 && spans[index].count == 1 {
+            spans[index].lower = spans[index - 1].upper + 1;
+        }
     }
 }

@@ -3,10 +3,10 @@
 use crate::codec::number::Word;
 
 /// How many searches advance together, so that their loads overlap.
-const TOGETHER: usize = 8;
+const TOGETHER: usize = 6;
 
 /// The lower bounds of adjacent ranges, as a complete binary tree stored level by level.
-pub(super) struct RangeTree<W> {
+pub struct RangeTree<W> {
     /// From index 1: the greatest latent that goes left.
     nodes: Vec<W>,
 }
@@ -17,7 +17,7 @@ impl<W: Word> RangeTree<W> {
         let size = lowers.len().next_power_of_two();
         let node = |index: usize| {
             let level = index.max(1).ilog2();
-            let first_on_right = ((2 * index + 1) * size >> (level + 1)).wrapping_sub(size);
+            let first_on_right = (((2 * index + 1) * size) >> (level + 1)).wrapping_sub(size);
             lowers.get(first_on_right).map_or(!W::ZERO, |lower| lower.minus(W::ONE))
         };
         Self { nodes: (0..size).map(node).collect() }
@@ -25,16 +25,15 @@ impl<W: Word> RangeTree<W> {
 
     #[inline(always)]
     pub fn find<const N: usize>(&self, latents: &[W; N]) -> [usize; N] {
-        let nodes = &self.nodes[..];
-        // The masks change nothing, but show the compiler that no index is out of bounds.
-        let last = nodes.len().checked_sub(1).expect("a range");
         let mut indexes = [1; N];
-        for _ in 0..nodes.len().ilog2() {
+        for _ in 0..self.nodes.len().trailing_zeros() {
             for (index, latent) in indexes.iter_mut().zip(latents) {
-                *index = 2 * *index + usize::from(*latent > nodes[*index & last]);
+                // SAFETY: the nodes number a power of two, and an index gains one bit at each level.
+                let node = unsafe { self.nodes.get_unchecked(*index) };
+                *index = *index + *index + usize::from(node < latent);
             }
         }
-        indexes.map(|index| index & last)
+        indexes.map(|index| index - self.nodes.len())
     }
 
     /// Writes the range of each latent to `ranges`.

@@ -1,0 +1,112 @@
+//! The serial half of encoding: turns bins into tANS codes, from the last to the first.
+
+use super::with_best_features;
+use crate::codec::LANES;
+use crate::codec::ans::spread;
+use crate::codec::metadata::Binning;
+
+/// How one bin moves a state, which is a slot plus the size of the table.
+#[derive(Clone, Copy)]
+struct Move {
+    /// Added to a state, this leaves in the upper half how many bits to shed so that what remains
+    /// is at least the bin's weight and under twice that.
+    shed: u32,
+    /// Added to what remains, this gives the place of one of the bin's slots in the list of states.
+    first: u32,
+}
+
+/// A tANS table, arranged for encoding.
+pub struct CodeTable {
+    /// By bin, repeated up to a power of two so that a mask makes any bin valid.
+    moves: Vec<Move>,
+    /// The states of each bin in turn.
+    states: Vec<u16>,
+}
+
+/// The codes of up to four latents: their bits above the low byte, and their length in it.
+#[derive(Clone, Copy, Default)]
+pub struct Codes(u64);
+
+impl Codes {
+    #[inline(always)]
+    pub fn bits_and_length(self) -> (u64, u32) {
+        (self.0 >> 8, u32::from(self.0 as u8))
+    }
+}
+
+impl CodeTable {
+    /// Panics if the weights do not fill the table.
+    pub fn new(binning: &Binning) -> Self {
+        let (owners, log) = (spread(binning), binning.table_log);
+        let (mut moves, mut places, mut taken) = (Vec::new(), Vec::new(), 0u32);
+        for bin in &binning.bins {
+            let most = log - bin.weight.ilog2();
+            let shed = (most << 16).wrapping_sub(bin.weight << most);
+            moves.push(Move { shed, first: taken.wrapping_sub(bin.weight) });
+            places.push(taken as usize);
+            taken += bin.weight;
+        }
+        moves.resize(moves.len().next_power_of_two(), moves[0]);
+        let mut states = vec![0; owners.len()];
+        for (slot, &owner) in owners.iter().enumerate() {
+            let place = &mut places[usize::from(owner)];
+            states[*place] = (slot + owners.len()) as u16;
+            *place += 1;
+        }
+        Self { moves, states }
+    }
+
+    /// The codes of each four bins, and the slots from which a decoder starts.
+    pub fn encode(&self, bins: &[u16]) -> (Vec<Codes>, [u32; LANES]) {
+        let size = self.states.len() as u32;
+        let mut codes = vec![Codes::default(); bins.len().div_ceil(LANES)];
+        let (moves, table, all_codes) = (&self.moves[..], &self.states[..], &mut codes[..]);
+        let states = with_best_features(
+            #[inline(always)]
+            move || {
+                let mut states = [size; LANES];
+                let (groups, rest) = bins.as_chunks::<LANES>();
+                let (group_codes, rest_codes) = all_codes.split_at_mut(groups.len());
+                // SAFETY: the moves and states are one table's, and only it moves the lanes.
+                unsafe {
+                    if let Some(codes) = rest_codes.first_mut() {
+                        *codes = encode_group(moves, table, &mut states, rest);
+                    }
+                    for (group, codes) in groups.iter().zip(group_codes).rev() {
+                        *codes = encode_group(moves, table, &mut states, group);
+                    }
+                }
+                states
+            },
+        );
+        (codes, states.map(|state| state - size))
+    }
+}
+
+/// # Safety
+/// `moves` and `table` belong to one [`CodeTable`], and `states` are among its states.
+#[inline(always)]
+unsafe fn encode_group(
+    moves: &[Move],
+    table: &[u16],
+    states: &mut [u32; LANES],
+    bins: &[u16],
+) -> Codes {
+    let (mut code, mut length) = (0u64, 0);
+    for lane in (0..LANES).rev() {
+        let Some(&bin) = bins.get(lane) else { continue };
+        let state = states[lane];
+        // SAFETY: the mask keeps the bin among the moves, and by the definition of a move it leads
+        // from any state to one of the bin's places.
+        unsafe {
+            let Move { shed, first } = *moves.get_unchecked(usize::from(bin) & (moves.len() - 1));
+            let bits = state.wrapping_add(shed) >> 16;
+            std::hint::assert_unchecked(bits < 16);
+            states[lane] =
+                (*table.get_unchecked((state >> bits).wrapping_add(first) as usize)).into();
+            code = code << bits | u64::from(state & !(u32::MAX << bits));
+            length += bits;
+        }
+    }
+    Codes(code << 8 | u64::from(length))
+}
