@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use arrow_array::{Array, ArrayRef, Int32Array, UInt32Array, UnionArray, make_array};
+use arrow_array::{Array, ArrayRef, Int32Array, UnionArray, make_array};
 use arrow_buffer::{Buffer, NullBuffer};
+use arrow_data::transform::MutableArrayData;
 use arrow_data::{ArrayData, ArrayDataBuilder};
 use arrow_ord::ord::make_comparator;
 use arrow_schema::{DataType, SortOptions, UnionFields, UnionMode};
-use arrow_select::take::take;
 
 use super::decode::Decoded;
 use super::head::Head;
@@ -334,7 +334,13 @@ fn pick(values: &ArrayRef, positions: Vec<u32>) -> Result<ArrayRef> {
     if positions.len() == values.len() {
         return Ok(values.clone());
     }
-    take(values, &UInt32Array::from(positions), None).map_err(invalid)
+    // Not the `take` kernel, which loses the length of values that have no bytes.
+    let values = values.to_data();
+    let mut picked = MutableArrayData::new(vec![&values], false, positions.len());
+    for at in positions {
+        picked.try_extend(0, at as usize, at as usize + 1).map_err(invalid)?;
+    }
+    Ok(make_array(picked.into_builder().build().map_err(invalid)?))
 }
 
 /// A dictionary-encoded chunk's code for each slot.

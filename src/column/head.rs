@@ -56,7 +56,11 @@ impl Head {
         chunk.encodings.check_known()?;
         let total =
             |count: fn(&crate::format::Page) -> u64| chunk.pages.iter().map(count).sum::<u64>();
-        let context = Context::new(pco_header, total(|page| page.value_count()) as usize);
+        let size = |total: u64| usize::try_from(total).unwrap_or(usize::MAX);
+        let text_size = size(total(|page| page.decoded_size()));
+        // Tables of tokens or lengths can outnumber the strings, but not their bytes too.
+        let table_limit = size(total(|page| page.value_count())).saturating_add(text_size);
+        let context = Context::new(pco_header, table_limit);
         let predictors = chunk.predictors.len();
         let head = &mut Cursor::new(bytes);
         let encoding =
@@ -79,20 +83,12 @@ impl Head {
             }
             (Some(Encoding::Dictionary), Storage::Text { .. }) => {
                 head.byte()?;
-                let size = usize::try_from(total(|page| page.decoded_size())).unwrap_or(usize::MAX);
                 Self::Dictionary {
-                    dictionary: Dictionary::parse(head, context, size)?,
+                    dictionary: Dictionary::parse(head, context, text_size)?,
                     codes: Integers::parse(head, predictors, context)?,
                 }
             }
-            (_, Storage::Text { .. }) => {
-                // Its tables hold tokens or lengths, which can outnumber the strings.
-                let limit = total(|page| page.value_count() + page.decoded_size());
-                Self::Text(TextStream::parse(
-                    head,
-                    Context::new(pco_header, limit.min(u32::MAX.into()) as usize),
-                )?)
-            }
+            (_, Storage::Text { .. }) => Self::Text(TextStream::parse(head, context)?),
             (Some(encoding), Storage::Nothing) => return Err(encoding.misplaced()),
             _ => Self::Integers(Integers::parse(head, predictors, context)?),
         };

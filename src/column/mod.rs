@@ -28,7 +28,7 @@ pub(crate) use effort::Effort;
 pub use head::Bin;
 pub use statistics::Statistics;
 pub use tree::Column;
-pub(crate) use tree::{Storage, Tree};
+pub(crate) use tree::{Storage, Tree, is_same_type};
 
 /// Lays `counts` end to end.
 pub(crate) fn ranges_of(

@@ -232,6 +232,23 @@ impl Tree {
     }
 }
 
+/// Whether two types differ at most in metadata and in names that mean nothing, such as that of a
+/// list's items.
+pub(crate) fn is_same_type(one: &DataType, other: &DataType) -> bool {
+    let names_matter = matches!(one, DataType::Struct(_) | DataType::Union(..));
+    let is_same_child = |(ours, theirs): (FieldRef, FieldRef)| {
+        let types = (ours.data_type(), theirs.data_type());
+        match one {
+            // Keys and values go by position.
+            DataType::Map(..) => (child_fields(types.0).iter().zip(child_fields(types.1)))
+                .all(|(ours, theirs)| is_same_type(ours.data_type(), theirs.data_type())),
+            _ => (!names_matter || ours.name() == theirs.name()) && is_same_type(types.0, types.1),
+        }
+    };
+    let children = || child_fields(one).into_iter().zip(child_fields(other));
+    one == other || (one.equals_datatype(other) && children().all(is_same_child))
+}
+
 fn child_fields(data_type: &DataType) -> Vec<FieldRef> {
     use DataType::*;
     match data_type {

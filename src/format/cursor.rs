@@ -19,10 +19,6 @@ impl<'a> Cursor<'a> {
         self.0.split_off(..count).ok_or_else(ends_early)
     }
 
-    pub fn peek(&self) -> Result<u8> {
-        self.0.first().copied().ok_or_else(ends_early)
-    }
-
     pub fn byte(&mut self) -> Result<u8> {
         self.0.split_off_first().copied().ok_or_else(ends_early)
     }

@@ -21,14 +21,19 @@ pub(crate) struct AtomicFile {
 
 impl AtomicFile {
     pub fn create(destination: &Path) -> Result<Self> {
+        let old = std::fs::metadata(destination).ok();
+        if old.as_ref().is_some_and(|old| !old.is_file()) {
+            let error = Error::invalid_argument(
+                "it is a folder, device or pipe, which a file cannot replace",
+            );
+            return Err(error.in_file(destination.display()));
+        }
         let mut builder = tempfile::Builder::new();
         builder.prefix(".pcof-").suffix(".tmp");
         // `make_in` gives the file the usual permissions, where `tempfile_in` would make it private.
         let created = builder.make_in(folder_of(destination), |path| File::create_new(path));
         let (file, temporary) = created.map_err(|error| failure(error, destination))?.into_parts();
-        if let Ok(old) = std::fs::metadata(destination)
-            && old.is_file()
-        {
+        if let Some(old) = old {
             file.set_permissions(old.permissions()).map_err(|error| failure(error, destination))?;
         }
         Ok(Self {

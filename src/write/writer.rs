@@ -10,7 +10,7 @@ use super::buffer::RowGroupBuffer;
 use super::row_group::RowGroupEncoder;
 use super::{SortCheck, WriteOptions};
 use crate::codec::Header;
-use crate::column::Tree;
+use crate::column::{Tree, is_same_type};
 use crate::format::{ColumnEntry, Footer, Order, Region, RowGroup, schema, trailer};
 use crate::threads::Threads;
 use crate::{Error, Result};
@@ -230,7 +230,7 @@ impl<W: Write> Writer<W> {
         {
             let problem = if given.name() != field.name() {
                 format!("the batch has {:?} in its place", given.name())
-            } else if !array.data_type().equals_datatype(field.data_type()) {
+            } else if !is_same_type(array.data_type(), field.data_type()) {
                 format!(
                     "the batch has {} where the schema has {}",
                     array.data_type(),

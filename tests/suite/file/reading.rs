@@ -1,0 +1,93 @@
+//! What a scan fetches and returns.
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+use arrow_array::cast::AsArray;
+use arrow_array::*;
+use bytes::Bytes;
+use pcof::{ErrorKind, Projection, ReadOptions, Reader, RowSelection, Source, WriteOptions};
+
+use super::generate::Random;
+use super::{chunk, column, round_trip, scan, table, write};
+
+#[derive(Clone)]
+struct Recording(Bytes, Arc<Mutex<Vec<Range<u64>>>>);
+
+impl Recording {
+    fn take_sizes(&self) -> Vec<u64> {
+        self.1.lock().unwrap().drain(..).map(|range| range.end - range.start).collect()
+    }
+}
+
+impl Source for Recording {
+    fn size(&self) -> std::io::Result<u64> {
+        self.0.size()
+    }
+
+    fn read(&self, range: Range<u64>) -> std::io::Result<Bytes> {
+        self.1.lock().unwrap().push(range.clone());
+        Source::read(&self.0, range)
+    }
+}
+
+#[test]
+fn only_the_pages_of_selected_rows_and_columns_are_fetched() {
+    let random = &mut Random(1);
+    let mut noise =
+        || Arc::new(UInt64Array::from_iter_values((0..10_000).map(|_| random.next()))) as ArrayRef;
+    let file =
+        write(&table([("a", noise()), ("b", noise())]), WriteOptions::new().with_page_rows(1000));
+    let source = Recording(file, Arc::default());
+    let reader = Reader::new("test", source.clone()).unwrap();
+    assert_eq!(source.take_sizes().len(), 1);
+    let (head, page) =
+        (chunk(&reader, "b").head_size(), |page: usize| chunk(&reader, "b").pages()[page].size());
+
+    let options = ReadOptions::new().with_columns(["b"]);
+    scan(&reader, &options.clone().with_rows(RowSelection::from_ranges([3999..4001, 9000..9001])))
+        .unwrap();
+    assert_eq!(source.take_sizes(), [head, page(3) + page(4), page(9)]);
+    scan(&reader, &options.with_limit(1001)).unwrap();
+    assert_eq!(source.take_sizes(), [head + page(0) + page(1)]);
+    let counted = scan(&reader, &ReadOptions::new().with_columns([""; 0])).unwrap();
+    assert_eq!((counted[0].num_rows(), source.take_sizes()), (10_000, vec![]));
+}
+
+#[test]
+fn views_of_a_dictionary_share_its_buffer() {
+    let strings = StringArray::from_iter_values(
+        (0..100).map(|row| ["the first long value", "the second long value"][row % 2]),
+    );
+    let reader = round_trip(&column(strings), WriteOptions::new().with_page_rows(10));
+    let batches = scan(&reader, &ReadOptions::new().with_views(true).with_batch_rows(20)).unwrap();
+    let buffer = |batch: &RecordBatch| batch.column(0).as_string_view().data_buffers()[0].as_ptr();
+    assert!(batches.len() == 5 && batches.iter().all(|batch| buffer(batch) == buffer(&batches[0])));
+}
+
+#[test]
+fn senseless_requests_are_invalid_arguments() {
+    let numbers: ArrayRef = Arc::new(Int32Array::from(vec![1, 2]));
+    let batch = table([("Price", numbers.clone()), ("twin", numbers.clone()), ("twin", numbers)]);
+    let reader = round_trip(&batch, WriteOptions::new());
+    let foreign =
+        Projection::all(round_trip(&batch.project(&[0]).unwrap(), WriteOptions::new()).metadata());
+    for (options, message) in [
+        (ReadOptions::new().with_columns(["price"]), "did you mean \"Price\"?"),
+        (ReadOptions::new().with_columns(["twin"]), "2 columns are named"),
+        (ReadOptions::new().with_rows(RowSelection::from_rows([2])), "row 2 is past the end"),
+        (ReadOptions::new().with_rows(RowSelection::from_rows([u64::MAX])), "past the end"),
+        (ReadOptions::new().with_batch_rows(0), "at least 1"),
+        (ReadOptions::new().with_projection(foreign), "another schema"),
+    ] {
+        let error = scan(&reader, &options).unwrap_err();
+        assert!(
+            error.kind() == ErrorKind::InvalidArgument && error.message().contains(message),
+            "{error}"
+        );
+    }
+    assert_eq!(
+        Reader::open("no/such.pcof").unwrap_err().io_kind(),
+        Some(std::io::ErrorKind::NotFound)
+    );
+}
