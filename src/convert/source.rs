@@ -1,0 +1,316 @@
+//! A table to read, held in one file or many of any format.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions, StringArray, new_null_array};
+use arrow_cast::{CastOptions, cast_with_options};
+use arrow_schema::SchemaRef;
+use futures::StreamExt;
+use futures::stream::BoxStream;
+use tokio::sync::mpsc;
+
+use super::input::Input;
+use super::merge::{Origin, Part, merge};
+use super::read::{self, OpenFile};
+use super::{Format, TextOptions, blocking, guarded, no_such_column};
+use crate::store::Location;
+use crate::{Error, Result, SortKey};
+
+/// How to open a [`Source`].
+#[derive(Clone, Debug, Default)]
+pub struct SourceOptions {
+    format: Option<Format>,
+    name: Option<String>,
+    text: TextOptions,
+}
+
+impl SourceOptions {
+    /// Options that go by each file's extension, or by its contents if that says nothing.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Reads a file as this format whatever its name. In a directory, reads only the files of
+    /// this format and those whose name tells none.
+    pub fn with_format(mut self, format: Format) -> Self {
+        self.format = Some(format);
+        self
+    }
+
+    /// What messages call the file, for a temporary copy of something else.
+    pub fn with_name(mut self, name: impl Into<String>) -> Self {
+        self.name = Some(name.into());
+        self
+    }
+
+    /// How to read CSV, TSV and JSON.
+    pub fn with_text_options(mut self, text: TextOptions) -> Self {
+        self.text = text;
+        self
+    }
+}
+
+/// A table in a file, a directory or the files that match a glob. It can be read many times.
+///
+/// Opening CSV or JSON reads it through once, so that each column's type holds for every row.
+#[derive(Clone)]
+pub struct Source {
+    schema: SchemaRef,
+    files: Vec<SourceFile>,
+    notes: Vec<String>,
+}
+
+#[derive(Clone)]
+struct SourceFile {
+    listed: Listed,
+    opened: OpenFile,
+    /// One for each column of the source.
+    origins: Vec<Origin>,
+}
+
+#[derive(Clone)]
+struct Listed {
+    input: Input,
+    format: Format,
+    relative_path: String,
+}
+
+impl Source {
+    /// Opens the files as one table. Columns are matched by name, a file that lacks one gives
+    /// nulls, and `key=value` folders below `location` become columns.
+    pub async fn open(location: &Location, options: &SourceOptions) -> Result<Self> {
+        let (listed, mut notes) = list(location, options).await?;
+        let format = listed[0].format;
+        if let Some(other) = listed.iter().find(|other| other.format != format) {
+            let message = format!(
+                "it holds both {format} and {} files; choose one with a glob such as '*.{}'",
+                other.format,
+                format.extension()
+            );
+            return Err(Error::invalid_argument(message).in_file(location));
+        }
+        let text = options.text.clone();
+        blocking(move || {
+            let inputs: Vec<_> = listed.iter().map(|file| file.input.clone()).collect();
+            let opened = read::open(&inputs, format, &text, &mut notes)?;
+            Self::of_files(listed, opened, true, notes)
+        })
+        .await
+    }
+
+    /// Opens each file as a table of its own, beside its path below `location`. All the
+    /// [notes](Self::notes) are on the first.
+    pub async fn open_each(
+        location: &Location,
+        options: &SourceOptions,
+    ) -> Result<Vec<(String, Self)>> {
+        let (listed, mut notes) = list(location, options).await?;
+        let text = options.text.clone();
+        blocking(move || {
+            let inputs: Vec<_> =
+                listed.iter().map(|file| (file.input.clone(), file.format)).collect();
+            let opened = read::open_apart(&inputs, &text, &mut notes)?;
+            let single = |(listed, opened): (Listed, OpenFile)| {
+                let path = listed.relative_path.clone();
+                Ok((
+                    path,
+                    Self::of_files(vec![listed], vec![opened], false, std::mem::take(&mut notes))?,
+                ))
+            };
+            listed.into_iter().zip(opened).map(single).collect()
+        })
+        .await
+    }
+
+    fn of_files(
+        listed: Vec<Listed>,
+        opened: Vec<OpenFile>,
+        partitions: bool,
+        notes: Vec<String>,
+    ) -> Result<Self> {
+        let parts = listed.iter().zip(&opened).map(|(listed, opened)| Part {
+            name: listed.input.name(),
+            relative_path: if partitions { &listed.relative_path } else { "" },
+            schema: &opened.schema,
+        });
+        let (schema, origins) = merge(&parts.collect::<Vec<_>>())?;
+        let files = listed.into_iter().zip(opened).zip(origins);
+        let files = files.map(|((listed, opened), origins)| SourceFile { listed, opened, origins });
+        Ok(Self { schema, files: files.collect(), notes })
+    }
+
+    /// The schema of every batch, with the metadata of the fields and of the files.
+    pub fn schema(&self) -> &SchemaRef {
+        &self.schema
+    }
+
+    /// The format of the files.
+    pub fn format(&self) -> Format {
+        self.files[0].listed.format
+    }
+
+    /// The files, in the order that they are read.
+    pub fn locations(&self) -> impl Iterator<Item = &Location> {
+        self.files.iter().map(|file| &file.listed.input.location)
+    }
+
+    /// The size of the files in bytes.
+    pub fn size(&self) -> u64 {
+        self.files.iter().map(|file| file.listed.input.size()).sum()
+    }
+
+    /// The number of rows, if it is known before they are read.
+    pub fn row_count(&self) -> Option<u64> {
+        self.files.iter().map(|file| file.opened.rows).sum()
+    }
+
+    /// What was assumed or skipped in opening, one line each. Show these to the user.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// Keeps the named top-level columns, in the order given.
+    pub fn select(&self, names: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Self> {
+        let columns = names.into_iter().map(|name| self.find_column(name.as_ref()));
+        self.project(&columns.collect::<Result<Vec<_>>>()?)
+    }
+
+    /// The position of a top-level column. The error suggests a name that differs only in case.
+    pub fn find_column(&self, name: &str) -> Result<usize> {
+        let names: Vec<_> =
+            self.schema.fields().iter().map(|field| field.name().as_str()).collect();
+        let found = names.iter().position(|other| *other == name);
+        found.ok_or_else(|| no_such_column(name, &names).in_file(self.files[0].listed.input.name()))
+    }
+
+    /// Keeps the top-level columns at these positions, in the order given.
+    pub fn project(&self, columns: &[usize]) -> Result<Self> {
+        let mut projected =
+            Self { schema: Arc::new(self.schema.project(columns)?), ..self.clone() };
+        for file in &mut projected.files {
+            file.origins = columns.iter().map(|&column| file.origins[column].clone()).collect();
+        }
+        Ok(projected)
+    }
+
+    /// The order that the first file records, and whether it surely holds for the whole table.
+    pub(super) fn sort_order(&self) -> (Vec<SortKey>, bool) {
+        let file = &self.files[0];
+        let keys = file.opened.sort_order.iter().map_while(|key| {
+            let is_key = |origin: &Origin| matches!(origin, Origin::Column(at) if *at == key.field);
+            Some(SortKey::new(
+                file.origins.iter().position(is_key)?,
+                key.descending,
+                key.nulls_first,
+            ))
+        });
+        (keys.collect(), self.files.len() == 1 && file.opened.sorted_throughout)
+    }
+
+    /// The key-value metadata outside the schema on which all the files agree.
+    pub(super) fn metadata(&self) -> BTreeMap<String, String> {
+        let mut shared = self.files[0].opened.metadata.clone();
+        shared.retain(|key, value| {
+            self.files.iter().all(|file| file.opened.metadata.get(key) == Some(value))
+        });
+        shared
+    }
+
+    /// Reads the rows in order. Decoding runs on a blocking thread, a little ahead, from the first
+    /// poll until the stream is dropped.
+    pub fn stream(&self) -> BoxStream<'static, Result<RecordBatch>> {
+        let (files, schema) = (self.files.clone(), self.schema.clone());
+        let start = async move {
+            let (sender, mut receiver) = mpsc::channel(4);
+            let reader = tokio::task::spawn_blocking(move || {
+                files.iter().try_for_each(|file| {
+                    let send = |batch| sender.blocking_send(Ok(batch)).is_ok();
+                    guarded(|| file.read(&schema, send))
+                        .map_err(|error| error.in_file(file.listed.input.name()))
+                })
+            });
+            // The thread's own outcome comes last, so a stream that ends quietly is whole.
+            let outcome = futures::stream::once(reader).filter_map(|outcome| async {
+                outcome.unwrap_or_else(|_| Err(super::cancelled())).err().map(Err)
+            });
+            futures::stream::poll_fn(move |context| receiver.poll_recv(context)).chain(outcome)
+        };
+        futures::stream::once(start).flatten().boxed()
+    }
+}
+
+impl fmt::Debug for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.locations()).finish()
+    }
+}
+
+impl SourceFile {
+    /// Passes each batch to `send`, which says whether anyone still listens.
+    fn read(&self, schema: &SchemaRef, send: impl Fn(RecordBatch) -> bool) -> Result<()> {
+        let stored =
+            |origin: &Origin| if let Origin::Column(at) = origin { Some(*at) } else { None };
+        let mut columns: Vec<_> = self.origins.iter().filter_map(stored).collect();
+        columns.sort_unstable();
+        columns.dedup();
+        let exactly = CastOptions { safe: false, ..CastOptions::default() };
+        for batch in (self.opened.start)(&columns)? {
+            let batch = batch?;
+            let rows = batch.num_rows();
+            let arrays = self.origins.iter().zip(schema.fields()).map(|(origin, field)| {
+                let array: ArrayRef = match origin {
+                    Origin::Column(at) => {
+                        batch.column(columns.partition_point(|other| other < at)).clone()
+                    }
+                    Origin::Partition(value) => Arc::new(StringArray::new_repeated(value, rows)),
+                    Origin::Null => new_null_array(field.data_type(), rows),
+                };
+                cast_with_options(&array, field.data_type(), &exactly)
+            });
+            let arrays = arrays.collect::<Result<_, _>>()?;
+            let options = RecordBatchOptions::new().with_row_count(Some(rows));
+            if !send(RecordBatch::try_new_with_options(schema.clone(), arrays, &options)?) {
+                return Err(super::cancelled());
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The table files at a location, and a note on the others.
+async fn list(location: &Location, options: &SourceOptions) -> Result<(Vec<Listed>, Vec<String>)> {
+    let found = location.list().await?;
+    let is_single = location.glob().is_none() && found[0].location.path() == location.path();
+    let (location, options) = (location.clone(), options.clone());
+    blocking(move || {
+        let (mut listed, mut skipped) = (Vec::new(), Vec::new());
+        for file in found {
+            let input = Input::new(file.location, file.meta, options.name.as_deref());
+            let name = input.location.file_name().unwrap_or_default();
+            let format = match (Format::from_name(name), options.format) {
+                (_, Some(given)) if is_single => Some(given),
+                (Some(named), given) => given.is_none_or(|given| given == named).then_some(named),
+                (None, Some(given)) => Some(given),
+                (None, None) if is_single => Some(read::sniff(&input).map_err(|error| error.in_file(input.name()))?),
+                (None, None) => read::binary_format(&input)?,
+            };
+            let relative_path = if is_single { name.to_owned() } else { file.relative_path };
+            match format {
+                Some(format) => listed.push(Listed { input, format, relative_path }),
+                None => skipped.push(relative_path),
+            }
+        }
+        if listed.is_empty() {
+            let message = "no file here has the extension of a table format; name one with --from";
+            return Err(Error::invalid_argument(message).in_file(location));
+        }
+        let note = skipped.first().map(|first| match skipped.len() {
+            1 => format!("{location}: skipped {first}, which is not in the table's format"),
+            count => format!("{location}: skipped {count} files that are not in the table's format, such as {first}"),
+        });
+        Ok((listed, note.into_iter().collect()))
+    })
+    .await
+}

@@ -1,0 +1,74 @@
+//! CSV and JSON as people save them.
+//!
+//! Every file is read twice. The survey looks at each value and settles one type per column for
+//! all the files; only then are batches built, so no late value can contradict the schema.
+
+mod builder;
+mod csv;
+mod datetime;
+mod guess;
+mod json;
+mod number;
+mod options;
+mod stream;
+
+pub(super) use csv::{CsvTable, is_null_word};
+pub(super) use json::JsonTable;
+pub use options::{DateOrder, DecimalMark, TextOptions};
+use stream::TextFile;
+pub(super) use stream::first_character;
+
+/// A batch ends at this many rows, or sooner once it holds this much text.
+const BATCH_ROWS: usize = 8192;
+const BATCH_BYTES: usize = 16 << 20;
+
+/// A value and where it stands, for messages.
+#[derive(Clone, Debug)]
+struct Example {
+    place: Place,
+    text: String,
+}
+
+/// A line of one of the surveyed files.
+#[derive(Clone, Copy, Debug)]
+struct Place {
+    file: usize,
+    line: u64,
+}
+
+impl Example {
+    fn new(place: Place, text: &str) -> Self {
+        let mut shown: String = text.chars().take(40).collect();
+        if shown.len() < text.len() {
+            shown.push('…');
+        }
+        Self { place, text: shown }
+    }
+}
+
+/// The survey saw every value, so one that does not fit means that the file is no longer the same.
+fn changed(line: u64) -> crate::Error {
+    let message = format!("line {line}: the file changed while it was being read");
+    crate::Error::io(std::io::ErrorKind::Other, message)
+}
+
+/// Marks the errors after which a file is worth reading another way.
+#[derive(Debug, PartialEq)]
+enum Fault {
+    Encoding,
+    Quote,
+}
+
+impl Fault {
+    fn caused(&self, error: &crate::Error) -> bool {
+        std::error::Error::source(error).and_then(|source| source.downcast_ref()) == Some(self)
+    }
+}
+
+impl std::fmt::Display for Fault {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(if *self == Self::Encoding { "malformed text" } else { "misplaced quote" })
+    }
+}
+
+impl std::error::Error for Fault {}

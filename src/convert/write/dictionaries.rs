@@ -1,0 +1,104 @@
+//! An Arrow file has one dictionary per column, which may grow but not change, while batches may
+//! each bring their own. This renumbers keys so that each dictionary extends the one before.
+
+use std::collections::HashMap;
+
+use arrow::row::{RowConverter, SortField};
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayRef, RecordBatch, UInt64Array, make_array};
+use arrow_cast::{CastOptions, cast_with_options};
+use arrow_data::ArrayData;
+use arrow_schema::DataType;
+use arrow_select::concat::concat;
+use arrow_select::take::take;
+
+use crate::{Error, Result};
+
+/// The dictionaries written so far, in the order that a walk of the schema meets them.
+#[derive(Default)]
+pub(super) struct GrowingDictionaries(Vec<Dictionary>);
+
+struct Dictionary {
+    values: ArrayRef,
+    /// The key of each entry, by its row format; filled once a second dictionary turns up.
+    keys: HashMap<Vec<u8>, u64>,
+}
+
+impl GrowingDictionaries {
+    pub fn apply(&mut self, batch: &RecordBatch) -> Result<RecordBatch> {
+        let mut next = 0;
+        let arrays =
+            batch.columns().iter().zip(batch.schema_ref().fields()).map(|(array, field)| {
+                let changed = self
+                    .walk(&array.to_data(), &mut next)
+                    .map_err(|error| error.in_column(field.name()))?;
+                Ok(changed.map_or_else(|| array.clone(), make_array))
+            });
+        super::with_columns(batch, arrays.collect::<Result<_>>()?)
+    }
+
+    /// The array with its keys renumbered, if any had to be.
+    fn walk(&mut self, data: &ArrayData, next: &mut usize) -> Result<Option<ArrayData>> {
+        if let DataType::Dictionary(..) = data.data_type() {
+            *next += 1;
+            if let Some(dictionary) = self.0.get_mut(*next - 1) {
+                return dictionary.extend(data);
+            }
+            self.0.push(Dictionary {
+                values: make_array(data.child_data()[0].clone()),
+                keys: HashMap::new(),
+            });
+            return Ok(None);
+        }
+        let changed: Vec<_> =
+            data.child_data().iter().map(|child| self.walk(child, next)).collect::<Result<_>>()?;
+        if changed.iter().all(Option::is_none) {
+            return Ok(None);
+        }
+        let children = changed
+            .into_iter()
+            .zip(data.child_data())
+            .map(|(new, old)| new.unwrap_or_else(|| old.clone()));
+        Ok(Some(data.clone().into_builder().child_data(children.collect()).build()?))
+    }
+}
+
+impl Dictionary {
+    fn extend(&mut self, data: &ArrayData) -> Result<Option<ArrayData>> {
+        let array = make_array(data.clone());
+        let (old_keys, values) =
+            (array.as_any_dictionary().keys(), array.as_any_dictionary().values());
+        if values.to_data().ptr_eq(&self.values.to_data()) {
+            return Ok(None);
+        }
+        let converter = RowConverter::new(vec![SortField::new(values.data_type().clone())])?;
+        if self.keys.is_empty() {
+            for (key, entry) in
+                (0..).zip(&converter.convert_columns(std::slice::from_ref(&self.values))?)
+            {
+                self.keys.entry(entry.data().to_vec()).or_insert(key);
+            }
+        }
+        let (mut added, mut renumbered) = (Vec::new(), Vec::new());
+        for (at, entry) in (0..).zip(&converter.convert_columns(std::slice::from_ref(values))?) {
+            renumbered.push(*self.keys.entry(entry.data().to_vec()).or_insert_with(|| {
+                added.push(at);
+                (self.values.len() + added.len() - 1) as u64
+            }));
+        }
+        if !added.is_empty() {
+            self.values = concat(&[&self.values, &take(values, &UInt64Array::from(added), None)?])?;
+        }
+        let keys = take(&UInt64Array::from(renumbered), old_keys, None)?;
+        let exactly = CastOptions { safe: false, ..CastOptions::default() };
+        let keys = cast_with_options(&keys, old_keys.data_type(), &exactly).map_err(|_| {
+            Error::unsupported(format!(
+                "the dictionaries together outgrow {} keys, which an Arrow file cannot hold; \
+                 write an Arrow stream (.arrows)",
+                old_keys.data_type()
+            ))
+        })?;
+        let builder = keys.to_data().into_builder().data_type(data.data_type().clone());
+        Ok(Some(builder.child_data(vec![self.values.to_data()]).build()?))
+    }
+}

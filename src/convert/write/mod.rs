@@ -1,0 +1,189 @@
+//! Writes batches in any format to any sink.
+
+mod csv;
+mod dictionaries;
+mod json;
+mod parquet;
+mod sink;
+
+use std::io::Write;
+use std::sync::Arc;
+
+use ::parquet::arrow::ArrowWriter;
+use arrow_array::cast::AsArray;
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow_ipc::writer::{DictionaryHandling, FileWriter, IpcWriteOptions, StreamWriter};
+use arrow_schema::{DataType, SchemaRef};
+
+use self::csv::CsvEncoder;
+use self::dictionaries::GrowingDictionaries;
+use self::json::JsonEncoder;
+use self::sink::TextSink;
+use super::format::Compression;
+use super::pco::PcoWriter;
+use super::{Format, OutputOptions};
+use crate::{Result, Writer};
+
+/// Writes batches in any [`Format`] to a sink such as standard output. For a file, use
+/// [`stage`](super::stage), which never leaves half of one.
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// use pcof::arrow_array::{ArrayRef, RecordBatch, StringArray};
+/// use pcof::convert::{Format, FormatWriter, OutputOptions};
+///
+/// let names: ArrayRef = Arc::new(StringArray::from(vec!["Lee, Ann"]));
+/// let batch = RecordBatch::try_from_iter([("name", names)])?;
+/// let mut writer = FormatWriter::new(Vec::new(), Format::Csv, batch.schema(), &OutputOptions::new())?;
+/// writer.write(&batch)?;
+/// assert_eq!(writer.finish()?, b"name\n\"Lee, Ann\"\n");
+/// # Ok::<(), pcof::Error>(())
+/// ```
+pub struct FormatWriter<W: Write + Send> {
+    schema: SchemaRef,
+    encoder: Box<Encoder<W>>,
+}
+
+enum Encoder<W: Write + Send> {
+    /// With whether a sort order was asked for.
+    Pcof(Box<Writer<W>>, bool),
+    Parquet(Box<ArrowWriter<W>>),
+    ArrowFile(FileWriter<W>, GrowingDictionaries),
+    ArrowStream(StreamWriter<W>),
+    Csv(CsvEncoder, TextSink<W>),
+    Json(JsonEncoder, TextSink<W>),
+    Pco(PcoWriter<W>),
+}
+
+impl<W: Write + Send> FormatWriter<W> {
+    /// Starts a table. Of the options, the format, overwriting and verifying do not apply.
+    pub fn new(
+        sink: W,
+        format: Format,
+        schema: SchemaRef,
+        options: &OutputOptions,
+    ) -> Result<Self> {
+        Self::compressed(sink, format, None, schema, options)
+    }
+
+    pub(super) fn compressed(
+        sink: W,
+        format: Format,
+        compression: Option<Compression>,
+        schema: SchemaRef,
+        options: &OutputOptions,
+    ) -> Result<Self> {
+        let kept = schema.clone();
+        let encoder = match format {
+            Format::Pcof => Encoder::Pcof(
+                Box::new(pcof_writer(sink, schema, options)?),
+                !options.sort_order.is_empty(),
+            ),
+            Format::Parquet => Encoder::Parquet(Box::new(parquet::writer(sink, schema, options)?)),
+            Format::ArrowFile => {
+                let deltas =
+                    IpcWriteOptions::default().with_dictionary_handling(DictionaryHandling::Delta);
+                let mut writer = FileWriter::try_new_with_options(sink, &schema, deltas)?;
+                options.metadata.iter().for_each(|(key, value)| writer.write_metadata(key, value));
+                Encoder::ArrowFile(writer, GrowingDictionaries::default())
+            }
+            Format::ArrowStream => Encoder::ArrowStream(StreamWriter::try_new(sink, &schema)?),
+            Format::Csv | Format::Tsv => {
+                let delimiter = if format == Format::Tsv { '\t' } else { ',' };
+                let encoder = CsvEncoder::new(&schema, delimiter, options.escape_formulas);
+                Encoder::Csv(encoder, TextSink::new(sink, compression)?)
+            }
+            Format::JsonLines | Format::Json => Encoder::Json(
+                JsonEncoder::new(format == Format::Json),
+                TextSink::new(sink, compression)?,
+            ),
+            Format::Pco => Encoder::Pco(PcoWriter::new(sink, &schema)?),
+        };
+        Ok(Self { schema: kept, encoder: Box::new(encoder) })
+    }
+
+    /// Writes a batch of the writer's schema. Text formats pass it on to the sink at once.
+    pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        // Checks the columns, and gives them the writer's names and metadata.
+        let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
+        let batch = &RecordBatch::try_new_with_options(
+            self.schema.clone(),
+            batch.columns().to_vec(),
+            &options,
+        )?;
+        match &mut *self.encoder {
+            Encoder::Pcof(writer, _) => writer.write(batch),
+            Encoder::Parquet(writer) => writer.write(batch).map_err(parquet::failed),
+            Encoder::ArrowFile(writer, dictionaries) => {
+                Ok(writer.write(&dictionaries.apply(&compact(batch)?)?)?)
+            }
+            Encoder::ArrowStream(writer) => Ok(writer.write(&compact(batch)?)?),
+            Encoder::Csv(encoder, sink) => sink.write(encoder.encode(batch)?.as_bytes()),
+            Encoder::Json(encoder, sink) => sink.write(&encoder.encode(batch)?),
+            Encoder::Pco(writer) => writer.write(batch),
+        }
+    }
+
+    /// Ends the table, flushes the sink and gives it back.
+    pub fn finish(self) -> Result<W> {
+        Ok(self.finish_with_notes()?.0)
+    }
+
+    pub(super) fn finish_with_notes(self) -> Result<(W, Vec<String>)> {
+        let mut notes = Vec::new();
+        let mut sink = match *self.encoder {
+            Encoder::Pcof(writer, has_order) => {
+                let (sink, summary) = writer.finish()?;
+                if has_order && !summary.sorted {
+                    notes.push("the input's sort order does not hold for the table as a whole, so it is not recorded; --sort-by restores it".into());
+                }
+                sink
+            }
+            Encoder::Parquet(writer) => writer.into_inner().map_err(parquet::failed)?,
+            Encoder::ArrowFile(writer, _) => writer.into_inner()?,
+            Encoder::ArrowStream(writer) => writer.into_inner()?,
+            Encoder::Csv(encoder, sink) => sink.finish(encoder.finish().as_bytes())?,
+            Encoder::Json(encoder, sink) => sink.finish(encoder.finish().as_bytes())?,
+            Encoder::Pco(writer) => writer.finish()?,
+        };
+        sink.flush()?;
+        Ok((sink, notes))
+    }
+}
+
+fn pcof_writer<W: Write>(sink: W, schema: SchemaRef, options: &OutputOptions) -> Result<Writer<W>> {
+    let mut pcof = options
+        .bloom_filters
+        .iter()
+        .fold(options.pcof.clone(), |pcof, name| pcof.with_bloom_filter(name));
+    if let Some(rows) = options.page_rows {
+        pcof = pcof.with_page_rows(rows);
+    }
+    if let Some(rows) = options.row_group_rows {
+        pcof = pcof.with_row_group_rows(rows);
+    }
+    if !options.sort_order.is_empty() {
+        pcof = pcof.with_sort_order(options.sort_order.clone());
+    }
+    let mut writer = Writer::new(sink, schema, pcof)?;
+    options.metadata.iter().for_each(|(key, value)| writer.set_metadata(key, value));
+    Ok(writer)
+}
+
+/// IPC writes all the buffers behind a view array, however few of their bytes it uses.
+fn compact(batch: &RecordBatch) -> Result<RecordBatch> {
+    let arrays = batch.columns().iter().map(|array| -> ArrayRef {
+        match array.data_type() {
+            DataType::Utf8View => Arc::new(array.as_string_view().gc()),
+            DataType::BinaryView => Arc::new(array.as_binary_view().gc()),
+            _ => array.clone(),
+        }
+    });
+    with_columns(batch, arrays.collect())
+}
+
+fn with_columns(batch: &RecordBatch, arrays: Vec<ArrayRef>) -> Result<RecordBatch> {
+    let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
+    Ok(RecordBatch::try_new_with_options(batch.schema(), arrays, &options)?)
+}

@@ -1,0 +1,58 @@
+//! JSON arrays and JSON Lines.
+
+use super::*;
+
+fn json(text: &str) -> pcof::Result<Read> {
+    read_text("t.json", text, TextOptions::new())
+}
+
+#[test]
+fn arrays_and_lines_give_one_table_with_keys_from_every_row() {
+    let rows = [
+        r#"{"id": 1, "at": "2024-03-14", "tags": [], "geo": null}"#,
+        r#"{"at": null, "id": 2.5, "tags": ["a", null], "geo": {"x": 1}, "zip": "10115"}"#,
+        r#"{"id": NaN, "geo": {"name": "a\"]}\u00e9 NaN"}}"#,
+    ];
+    let lines = json(&rows.join("\n")).unwrap();
+    lines.assert_column("id", "Float64", "1.0|2.5|NaN");
+    lines.assert_column("at", "Date32", "2024-03-14|∅|∅");
+    lines.assert_column("tags", "List(Utf8)", "[]|[a, ∅]|∅");
+    lines.assert_column("zip", "Utf8", "∅|10115|∅");
+    assert_eq!(lines.column("geo").1, "∅|{x: 1, name: ∅}|{x: ∅, name: a\"]}é NaN}");
+    for form in [
+        format!("[{}]", rows.join(",")),
+        format!("\u{feff}[\r\n{}\r\n]\r\n\r\n", rows.join(" ,\r\n")),
+        rows.join("\r\r"),
+    ] {
+        assert_eq!(json(&form).unwrap().table, lines.table, "{form}");
+    }
+}
+
+#[test]
+fn no_number_is_rounded_and_no_value_dropped() {
+    let read = json(r#"{"big": 123456789012345678901234567890, "mixed": 1, "odd": {"a": 1}} {"big": 1, "mixed": "x", "odd": [2]}"#).unwrap();
+    read.assert_column("big", "Decimal128(38, 0)", "123456789012345678901234567890|1");
+    read.assert_column("mixed", "Utf8", "1|x");
+    read.assert_column("odd", "Utf8", "{\"a\": 1}|[2]");
+    assert!(read.notes.contains("\"odd\""), "{}", read.notes);
+    json("[1, 2, null]").unwrap().assert_column("value", "Int64", "1|2|∅");
+}
+
+#[test]
+fn faults_are_reported_with_their_line() {
+    assert_fails(json("{\"a\": 1}\n{\"a\": }\n"), &["t.json", "line 2"]);
+    assert_fails(json("{\"a\": 1}\n{\"a\": \"x\n{\"a\": 3}\n"), &["line 2"]);
+    assert_fails(json("[\n{\"a\": 1},\n{\n\"a\": tru\n}]"), &["line 4"]);
+    assert_fails(json("[{\"a\": 1},\n{\"a\": 2}"), &["line 2", "ends before"]);
+    assert_fails(json("[{\"a\": 1},\n]"), &["line 2", "comma"]);
+    assert_fails(json("[{\"a\": 1}]\n[{\"a\": 2}]"), &["line 2", "follows the array"]);
+    assert_fails(json("{\"a\": 1}\n{\"a\": 1, \"a\": 2}"), &["line 2", "twice"]);
+    assert_fails(json("{\"a\": \"03/04/2024\"}"), &["--date-order"]);
+    assert_fails(json("[]"), &["no rows"]);
+}
+
+#[test]
+fn deep_nesting_is_kept_as_text() {
+    let deep = format!("{{\"a\": {}1{}}}", "[".repeat(5000), "]".repeat(5000));
+    assert!(json(&deep).unwrap().notes.contains("JSON text"));
+}
