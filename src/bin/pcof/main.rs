@@ -1,3 +1,98 @@
-//! Placeholder.
+//! The `pcof` command.
 
-fn main() {}
+mod arguments;
+mod convert;
+mod failure;
+mod inspect;
+mod interrupt;
+mod progress;
+mod query;
+mod scratch;
+mod session;
+mod terminal;
+mod verify;
+
+use std::io::Write;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::failure::{Failure, Result};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// Convert, query and inspect pcof files: Arrow tables, smaller than Parquet and faster to read
+///
+/// A location is a path or a URL (s3://, gs://, az://, http://, https://, file://), and may name a
+/// file, a directory or a glob.
+#[derive(Parser)]
+#[command(
+    version,
+    max_term_width = 100,
+    after_help = "\
+Examples:
+  pcof convert flights.parquet flights.pcof
+  pcof query \"SELECT origin, avg(delay) FROM 'flights.pcof' GROUP BY origin\"
+  pcof inspect flights.pcof"
+)]
+struct Command {
+    #[command(subcommand)]
+    verb: Verb,
+}
+
+#[derive(Subcommand)]
+enum Verb {
+    Convert(convert::Arguments),
+    Query(query::Arguments),
+    Inspect(inspect::Arguments),
+    Verify(verify::Arguments),
+    /// Print a completion script for a shell
+    #[command(after_help = "\
+Examples:
+  pcof completions bash > ~/.local/share/bash-completion/completions/pcof
+  pcof completions fish > ~/.config/fish/completions/pcof.fish")]
+    Completions {
+        /// The shell that will load the script
+        shell: clap_complete::Shell,
+    },
+}
+
+fn main() {
+    let command = Command::parse();
+    failure::silence_panics();
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run(command.verb)));
+    let outcome = outcome.unwrap_or_else(|_| Err(Failure::panicked()));
+    scratch::remove();
+    std::process::exit(outcome.map_or_else(|failure| failure.report(), |()| 0));
+}
+
+fn run(verb: Verb) -> Result<()> {
+    // Two threads at least, so that one busy with a query never keeps Ctrl-C waiting.
+    let threads = match &verb {
+        Verb::Query(arguments) => arguments.session.threads(),
+        _ => arguments::cores(),
+    };
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
+    // Never dropped, as that would wait for readers that nobody listens to any more.
+    let runtime = Box::leak(Box::new(builder.worker_threads(threads.max(2)).enable_all().build()?));
+    runtime.block_on(async {
+        interrupt::watch()?;
+        let outcome = match verb {
+            Verb::Convert(arguments) => convert::run(arguments).await,
+            Verb::Query(arguments) => query::run(arguments).await,
+            Verb::Inspect(arguments) => inspect::run(arguments).await,
+            Verb::Verify(arguments) => verify::run(arguments).await,
+            Verb::Completions { shell } => print_completions(shell),
+        };
+        interrupt::give_way().await;
+        pcof::store::abort_uploads().await;
+        pcof::store::wait_for_aborts().await;
+        outcome
+    })
+}
+
+fn print_completions(shell: clap_complete::Shell) -> Result<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Command::command(), "pcof", &mut script);
+    Ok(std::io::stdout().write_all(&script)?)
+}

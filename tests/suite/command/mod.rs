@@ -1,1 +1,146 @@
-//! Tests of the command.
+//! The real binary, run as a user would.
+
+mod convert;
+mod inspect;
+mod query;
+mod remote;
+mod usage;
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+use tempfile::TempDir;
+
+const PEOPLE: &str = "id,Name,score\n3,Cy,1.5\n1,Ann,\n2,Bob,-2.25\n";
+/// A statement that gives rows for longer than any test waits.
+const ENDLESS: &str = "SELECT value, random() AS noise FROM generate_series(1, 9000000000000)";
+
+/// A folder to run the command in, with no environment but what is added.
+struct Sandbox {
+    folder: TempDir,
+    temporary: TempDir,
+    environment: Vec<(String, String)>,
+}
+
+#[derive(Debug)]
+struct Outcome {
+    status: Option<i32>,
+    out: String,
+    err: String,
+}
+
+impl Sandbox {
+    fn new() -> Self {
+        let sandbox = Self {
+            folder: TempDir::new().unwrap(),
+            temporary: TempDir::new().unwrap(),
+            environment: Vec::new(),
+        };
+        sandbox.put("people.csv", PEOPLE);
+        sandbox
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    fn put(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), bytes).unwrap();
+    }
+
+    fn get(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.path(name)).unwrap()
+    }
+
+    /// Every file, hidden ones too.
+    fn files(&self) -> Vec<String> {
+        let paths = glob::glob(self.path("**/*").to_str().unwrap()).unwrap().map(Result::unwrap);
+        let relative = |path: PathBuf| {
+            path.strip_prefix(self.folder.path()).unwrap().to_str().unwrap().to_owned()
+        };
+        paths.filter(|path| path.is_file()).map(relative).collect()
+    }
+
+    fn start_program(&self, program: &str, arguments: &[&str]) -> Child {
+        let mut command = Command::new(program);
+        command
+            .args(arguments)
+            .current_dir(self.folder.path())
+            .env_clear()
+            .envs(self.environment.clone());
+        command.env("TMPDIR", self.temporary.path());
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+    }
+
+    fn start(&self, arguments: &[&str]) -> Child {
+        self.start_program(env!("CARGO_BIN_EXE_pcof"), arguments)
+    }
+
+    fn finish(&self, child: Child) -> Outcome {
+        let output = child.wait_with_output().unwrap();
+        let text = |bytes: Vec<u8>| String::from_utf8_lossy(&bytes).into_owned();
+        let outcome = Outcome {
+            status: output.status.code(),
+            out: text(output.stdout),
+            err: text(output.stderr),
+        };
+        let left = std::fs::read_dir(self.temporary.path()).unwrap().count();
+        assert!(left == 0 || outcome.status.is_none(), "temporary files are left: {outcome:?}");
+        outcome
+    }
+
+    fn run_with_input(&self, arguments: &[&str], input: &[u8]) -> Outcome {
+        let mut child = self.start(arguments);
+        child.stdin.take().unwrap().write_all(input).unwrap();
+        self.finish(child)
+    }
+
+    fn run(&self, arguments: &[&str]) -> Outcome {
+        self.run_with_input(arguments, b"")
+    }
+
+    #[track_caller]
+    fn ok(&self, arguments: &[&str]) -> Outcome {
+        let outcome = self.run(arguments);
+        assert_eq!(outcome.status, Some(0), "{arguments:?}: {outcome:?}");
+        outcome
+    }
+
+    /// Checks the status, and that the error is one line with these words.
+    #[track_caller]
+    fn fails(&self, arguments: &[&str], status: i32, words: &[&str]) {
+        let outcome = self.run(arguments);
+        assert_eq!(
+            (outcome.status, outcome.err.lines().count()),
+            (Some(status), 1),
+            "{arguments:?}: {outcome:?}"
+        );
+        assert!(words.iter().all(|word| outcome.err.contains(word)), "{arguments:?}: {outcome:?}");
+    }
+
+    #[track_caller]
+    fn csv(&self, sql: &str) -> String {
+        self.ok(&["query", sql, "--format", "csv"]).out
+    }
+
+    fn inspect(&self, file: &str) -> serde_json::Value {
+        serde_json::from_str(&self.ok(&["inspect", file, "--json"]).out).unwrap()
+    }
+}
+
+/// Sends a signal to a child once `is_ready` holds.
+fn signal_when(child: &mut Child, signal: &str, is_ready: impl Fn() -> bool) {
+    let deadline = Instant::now() + Duration::from_secs(120);
+    while !is_ready() {
+        if Instant::now() > deadline || child.try_wait().unwrap().is_some() {
+            child.kill().unwrap();
+            panic!("the command never got under way");
+        }
+        std::thread::sleep(Duration::from_millis(5));
+    }
+    let kill = format!("kill -{signal} {}", child.id());
+    assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+}
