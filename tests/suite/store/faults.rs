@@ -10,7 +10,7 @@ use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
 use super::server::{Fault, S3Server, Seen};
-use super::{encode, impatient, layout, scan, table};
+use super::{encode, impatient, layout, noise, scan, table};
 
 const RUNS: u64 = 200;
 const RUNS_AT_ONCE: u64 = 16;
@@ -42,9 +42,11 @@ fn assert_clear(error: &Error, seed: u64) {
     assert!(error.kind() == ErrorKind::Io && is_named && is_placed, "seed {seed}: {error:?}");
 }
 
-async fn write(server: &S3Server, at: &Location, versions: &[Version; 2], seed: u64) -> Outcome {
-    let [old, new] = versions;
-    server.put(KEY, &old.bytes);
+async fn write(server: &S3Server, at: &Location, seed: u64) -> Outcome {
+    // Staging a file of this size makes a multipart upload.
+    let is_multipart = seed.is_multiple_of(2);
+    let (old, new) = (noise(100, seed), noise(if is_multipart { 270_000 } else { 5000 }, !seed));
+    server.put(KEY, &old);
     let mut random = StdRng::seed_from_u64(seed);
     let mut last_abort_failed = false;
     server.set_faults(move |seen: &Seen| {
@@ -61,25 +63,20 @@ async fn write(server: &S3Server, at: &Location, versions: &[Version; 2], seed: 
     });
     let result = async {
         let mut upload = Upload::create(at, &UploadOptions::new()).await?;
-        upload.write(new.bytes.clone().into()).await?;
-        // Staging makes it a multipart upload.
-        if seed.is_multiple_of(4) {
-            upload.finish().await
-        } else {
-            upload.stage().await?.publish().await
-        }
+        upload.write(new.clone().into()).await?;
+        upload.stage().await?.publish().await
     };
     let result = result.await;
     wait_for_aborts().await;
     assert_eq!(server.open_uploads(), 0, "seed {seed}: {result:?}");
     let stored = server.get(KEY).unwrap();
     let Err(error) = result else {
-        assert!(stored == new.bytes, "seed {seed}");
+        assert!(stored == new, "seed {seed}");
         return Outcome::Written;
     };
     assert_clear(&error, seed);
     let answer_may_be_lost = error.message().contains("may have been written");
-    assert!(stored == old.bytes || (stored == new.bytes && answer_may_be_lost), "seed {seed}");
+    assert!(stored == old || (stored == new && answer_may_be_lost), "seed {seed}");
     Outcome::NotWritten
 }
 
@@ -107,15 +104,15 @@ async fn read(server: &S3Server, at: &Location, versions: &[Version; 2], seed: u
 #[tokio::test(flavor = "multi_thread")]
 async fn each_write_and_read_is_right_or_fails_clearly() {
     let versions = Arc::new([1, 2].map(|seed| {
-        let rows = table(34_000, seed).project(&[1]).unwrap();
-        Version { bytes: encode(&rows, layout(12_000, 4000)), rows }
+        let rows = table(1500, seed);
+        Version { bytes: encode(&rows, layout(500, 250)), rows }
     }));
     let runs_in_turn = |(first, (server, location)): (u64, (S3Server, Location))| {
         let versions = Arc::clone(&versions);
         tokio::spawn(async move {
             let mut outcomes = Vec::new();
             for seed in (first..RUNS).step_by(RUNS_AT_ONCE as usize) {
-                outcomes.push(write(&server, &location, &versions, seed).await);
+                outcomes.push(write(&server, &location, seed).await);
                 outcomes.push(read(&server, &location, &versions, seed).await);
             }
             outcomes

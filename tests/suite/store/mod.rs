@@ -5,6 +5,8 @@ mod credentials;
 mod faults;
 mod fetching;
 mod locations;
+#[cfg(feature = "sql")]
+mod queries;
 mod reading;
 pub mod server;
 mod uploads;
