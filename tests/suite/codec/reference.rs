@@ -4,14 +4,14 @@ use std::collections::HashSet;
 
 use pco::{ChunkConfig, DeltaSpec, ModeSpec};
 use pcof::codec::{
-    ChunkDecoder, Delta, DeltaChoice, EncodeOptions, Header, KernelPath, ModeChoice, standalone,
+    ChunkDecoder, Delta, DeltaChoice, EncodeOptions, Header, ModeChoice, standalone,
 };
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
 use super::samples::{Chunk, SHAPES, Sample, bits, for_each_type, numbers, page_lengths};
 
-const LENGTHS: [usize; 9] = [1, 2, 3, 8, 255, 256, 257, 515, 1500];
+const LENGTHS: [usize; 9] = [1, 2, 3, 8, 255, 256, 257, 515, 1100];
 
 pub fn modes<T: Sample>() -> Vec<(ModeChoice, ModeSpec)> {
     let mut modes = vec![
@@ -47,11 +47,9 @@ fn config() -> ChunkConfig {
 
 #[track_caller]
 fn assert_decodes<T: Sample>(chunk: &Chunk, expected: &[T], case: &str) {
-    for path in KernelPath::available() {
-        let decoded = path.force(|| chunk.decode::<T>());
-        let decoded = decoded.unwrap_or_else(|error| panic!("{case} on {path}: {error}"));
-        assert!(bits(&decoded) == bits(expected), "{case} on {path}");
-    }
+    let decoded =
+        chunk.decode_on_every_path::<T>().unwrap_or_else(|error| panic!("{case}: {error}"));
+    assert!(bits(&decoded) == bits(expected), "{case}");
 }
 
 for_each_type!(chunks_cross_both_ways);

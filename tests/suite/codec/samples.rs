@@ -1,12 +1,12 @@
 //! Seeded numbers of many shapes, and the helpers that the codec's tests share.
 
-use pcof::codec::{ChunkDecoder, ChunkEncoder, EncodeOptions, Header, Number};
+use pcof::codec::{ChunkDecoder, ChunkEncoder, EncodeOptions, Header, KernelPath, Number};
 use pcof::half::f16;
 use rand::Rng;
 use rand::rngs::StdRng;
 
 /// A number type that both implementations handle.
-pub trait Sample: Number + pco::data_types::Number + bytemuck::Pod {
+pub trait Sample: Number + pco::data_types::Number {
     const IS_FLOAT: bool;
     const WIDTH: u32 = 8 * size_of::<Self>() as u32;
 
@@ -52,7 +52,7 @@ macro_rules! for_each_type {
 }
 pub(super) use for_each_type;
 
-pub const SHAPES: usize = 9;
+pub const SHAPES: usize = 11;
 
 /// `length` numbers of one of the shapes.
 pub fn numbers<T: Sample>(rng: &mut StdRng, shape: usize, length: usize) -> Vec<T> {
@@ -74,6 +74,10 @@ pub fn numbers<T: Sample>(rng: &mut StdRng, shape: usize, length: usize) -> Vec<
         7 => T::from_low_bits(
             (top * rng.random_range(0..2)).wrapping_add_signed(rng.random_range(-3..3)),
         ),
+        // Nearly constant.
+        8 | 9 if rng.random_bool(0.97) => T::of(5),
+        8 => T::of(rng.random_range(0..40)),
+        9 => T::from_low_bits(rng.random()),
         _ if rng.random_bool(0.02) => T::from_low_bits(rng.random()),
         _ => T::of(rng.random_range(0..100)),
     };
@@ -91,7 +95,7 @@ pub fn page_lengths(rng: &mut StdRng, mut count: usize) -> Vec<usize> {
     lengths
 }
 
-pub fn bits<T: Sample>(numbers: &[T]) -> &[u8] {
+pub fn bits<T: Number>(numbers: &[T]) -> &[u8] {
     bytemuck::cast_slice(numbers)
 }
 
@@ -115,7 +119,7 @@ impl Chunk {
         chunk
     }
 
-    pub fn theirs<T: Sample>(
+    pub fn theirs<T: pco::data_types::Number>(
         numbers: &[T],
         page_lengths: &[usize],
         config: &pco::ChunkConfig,
@@ -141,14 +145,31 @@ impl Chunk {
         decoder.decode_pages(&pages, &mut numbers).map(|()| numbers)
     }
 
-    pub fn decode_with_reference<T: Sample>(&self) -> Vec<T> {
+    /// Decodes on each kernel path, and checks that all give the same numbers or the same error.
+    #[track_caller]
+    pub fn decode_on_every_path<T: Number>(&self) -> pcof::Result<Vec<T>> {
+        let outcome = |result: &pcof::Result<Vec<T>>| {
+            result.as_ref().map(|numbers| bits(numbers).to_vec()).map_err(ToString::to_string)
+        };
+        let mut results = KernelPath::available().map(|path| (path, path.force(|| self.decode())));
+        let (_, portable) = results.next().unwrap();
+        for (path, result) in results {
+            assert!(
+                outcome(&result) == outcome(&portable),
+                "{path} differs from the portable path"
+            );
+        }
+        portable
+    }
+
+    pub fn decode_with_reference<T: Number + pco::data_types::Number>(&self) -> Vec<T> {
         let mut header = Vec::new();
         Header::CURRENT.write(&mut header);
         let (file, _) = pco::wrapped::FileDecompressor::new(&header[..]).unwrap();
         let (mut decoder, _) = file.chunk_decompressor::<T, _>(&self.metadata[..]).unwrap();
         let mut numbers = Vec::new();
         for (bytes, count) in &self.pages {
-            let mut page = vec![T::of(0); *count];
+            let mut page = vec![bytemuck::Zeroable::zeroed(); *count];
             decoder.page_decompressor(&bytes[..], *count).unwrap().read(&mut page).unwrap();
             numbers.extend(page);
         }

@@ -148,10 +148,12 @@ impl<W: Word> Trial<'_, W> {
                 let bits =
                     self.bits_per_latent(&stored, width) + (order as u32 * width) as f32 * per_page;
                 // A higher order takes longer to decode, and a small gain may be the sample's noise.
-                if bits * 1.005 + 12.0 / positions.len() as f32 >= best.0 {
+                if bits * 1.005 + 12.0 / positions.len() as f32 <= best.0 {
+                    best = (bits, order);
+                } else if bits < width as f32 - 1.0 {
+                    // What looks like pure noise may be a smooth sequence that wraps, and goes on.
                     break;
                 }
-                best = (bits, order);
             }
             differences.push(latents);
         }
