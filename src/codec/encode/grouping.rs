@@ -15,7 +15,10 @@ impl<F: Fn(usize) -> (u64, u64)> Items<'_, F> {
     pub fn group(&self, limit: usize) -> Vec<Span> {
         let ends = match self.totals.len() {
             items if items <= limit => (1..=items).collect(),
-            _ => self.even_ends(limit),
+            _ => self
+                .even_ends(limit, true)
+                .or_else(|| self.even_ends(limit, false))
+                .expect("an end"),
         };
         let (mut first, mut before) = (0, 0);
         let span = |end: usize| {
@@ -40,19 +43,20 @@ impl<F: Fn(usize) -> (u64, u64)> Items<'_, F> {
     }
 
     /// Looks for the least capacity with which [`Self::fill`] needs no more than `limit` groups.
-    fn even_ends(&self, limit: usize) -> Vec<usize> {
+    /// There is always one, unless the groups that `refined` adds are too many.
+    fn even_ends(&self, limit: usize, refined: bool) -> Option<Vec<usize>> {
         let mut capacity = self.total() * 9 / (8 * limit as u64) + 1;
-        let mut best = Vec::new();
+        let mut best = None;
         for round in 0.. {
-            let ends = self.fill(capacity, limit);
+            let ends = self.fill(capacity, limit, refined);
             let (used, scaled) = (ends.len(), capacity * ends.len() as u64 / limit as u64);
             if used <= limit {
-                best = ends;
+                best = Some(ends);
                 if round >= 3 || used * 4 >= limit * 3 || scaled == 0 {
                     break;
                 }
                 capacity = scaled;
-            } else if best.is_empty() {
+            } else if best.is_none() && capacity < self.total() {
                 capacity = scaled + capacity / 8 + 1;
             } else {
                 break;
@@ -63,11 +67,11 @@ impl<F: Fn(usize) -> (u64, u64)> Items<'_, F> {
 
     /// Where groups end if each takes items while it stays within `capacity`, and at least one.
     ///
-    /// Where the limit leaves room for it, groups also end at wide gaps and shrink towards both
+    /// If `refined` and the limit leaves room, groups also end at wide gaps and shrink towards both
     /// ends, since a few far latents would widen the offsets of many.
-    fn fill(&self, capacity: u64, limit: usize) -> Vec<usize> {
-        // Tapering adds at most 13 groups at each end of the longest chunk.
-        let (tapers, mut spare_groups) = (limit >= 64, limit.saturating_sub(32) * 3 / 4);
+    fn fill(&self, capacity: u64, limit: usize, refined: bool) -> Vec<usize> {
+        let tapers = refined && limit >= 64;
+        let mut spare_groups = if refined { limit.saturating_sub(32) * 3 / 4 } else { 0 };
         let (mut ends, mut start, mut before) = (Vec::with_capacity(limit), 0, 0);
         while start < self.totals.len() {
             let tapered = (3 * before + 2).min((self.total() - before) * 3 / 4 + 1);

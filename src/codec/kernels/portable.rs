@@ -101,7 +101,7 @@ pub unsafe fn even_latents<W: Word>(offsets: &Offsets, least: W, out: &mut [W; B
     for (group, latents) in out.chunks_exact_mut(8).enumerate().take(offsets.count.div_ceil(8)) {
         let bytes = &offsets.bytes[group * width..];
         for (index, latent) in latents.iter_mut().enumerate() {
-            // SAFETY: the group starts within the count, and takes at most 33 bytes.
+            // SAFETY: the group starts within the count, and its loads reach at most 36 bytes.
             let offset = unsafe { load(bytes, offsets.first_bit + index * width) } & mask;
             *latent = least.plus(W::cut(offset));
         }
