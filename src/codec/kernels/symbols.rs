@@ -133,9 +133,7 @@ impl SymbolTable {
         let mut sums = walks.each_ref().map(|walk| walk.first_bit as u64);
         let mut states = [[0; LANES]; N];
         for page in 0..N {
-            for lane in 0..LANES {
-                states[page][lane] = size + (walks[page].lanes[lane] as usize & (size - 1));
-            }
+            states[page] = walks[page].lanes.map(|slot| size + (slot as usize & (size - 1)));
             marks[page].0[Marks::FIRST] = sums[page];
         }
         // SAFETY: states stay within the table, by its invariant. No code is longer than
@@ -174,9 +172,7 @@ impl SymbolTable {
             }
         }
         for page in 0..N {
-            for lane in 0..LANES {
-                walks[page].lanes[lane] = (states[page][lane] - size) as u32;
-            }
+            *walks[page].lanes = states[page].map(|state| (state - size) as u32);
         }
     }
 }

@@ -79,7 +79,9 @@ fn read_footer(input: &Input) -> Result<Bytes> {
         [.., a, b, c, d, b'P', b'A', b'R', b'1'] => u64::from(u32::from_le_bytes([a, b, c, d])),
         [.., b'P', b'A', b'R', b'E'] => return Err(encrypted()),
         _ => {
-            return Err(Error::corrupt("not a Parquet file, or cut short: it does not end in PAR1"));
+            return Err(Error::corrupt(
+                "not a Parquet file, or cut short: it does not end in PAR1",
+            ));
         }
     };
     match (size.checked_sub(length + 8), (tail.len() as u64).checked_sub(length + 8)) {
