@@ -23,7 +23,7 @@ use super::cache::OpenFile;
 use super::options::parse_write_options;
 use super::sink::{Destination, PcofSink};
 use super::table::infer_schema;
-use super::{EXTENSION, PcofSource, statistics};
+use super::{EXTENSION, PcofSource, rules, statistics};
 use crate::WriteOptions;
 use crate::store::{Fetcher, Location};
 
@@ -143,7 +143,7 @@ impl FileFormat for PcofFormat {
         };
         let cache = state.runtime_env().cache_manager.get_file_metadata_cache();
         config.file_source = Arc::new(source.clone().with_cache(cache));
-        Ok(plan_scan(config))
+        Ok(plan_scan(config, state))
     }
 
     async fn create_writer_physical_plan(
@@ -179,8 +179,9 @@ impl FileFormat for PcofFormat {
 }
 
 /// Makes the plan, less the claims from which the engine would draw wrong conclusions.
-pub(super) fn plan_scan(config: FileScanConfig) -> Arc<dyn ExecutionPlan> {
-    let orders = statistics::usable_orders(&config.output_ordering, &config.file_groups);
+pub(super) fn plan_scan(config: FileScanConfig, state: &dyn Session) -> Arc<dyn ExecutionPlan> {
+    let guarded = state.config().get_extension::<rules::Installed>().is_some();
+    let orders = statistics::usable_orders(&config.output_ordering, &config.file_groups, guarded);
     let total = statistics::with_inexact_bounds(config.statistics());
     // A group's statistics stay exact when a filter is pushed down or its files are cut.
     let estimated = |group: &FileGroup| match group.file_statistics(None) {

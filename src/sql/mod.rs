@@ -22,10 +22,10 @@
 //! ```
 
 mod cache;
-mod exact_bounds;
 mod format;
 mod options;
 mod prune;
+mod rules;
 mod scan;
 mod session;
 mod sink;

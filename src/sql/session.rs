@@ -8,20 +8,17 @@ use datafusion::catalog::{
     UrlTableFactory,
 };
 use datafusion::common::{Result, TableReference};
-use datafusion::config::ConfigOptions;
 use datafusion::dataframe::DataFrame;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::execution::context::SessionContext;
 use datafusion::execution::object_store::ObjectStoreRegistry;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use datafusion::logical_expr::CreateExternalTable;
-use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use object_store::ObjectStore;
 use url::Url;
 
-use super::exact_bounds::ExactBounds;
 use super::table::{listing, locate};
-use super::{EXTENSION, PcofFormatFactory, PcofReadOptions, PcofTable};
+use super::{EXTENSION, PcofFormatFactory, PcofReadOptions, PcofTable, rules};
 use crate::store::StoreOptions;
 
 /// Teaches a session about pcof: `STORED AS PCOF`, `COPY TO`, `INSERT INTO` and `FROM 'x.pcof'`.
@@ -55,7 +52,10 @@ pub trait WithPcof: Sized {
 
 impl WithPcof for SessionStateBuilder {
     fn with_pcof_stores(mut self, stores: StoreOptions) -> Self {
-        distrust_aggregate_filters(self.config().get_or_insert_default().options_mut());
+        let config = self.config().get_or_insert_default();
+        // While this is on, a pcof scan takes no dynamic filter at all.
+        config.options_mut().optimizer.enable_aggregate_dynamic_filter_pushdown = false;
+        config.set_extension(Arc::new(rules::Installed));
 
         let mut runtime = self.runtime_env().take().unwrap_or_default().as_ref().clone();
         let registered = Arc::clone(&runtime.object_store_registry);
@@ -70,9 +70,7 @@ impl WithPcof for SessionStateBuilder {
         formats.retain(|format| format.get_ext() != EXTENSION);
         formats.push(Arc::new(PcofFormatFactory::new()));
 
-        let rules = &mut self.physical_optimizers().get_or_insert_default().rules;
-        rules.retain(|rule| rule.name() != ExactBounds.name());
-        rules.insert(0, Arc::new(ExactBounds));
+        rules::install(&mut self.physical_optimizers().get_or_insert_default().rules);
 
         let catalogs = self.catalog_list().take();
         let catalogs = catalogs.unwrap_or_else(|| Arc::new(MemoryCatalogProviderList::new()));
@@ -89,11 +87,6 @@ impl WithPcof for SessionContext {
         let builder = self.into_state_builder().with_session_id(session_id);
         Self::new_with_state(builder.with_pcof_stores(stores).build())
     }
-}
-
-/// While this filter is on, a pcof scan takes no dynamic filter at all.
-fn distrust_aggregate_filters(config: &mut ConfigOptions) {
-    config.optimizer.enable_aggregate_dynamic_filter_pushdown = false;
 }
 
 /// Reads pcof files from Rust, as `register_parquet` and `read_parquet` do Parquet.

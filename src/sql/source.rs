@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use arrow_schema::DataType;
 use datafusion::common::Result;
 use datafusion::common::stats::Precision;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
@@ -108,10 +109,18 @@ impl PcofSource {
     pub(super) fn batch_rows(&self) -> usize {
         self.batch_rows
     }
+
+    /// A hash join on such a key fails if it is asked to make a filter.
+    fn reads_integer_dictionary(&self, filter: &ExprRef) -> bool {
+        filter.children().iter().any(|key| {
+            let key = key.data_type(self.table_schema.table_schema());
+            matches!(key, Ok(DataType::Dictionary(_, values)) if values.is_integer())
+        })
+    }
 }
 
 /// A lambda numbers its variables after the columns around it, which the scan renumbers.
-pub(super) fn has_lambda(expr: &ExprRef) -> bool {
+fn has_lambda(expr: &ExprRef) -> bool {
     expr.exists(|node| Ok(node.is::<LambdaExpr>())).unwrap_or(true)
 }
 
@@ -185,8 +194,8 @@ impl FileSource for PcofSource {
         let (mut accepted, mut answers) = (Vec::new(), Vec::new());
         for filter in filters {
             let dynamic = split_conjunction(&filter).into_iter().any(is_dynamic);
-            let accept =
-                !is_volatile(&filter) && !has_lambda(&filter) && (!dynamic || trust_dynamic);
+            let usable = !dynamic || trust_dynamic && !self.reads_integer_dictionary(&filter);
+            let accept = usable && !is_volatile(&filter) && !has_lambda(&filter);
             answers.push(if accept && !dynamic { PushedDown::Yes } else { PushedDown::No });
             accepted.extend(accept.then_some(filter));
         }

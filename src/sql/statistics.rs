@@ -96,7 +96,7 @@ pub(super) fn combine<'a>(
     total
 }
 
-/// Marks the bounds as estimates; see [`super::exact_bounds`].
+/// Marks the bounds as estimates; see [`super::rules`].
 pub(super) fn with_inexact_bounds(mut statistics: Statistics) -> Statistics {
     for column in &mut statistics.column_statistics {
         column.min_value = std::mem::take(&mut column.min_value).to_inexact();
@@ -118,7 +118,11 @@ pub(super) fn common_order(files: &[PartitionedFile]) -> Option<LexOrdering> {
 }
 
 /// Of the orders that hold in each file, those that the engine can safely be told.
-pub(super) fn usable_orders(orders: &[LexOrdering], groups: &[FileGroup]) -> Vec<LexOrdering> {
+pub(super) fn usable_orders(
+    orders: &[LexOrdering],
+    groups: &[FileGroup],
+    may_chain: bool,
+) -> Vec<LexOrdering> {
     let files = || groups.iter().flat_map(FileGroup::iter);
     let has_no_nulls = |key: &PhysicalSortExpr| {
         key.expr.downcast_ref::<Column>().is_some_and(|column| {
@@ -131,18 +135,9 @@ pub(super) fn usable_orders(orders: &[LexOrdering], groups: &[FileGroup]) -> Vec
     };
     // The engine chains files by their bounds, which leave nulls out.
     let single_file = files().count() == 1;
-    let mut usable = Vec::new();
-    for order in orders {
-        let keys = order.iter().take_while(|key| single_file || has_no_nulls(key));
-        // Without nulls it is no matter where they would go, so SQL's default holds as well.
-        let as_in_sql = keys.clone().map(|key| {
-            let descending = key.options.descending;
-            let nulls_first = if has_no_nulls(key) { descending } else { key.options.nulls_first };
-            PhysicalSortExpr::new(key.expr.clone(), SortOptions { descending, nulls_first })
-        });
-        for order in [LexOrdering::new(as_in_sql), LexOrdering::new(keys.cloned())] {
-            usable.extend(order.filter(|order| !usable.contains(order)));
-        }
-    }
-    usable
+    let usable = |order: &LexOrdering| {
+        let keys = order.iter().take_while(|key| single_file || may_chain && has_no_nulls(key));
+        LexOrdering::new(keys.cloned())
+    };
+    orders.iter().filter_map(usable).collect()
 }

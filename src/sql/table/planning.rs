@@ -131,7 +131,7 @@ impl PcofTable {
             .with_output_ordering(orders)
             .with_projection_indices(projection.cloned())?
             .with_limit(limit);
-        Ok(plan_scan(config.build()))
+        Ok(plan_scan(config.build(), state))
     }
 
     /// The files in the partitions wanted, as far as the one that brings the rows to `rows_needed`.

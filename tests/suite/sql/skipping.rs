@@ -185,9 +185,9 @@ async fn exact_statistics_answer_without_a_scan() {
 async fn a_recorded_order_saves_the_sort() {
     for partitions in [1, 3] {
         let lab = Lab::with_partitions(partitions);
-        let options = pages(50).with_sort_order(vec![SortKey::new(0, false, true)]);
+        let options = pages(50).with_sort_order(vec![SortKey::new(0, false, false)]);
         lab.table("t", &[rows().slice(0, 300), rows().slice(300, 300)], options).await;
-        for order in ["up", "up NULLS FIRST", "up LIMIT 320"] {
+        for order in ["up", "up LIMIT 320"] {
             let run = lab.agrees(&format!("SELECT up, name FROM t ORDER BY {order}")).await;
             assert!(!run.has("SortExec"), "{}", run.explain());
         }

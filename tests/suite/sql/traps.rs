@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use arrow_schema::DataType;
 use object_store::memory::InMemory;
 use object_store::{ObjectStore, ObjectStoreExt};
 use pcof::SortKey;
@@ -11,7 +12,7 @@ use pcof::datafusion::prelude::SessionContext;
 use pcof::sql::{PcofContext, PcofFormat, PcofReadOptions};
 use url::Url;
 
-use super::lab::{Lab, Run, batch, grid, ints, pages, texts};
+use super::lab::{Lab, Run, batch, cast, grid, ints, pages, texts};
 
 #[tokio::test]
 async fn a_filtered_scan_has_no_exact_count_in_any_partition() {
@@ -56,7 +57,7 @@ async fn bounds_do_not_pass_through_a_cast() {
         let texts = format!("(SELECT CAST(i AS VARCHAR) AS s FROM {table})");
         lab.gives(&format!("SELECT min(CAST(i AS VARCHAR)) FROM {table}"), &["10"]).await;
         lab.gives(&format!("SELECT min(s), max(s) FROM {texts}"), &["10|30"]).await;
-        let join = format!("SELECT count(*) FROM {texts} JOIN (VALUES ('10')) v(s) USING (s)");
+        let join = format!("SELECT count(*) FROM {texts} JOIN (VALUES ('10')) v(w) ON s = w");
         lab.gives(&join, &["1"]).await;
         let plain = lab.gives(&format!("SELECT min(i), max(i) FROM {table}"), &["2|30"]).await;
         assert!(!plain.has("DataSourceExec"));
@@ -139,4 +140,12 @@ async fn a_sort_above_a_limit_does_not_change_which_rows_pass_it() {
         let sql = "SELECT k FROM (SELECT * FROM t ORDER BY k LIMIT 7) ORDER BY v LIMIT 2";
         lab.expect(sql, &["6", "5"]).await;
     }
+}
+
+#[tokio::test]
+async fn a_join_on_a_dictionary_of_integers_runs() {
+    let lab = Lab::new();
+    let dictionary = DataType::Dictionary(Box::new(DataType::Int32), Box::new(DataType::Int64));
+    lab.table("t", &[batch([("k", cast(ints([1, 2, 2]), dictionary))])], pages(8)).await;
+    lab.expect("SELECT count(*) FROM t a JOIN t b ON a.k = b.k", &["5"]).await;
 }

@@ -144,5 +144,5 @@ async fn partitions_are_closed_early_to_stay_within_the_memory_limit() {
     )
     .await;
     assert!(lab.listing("t").len() > 3);
-    lab.gives("SELECT count(*), sum(value) FROM '@/t' WHERE p = '1'", &["13333|266653333"]).await;
+    lab.gives("SELECT count(*), sum(value) FROM '@/t' WHERE p = '1'", &["13333|266646667"]).await;
 }

@@ -171,16 +171,22 @@ impl<'a> Generator<'a> {
         } else {
             self.column()
         };
-        let mut order = vec![column.expr.clone().sort(self.rng.random(), self.rng.random())];
+        let mut order = vec![col("key").sort(self.rng.random(), self.rng.random())];
         let mut output = vec![column.expr.clone().alias("key")];
         let either_zero = column.pool.data_type().is_floating();
         if !either_zero && self.rng.random() {
-            order.push(col("id").sort(self.rng.random(), true));
+            order.push(col("row").sort(self.rng.random(), true));
+            output.push(col("id").alias("row"));
             output.extend(self.projection());
         }
+        let mut input = self.filtered(table, 0.5)?;
+        if self.rng.random_bool(0.2) {
+            let by_id = vec![col("id").sort(self.rng.random(), self.rng.random())];
+            input = input.sort(by_id)?.limit(0, Some(self.rng.random_range(1..50)))?;
+        }
         let limit = self.rng.random_bool(0.8).then(|| self.rng.random_range(1..30));
-        let sorted = self.filtered(table, 0.5)?.sort(order)?;
-        let frame = sorted.limit(self.rng.random_range(0..2) * 3, limit)?.select(output)?;
+        let frame =
+            input.select(output)?.sort(order)?.limit(self.rng.random_range(0..2) * 3, limit)?;
         Ok(Query { frame, is_ordered: true, either_zero })
     }
 
