@@ -31,10 +31,15 @@ fn main() {
     let folder = arguments.first().map_or_else(tempfile::tempdir, tempfile::tempdir_in).unwrap();
     let measure = |step: &str, size: usize| -> [f64; 2] {
         let mut command = Command::new(std::env::current_exe().unwrap());
-        let output = command.args([step, &size.to_string()]).arg(folder.path().join("table")).output().unwrap();
+        let output = command
+            .args([step, &size.to_string()])
+            .arg(folder.path().join("table"))
+            .output()
+            .unwrap();
         assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
         let figures = String::from_utf8(output.stdout).unwrap();
-        let figures: Vec<f64> = figures.split_whitespace().map(|figure| figure.parse().unwrap()).collect();
+        let figures: Vec<f64> =
+            figures.split_whitespace().map(|figure| figure.parse().unwrap()).collect();
         println!("{step:14} {size:5}: peak {:6.0} MiB, {:7.2} s", figures[0], figures[1]);
         [figures[0], figures[1]]
     };
@@ -42,7 +47,11 @@ fn main() {
     println!("2,000 columns: {:.2} of Parquet's peak memory", ours[0] / theirs[0]);
     let [small, large] = [1, 10].map(|scale| ["write", "scan"].map(|step| measure(step, scale)));
     for (step, (small, large)) in ["write", "scan"].iter().zip(small.iter().zip(large)) {
-        println!("{step}, scale 10 over scale 1: memory {:.2}, time {:.1}", large[0] / small[0], large[1] / small[1]);
+        println!(
+            "{step}, scale 10 over scale 1: memory {:.2}, time {:.1}",
+            large[0] / small[0],
+            large[1] / small[1]
+        );
     }
 }
 
@@ -50,18 +59,26 @@ fn main() {
 fn run_step(step: &str, size: usize, path: &Path) -> Duration {
     match step {
         "wide" => write(wide_table(size), path),
-        "write" => write(LineItemArrow::new(LineItemGenerator::new(size as f64, 1, 1)).map(Result::unwrap), path),
+        "write" => write(
+            LineItemArrow::new(LineItemGenerator::new(size as f64, 1, 1)).map(Result::unwrap),
+            path,
+        ),
         "wide-parquet" => {
             let mut batches = wide_table(size).peekable();
             let zstd = Compression::ZSTD(ZstdLevel::try_new(3).unwrap());
             let properties = WriterProperties::builder().set_compression(zstd).build();
             let (file, schema) = (File::create(path).unwrap(), batches.peek().unwrap().schema());
             let mut writer = ArrowWriter::try_new(file, schema, Some(properties)).unwrap();
-            batches.map(|batch| timed(|| writer.write(&batch).unwrap())).sum::<Duration>() + timed(|| writer.close().unwrap())
+            batches.map(|batch| timed(|| writer.write(&batch).unwrap())).sum::<Duration>()
+                + timed(|| writer.close().unwrap())
         }
         _ => timed(|| {
             let reader = Reader::open(path).unwrap();
-            let rows: usize = reader.scan(&ReadOptions::new()).unwrap().map(|batch| batch.unwrap().num_rows()).sum();
+            let rows: usize = reader
+                .scan(&ReadOptions::new())
+                .unwrap()
+                .map(|batch| batch.unwrap().num_rows())
+                .sum();
             assert_eq!(rows as u64, reader.metadata().row_count());
         }),
     }
@@ -69,8 +86,10 @@ fn run_step(step: &str, size: usize, path: &Path) -> Duration {
 
 fn write(batches: impl Iterator<Item = RecordBatch>, path: &Path) -> Duration {
     let mut batches = batches.peekable();
-    let mut writer = FileWriter::create(path, batches.peek().unwrap().schema(), WriteOptions::new()).unwrap();
-    batches.map(|batch| timed(|| writer.write(&batch).unwrap())).sum::<Duration>() + timed(|| writer.finish().unwrap())
+    let mut writer =
+        FileWriter::create(path, batches.peek().unwrap().schema(), WriteOptions::new()).unwrap();
+    batches.map(|batch| timed(|| writer.write(&batch).unwrap())).sum::<Duration>()
+        + timed(|| writer.finish().unwrap())
 }
 
 /// 200,000 rows of floats, half of the columns prices and half noise.
@@ -78,8 +97,17 @@ fn wide_table(columns: usize) -> impl Iterator<Item = RecordBatch> {
     let mut random = SmallRng::seed_from_u64(1);
     (0..200).map(move |_| {
         let column = |number: usize| {
-            let value = |_| if number.is_multiple_of(2) { random.random() } else { f64::from(random.random_range(0..99_999)) / 100.0 };
-            (format!("c{number}"), Arc::new(Float64Array::from_iter_values((0..1000).map(value))) as ArrayRef)
+            let value = |_| {
+                if number.is_multiple_of(2) {
+                    random.random()
+                } else {
+                    f64::from(random.random_range(0..99_999)) / 100.0
+                }
+            };
+            (
+                format!("c{number}"),
+                Arc::new(Float64Array::from_iter_values((0..1000).map(value))) as ArrayRef,
+            )
         };
         RecordBatch::try_from_iter((0..columns).map(column)).unwrap()
     })

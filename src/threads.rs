@@ -22,6 +22,11 @@ impl Threads {
         Ok(Self(pool.map(Arc::new)))
     }
 
+    pub fn are_several(&self) -> bool {
+        self.0.as_ref().map_or_else(rayon::current_num_threads, |pool| pool.current_num_threads())
+            > 1
+    }
+
     /// Runs `work`, whose parallel iterators then use these threads.
     pub fn run<R: Send>(&self, work: impl FnOnce() -> R + Send) -> R {
         match &self.0 {

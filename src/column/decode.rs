@@ -73,9 +73,12 @@ impl Decoded {
             .map(|predictor| predictor.as_predictor(count))
             .collect::<Result<_>>()?;
         let keys = |weights: &[i64]| {
+            if let ([only], [1], None) = (&predictors[..], weights, &nulls) {
+                return only.clone();
+            }
             let terms: Vec<_> =
                 predictors.iter().map(LaneBuffer::as_slice).zip(weights.iter().copied()).collect();
-            predict::keys(&terms, count, nulls.as_ref())
+            ByLane::Wide(predict::keys(&terms, count, nulls.as_ref()).into())
         };
         let values = match &*head {
             Head::Empty => Values::None,

@@ -149,7 +149,7 @@ impl Integers {
         &self,
         pages: &mut Pages,
         counts: &[usize],
-        keys: impl FnOnce(&[i64]) -> Vec<i64>,
+        keys: impl FnOnce(&[i64]) -> LaneBuffer,
     ) -> Result<LaneBuffer> {
         Ok(match self {
             Self::Narrow(integers) => ByLane::Narrow(integers.decode(pages, counts, keys)?.into()),
@@ -181,11 +181,11 @@ impl<L: Lane> Predictable<L> {
         &self,
         pages: &mut Pages,
         counts: &[usize],
-        keys: impl FnOnce(&[i64]) -> Vec<i64>,
+        keys: impl FnOnce(&[i64]) -> LaneBuffer,
     ) -> Result<Vec<L>> {
         let mut values = self.stream.decode(pages, counts)?;
         if let Some(prediction) = &self.prediction {
-            prediction.restore(&mut values, &keys(&prediction.weights))?;
+            by_lane!(keys(&prediction.weights), keys => prediction.restore(&mut values, &keys))?;
         }
         Ok(values)
     }

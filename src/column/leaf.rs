@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use arrow_array::{
-    ArrayRef, BinaryViewArray, BooleanArray, FixedSizeBinaryArray, GenericBinaryArray,
-    GenericStringArray, Int32Array, OffsetSizeTrait, StringViewArray, make_array, new_null_array,
+    ArrayRef, BinaryArray, BinaryViewArray, BooleanArray, FixedSizeBinaryArray, Int32Array,
+    LargeBinaryArray, LargeStringArray, StringArray, StringViewArray, make_array, new_null_array,
 };
 use arrow_buffer::{
     ArrowNativeType, BooleanBuffer, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer, i256,
@@ -203,8 +203,21 @@ fn from_codes(
         return arrow_select::take::take(&dictionary_views(dictionary, data_type)?, &codes, None)
             .map_err(invalid);
     }
-    let size = picked.values.is_none().then_some(decoded.text_size);
-    text_array(data_type, dictionary.expand(&codes, size, decoded.text_size)?, picked.nulls)
+    let size = if picked.values.is_some() { dictionary.size_of(&codes) } else { decoded.text_size };
+    if size > decoded.text_size {
+        return Err(size_mismatch());
+    }
+    if let DataType::FixedSizeBinary(width) = data_type {
+        let (offsets, data) = dictionary.expand(&codes, size)?;
+        return fixed_size_array(*width, Strings { offsets: offsets.to_vec(), data }, picked.nulls);
+    }
+    let (offsets, data) = match &picked.nulls {
+        Some(nulls) => {
+            dictionary.expand(&nulls::spread_with(&codes, nulls, dictionary.empty_code()), size)?
+        }
+        None => dictionary.expand(&codes, size)?,
+    };
+    variable_size_array(data_type, offsets, data, picked.nulls)
 }
 
 /// The entries as views of one buffer, which every array that is taken from them shares.
@@ -232,32 +245,41 @@ pub(crate) fn text_array(
     mut strings: Strings,
     nulls: Option<NullBuffer>,
 ) -> Result<ArrayRef> {
-    fn binary<O: OffsetSizeTrait>(
-        offsets: Vec<O>,
-        data: Vec<u8>,
-        nulls: Option<NullBuffer>,
-    ) -> Result<GenericBinaryArray<O>> {
-        GenericBinaryArray::try_new(OffsetBuffer::new(offsets.into()), data.into(), nulls)
-            .map_err(invalid)
-    }
-    fn utf8<O: OffsetSizeTrait>(binary: GenericBinaryArray<O>) -> Result<GenericStringArray<O>> {
-        GenericStringArray::try_from_binary(binary).map_err(invalid)
-    }
     strings.data.truncate(strings.size());
     if let DataType::FixedSizeBinary(width) = data_type {
         return fixed_size_array(*width, strings, nulls);
     }
-    let (offsets, data) = (nulls::spread_offsets(strings.offsets, nulls.as_ref()), strings.data);
-    Ok(match data_type {
-        DataType::Utf8 => Arc::new(utf8(binary(offsets, data, nulls)?)?),
-        DataType::Utf8View => {
-            Arc::new(StringViewArray::from(&utf8(binary(offsets, data, nulls)?)?))
-        }
-        DataType::LargeUtf8 => Arc::new(utf8(binary(convert(&offsets, i64::from), data, nulls)?)?),
-        DataType::LargeBinary => Arc::new(binary(convert(&offsets, i64::from), data, nulls)?),
-        DataType::BinaryView => Arc::new(BinaryViewArray::from(&binary(offsets, data, nulls)?)),
-        _ => Arc::new(binary(offsets, data, nulls)?),
-    })
+    let offsets = OffsetBuffer::new(nulls::spread_offsets(strings.offsets, nulls.as_ref()).into());
+    variable_size_array(data_type, offsets, strings.data, nulls)
+}
+
+fn variable_size_array(
+    data_type: &DataType,
+    offsets: OffsetBuffer<i32>,
+    data: Vec<u8>,
+    nulls: Option<NullBuffer>,
+) -> Result<ArrayRef> {
+    let large = || OffsetBuffer::new(convert(&offsets, i64::from).into());
+    let data = Buffer::from_vec(data);
+    let array = || -> Result<ArrayRef, ArrowError> {
+        Ok(match data_type {
+            DataType::LargeUtf8 => Arc::new(LargeStringArray::try_new(large(), data, nulls)?),
+            DataType::LargeBinary => Arc::new(LargeBinaryArray::try_new(large(), data, nulls)?),
+            DataType::Utf8 => Arc::new(StringArray::try_new(offsets.clone(), data, nulls)?),
+            DataType::Utf8View => Arc::new(StringViewArray::from(&StringArray::try_new(
+                offsets.clone(),
+                data,
+                nulls,
+            )?)),
+            DataType::BinaryView => Arc::new(BinaryViewArray::from(&BinaryArray::try_new(
+                offsets.clone(),
+                data,
+                nulls,
+            )?)),
+            _ => Arc::new(BinaryArray::try_new(offsets.clone(), data, nulls)?),
+        })
+    };
+    array().map_err(invalid)
 }
 
 fn fixed_size_array(width: i32, strings: Strings, nulls: Option<NullBuffer>) -> Result<ArrayRef> {

@@ -8,7 +8,7 @@ use arrow_array::{Array, ArrayRef, GenericByteArray, GenericByteViewArray};
 use arrow_buffer::{ArrowNativeType, NullBuffer, NullBufferBuilder};
 use arrow_schema::DataType;
 
-use super::integers::Lanes;
+use super::integers::{Lanes, by_lane};
 use super::slots::{Slots, child_arrays, child_slots, for_each_key, for_each_list, measure};
 use super::text::Strings;
 use super::{Column, Storage, Tree};
@@ -65,6 +65,14 @@ impl Shredded {
         buffer.append(tree, array, slots, None)?;
         buffer.end_page();
         Ok(buffer.done)
+    }
+
+    /// The bytes of its values.
+    pub fn size(&self) -> usize {
+        match &self.values {
+            Values::Lanes(lanes) => by_lane!(lanes, lanes => size_of_val(&lanes[..])),
+            Values::Text(strings) => strings.size() + size_of_val(&strings.offsets[..]),
+        }
     }
 
     /// Where each page's values lie in `values`.

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use arrow_array::{ArrayRef, RecordBatch};
+use rayon::prelude::*;
 
 use super::WriteOptions;
 use crate::Result;
@@ -10,9 +11,13 @@ use crate::column::Tree;
 use crate::column::shred::{ColumnBuffer, Shredded, common_dictionary};
 use crate::column::slots::{SLOT_BYTES, Slots, child_arrays, measure};
 use crate::format::limits;
+use crate::threads::Threads;
 
 /// A top-level column within this size cannot have more values than a chunk may.
 const COLUMN_BYTES: usize = limits::CHUNK_VALUES * SLOT_BYTES;
+
+/// Fewer values are copied sooner than other threads would wake.
+const LEAST_FOR_THREADS: usize = 1 << 16;
 
 pub(super) struct RowGroupBuffer {
     fields: Vec<FieldBuffer>,
@@ -64,6 +69,7 @@ impl RowGroupBuffer {
         batch: &RecordBatch,
         rows: &mut Range<usize>,
         options: &WriteOptions,
+        threads: &Threads,
     ) -> Result<()> {
         if !self.shares_ordered_dictionaries(tree, batch) {
             return Ok(());
@@ -94,10 +100,17 @@ impl RowGroupBuffer {
                 added = sizes(count);
             }
             let slots = Slots::of(rows.start..rows.start + count);
-            for ((field, array), bytes) in self.fields.iter_mut().zip(batch.columns()).zip(added) {
-                field.column.append(tree, array, &slots, None)?;
-                field.page_bytes = field.page_bytes.saturating_add(bytes);
-                field.bytes = field.bytes.saturating_add(bytes);
+            let append = |((field, array), bytes): ((&mut FieldBuffer, &ArrayRef), &usize)| {
+                field.page_bytes = field.page_bytes.saturating_add(*bytes);
+                field.bytes = field.bytes.saturating_add(*bytes);
+                field.column.append(tree, array, &slots, None)
+            };
+            if threads.are_several() && count * added.len() >= LEAST_FOR_THREADS {
+                threads.run(|| {
+                    self.fields.par_iter_mut().zip(batch.columns()).zip(&added).try_for_each(append)
+                })?;
+            } else {
+                self.fields.iter_mut().zip(batch.columns()).zip(&added).try_for_each(append)?;
             }
             rows.start += count;
             self.rows += count;

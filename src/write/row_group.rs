@@ -1,5 +1,7 @@
 //! Encodes a full row group, its columns in parallel.
 
+use std::cmp::Reverse;
+
 use rayon::prelude::*;
 
 use super::search::{Planner, Table};
@@ -44,11 +46,16 @@ impl RowGroupEncoder {
     pub fn encode(&mut self, tree: &Tree, columns: Vec<Shredded>) -> Result<Vec<Encoded>> {
         let effort = self.preset.effort();
         let in_column = |id: usize| move |error: Error| error.in_column(tree.columns[id].path());
-        let mut prepared: Vec<Prepared> = (columns.into_par_iter().with_max_len(1).enumerate())
-            .map(|(id, column)| {
-                Prepared::new(tree, id, column, self.bloom_filters[id], effort)
-                    .map_err(in_column(id))
-            })
+        // Largest first, so that no thread is left alone with one at the end.
+        let mut columns: Vec<_> = columns.into_iter().enumerate().collect();
+        columns.sort_by_key(|(_, column)| Reverse(column.size()));
+        let prepare =
+            |(id, column)| (id, Prepared::new(tree, id, column, self.bloom_filters[id], effort));
+        let mut prepared: Vec<_> = columns.into_iter().par_bridge().map(prepare).collect();
+        prepared.sort_unstable_by_key(|(id, _)| *id);
+        let mut prepared: Vec<Prepared> = prepared
+            .into_iter()
+            .map(|(id, column)| column.map_err(in_column(id)))
             .collect::<Result<_>>()?;
         for (id, column) in tree.columns.iter().enumerate().rev() {
             if prepared[id].is_expanded_dictionary(column) {

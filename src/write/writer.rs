@@ -120,7 +120,7 @@ impl<W: Write> Writer<W> {
         self.sort_check.check(&keys)?;
         let mut rows = 0..batch.num_rows();
         while !rows.is_empty() {
-            self.buffer.fill(&self.tree, batch, &mut rows, &self.options)?;
+            self.buffer.fill(&self.tree, batch, &mut rows, &self.options, &self.threads)?;
             if !rows.is_empty() {
                 self.write_row_group()?;
             }

@@ -15,6 +15,11 @@ const OVERHEAD_BITS: f64 = 160.0;
 /// Runs or exceptions this rare beat Pco on speed by far, and about match it on size.
 const RARE: usize = 8;
 
+/// A large dictionary falls out of the cache, and even a read of one row must decode all of it.
+fn dictionary_nanoseconds(entries: f64, count: usize) -> f64 {
+    1.6 + (entries / 16_384.0).min(4.0) * (1.0 + 2.0 * entries / count as f64)
+}
+
 #[derive(Clone, Copy, Debug)]
 enum Choice {
     Constant,
@@ -192,14 +197,14 @@ impl<'a> StreamEncoder<'a> {
         let (entries, code_bits) = levels.as_dictionary(count);
         if self.dictionary && entries <= count as f64 * 0.75 {
             let entry_bits = (level_bits - code_bits).max(0.0) + 4.0;
-            let dictionary_bits = code_bits + (entry_bits * entries + OVERHEAD_BITS) / count as f64;
-            value_bits = value_bits.min(dictionary_bits);
+            let table_bits = (entry_bits * entries + OVERHEAD_BITS) / count as f64;
+            value_bits = value_bits.min(code_bits + table_bits);
             // Closing the gaps between values shrinks their steps too, though by less.
-            let with_steps = step_bits - (level_bits - dictionary_bits) * 0.7;
+            let with_steps = (step_bits - (level_bits - code_bits) * 0.7).max(0.5 * step_bits);
             candidates.push(whole(
                 Choice::Dictionary,
-                dictionary_bits.min(with_steps.max(0.5 * step_bits)),
-                1.6,
+                code_bits.min(with_steps) + table_bits,
+                dictionary_nanoseconds(entries, count),
             ));
         }
         if runs <= count * 3 / 4 {

@@ -58,30 +58,27 @@ impl<L: Lane> Prediction<L> {
     }
 
     /// Turns what was stored into the values.
-    pub fn restore(&self, stored: &mut [L], keys: &[i64]) -> Result<()> {
+    pub fn restore<K: Lane>(&self, stored: &mut [L], keys: &[K]) -> Result<()> {
         match &self.model {
             Model::Sum { shift } => with_best_features(
                 #[inline(always)]
                 || {
-                    for (value, key) in stored.iter_mut().zip(keys) {
-                        *value = value.plus(L::wrap(key >> shift));
+                    let shift = *shift;
+                    for (value, &key) in stored.iter_mut().zip(keys) {
+                        *value = value.plus(L::wrap(key.into() >> shift));
                     }
                 },
             ),
             Model::Lookup(usual) => {
-                usual.update(stored, keys, |difference, usual| difference.plus(usual))
+                usual.update(stored, keys, |difference, usual| Some(difference.plus(usual)));
             }
             Model::Rank { spans, values } => {
-                let mut is_sound = true;
-                spans.update(stored, keys, |rank, (start, count)| {
-                    let rank = rank.into() as u64;
-                    is_sound &= rank < u64::from(count);
-                    values
-                        .get(u64::from(start).wrapping_add(rank) as usize)
-                        .copied()
-                        .unwrap_or_default()
-                });
-                if !is_sound {
+                let values = values.as_slice();
+                let value = move |rank: L, (start, count): (u32, u32)| {
+                    let rank = Some(rank.into() as u64).filter(|&rank| rank < count.into())?;
+                    values.get(start as usize + rank as usize).copied()
+                };
+                if !spans.update(stored, keys, value) {
                     return Err(Error::corrupt("a rank lies outside its key's values"));
                 }
             }
@@ -108,23 +105,30 @@ impl<V: Copy + Default> KeyMap<V> {
         Self::Dense { least, values: dense }
     }
 
-    #[inline]
-    fn update<L: Copy>(&self, stored: &mut [L], keys: &[i64], mut restore: impl FnMut(L, V) -> L) {
-        let rows = stored.iter_mut().zip(keys);
+    /// Replaces each of `stored`, given what its key maps to. False if `restore` refuses one.
+    #[inline(never)]
+    fn update<L: Copy, K: Lane>(
+        &self,
+        stored: &mut [L],
+        keys: &[K],
+        restore: impl Fn(L, V) -> Option<L>,
+    ) -> bool {
+        let mut rows = stored.iter_mut().zip(keys);
+        let update = |value: &mut L, found: Option<&V>| {
+            restore(*value, found.copied().unwrap_or_default())
+                .map(|restored| *value = restored)
+                .is_some()
+        };
         match self {
             Self::Dense { least, values } => {
-                for (value, key) in rows {
-                    let place = usize::try_from(key.wrapping_sub(*least) as u64).ok();
-                    *value = restore(
-                        *value,
-                        place.and_then(|place| values.get(place)).copied().unwrap_or_default(),
-                    );
-                }
+                let (least, values) = (*least, values.as_slice());
+                let place = |key: K| usize::try_from(key.into().wrapping_sub(least) as u64).ok();
+                rows.all(|(value, &key)| {
+                    update(value, place(key).and_then(|place| values.get(place)))
+                })
             }
             Self::Hashed(values) => {
-                rows.for_each(|(value, key)| {
-                    *value = restore(*value, values.get(key).copied().unwrap_or_default())
-                });
+                rows.all(|(value, &key)| update(value, values.get(&key.into())))
             }
         }
     }

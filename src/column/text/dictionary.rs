@@ -3,11 +3,11 @@
 use std::sync::OnceLock;
 
 use arrow_array::ArrayRef;
+use arrow_buffer::OffsetBuffer;
 
 use super::encode::encode_table;
 use super::{Strings, TextStream, size_mismatch};
 use crate::Result;
-use crate::codec::with_best_features;
 use crate::column::Effort;
 use crate::column::draft::Draft;
 use crate::column::integers::{Context, Distinct, renumber};
@@ -82,7 +82,7 @@ const PADDING: usize = 64;
 
 pub(crate) struct Dictionary {
     entries: Strings,
-    /// The start and length of each entry.
+    /// The start and length of each entry, and of an empty one after them.
     spans: Vec<(u32, u32)>,
     longest: usize,
     /// The entries as a view array, once one is wanted.
@@ -97,6 +97,7 @@ impl Dictionary {
             .offsets
             .windows(2)
             .map(|ends| (ends[0] as u32, (ends[1] - ends[0]) as u32))
+            .chain([(0, 0)])
             .collect();
         let longest = spans.iter().map(|&(_, length)| length as usize).max().unwrap_or(0);
         Ok(Self { entries, spans, longest, views: OnceLock::new() })
@@ -106,45 +107,56 @@ impl Dictionary {
         &self.entries
     }
 
-    /// The strings for checked codes. If `size` is given they must total exactly that.
-    pub fn expand(&self, codes: &[i32], size: Option<usize>, size_limit: usize) -> Result<Strings> {
-        let size = size.unwrap_or_else(|| {
-            codes.iter().map(|&code| self.spans[code as usize].1 as usize).sum()
-        });
-        if size > size_limit.min(codes.len().saturating_mul(self.longest)) {
-            return Err(size_mismatch());
-        }
-        let mut out = Strings { offsets: vec![0; codes.len() + 1], data: vec![0; size + PADDING] };
-        let end = match self.longest {
-            ..=16 => self.copy::<16>(codes, &mut out),
-            17..=32 => self.copy::<32>(codes, &mut out),
-            _ => self.copy::<PADDING>(codes, &mut out),
-        };
-        out.data.truncate(size);
-        if end == Some(size) { Ok(out) } else { Err(size_mismatch()) }
+    /// The code of an empty string, to stand in null slots.
+    pub fn empty_code(&self) -> i32 {
+        self.entries.len() as i32
     }
 
-    fn copy<const BLOCK: usize>(&self, codes: &[i32], out: &mut Strings) -> Option<usize> {
-        let (source, spans, data) = (&self.entries.data[..], &self.spans[..], &mut out.data[..]);
-        with_best_features(
-            #[inline(always)]
-            || {
-                let mut end = 0;
-                for (&code, offset) in codes.iter().zip(&mut out.offsets[1..]) {
-                    let (start, length) = spans[code as usize];
-                    let (start, length) = (start as usize, length as usize);
-                    if BLOCK < PADDING || length <= BLOCK {
-                        data.get_mut(end..end + BLOCK)?
-                            .copy_from_slice(&source[start..start + BLOCK]);
-                    } else {
-                        data.get_mut(end..end + length)?
-                            .copy_from_slice(&source[start..start + length]);
-                    }
-                    end += length;
-                    *offset = end as i32;
-                }
-                Some(end)
-            },
-        )
+    pub fn size_of(&self, codes: &[i32]) -> usize {
+        codes.iter().map(|&code| self.spans[code as usize].1 as usize).sum()
+    }
+
+    /// The offsets and bytes of the strings for checked codes, which must total `size`.
+    pub fn expand(&self, codes: &[i32], size: usize) -> Result<(OffsetBuffer<i32>, Vec<u8>)> {
+        if size > codes.len().saturating_mul(self.longest) {
+            return Err(size_mismatch());
+        }
+        // One byte more than is due, so that too much text shows as such.
+        let limit = (size + 1).min(i32::MAX as usize);
+        let mut data = vec![0; limit + PADDING];
+        let offsets = match self.longest {
+            ..=8 => self.copy::<8>(codes, &mut data, limit),
+            9..=16 => self.copy::<16>(codes, &mut data, limit),
+            17..=32 => self.copy::<32>(codes, &mut data, limit),
+            _ => self.copy::<PADDING>(codes, &mut data, limit),
+        };
+        data.truncate(size);
+        if offsets[codes.len()] as usize == size {
+            Ok((offsets, data))
+        } else {
+            Err(size_mismatch())
+        }
+    }
+
+    /// Copies while Arrow sums the lengths, which spares it a pass to check the offsets.
+    fn copy<const BLOCK: usize>(
+        &self,
+        codes: &[i32],
+        data: &mut [u8],
+        limit: usize,
+    ) -> OffsetBuffer<i32> {
+        let (source, spans, mut end) = (&self.entries.data[..], &self.spans[..], 0);
+        OffsetBuffer::from_lengths(codes.iter().map(move |&code| {
+            let (start, length) = spans[code as usize];
+            let (start, mut length) = (start as usize, length as usize);
+            if (BLOCK < PADDING || length <= BLOCK) && end + length <= limit {
+                data[end..end + BLOCK].copy_from_slice(&source[start..start + BLOCK]);
+            } else {
+                length = length.min(limit - end);
+                data[end..end + length].copy_from_slice(&source[start..start + length]);
+            }
+            end += length;
+            length
+        }))
     }
 }

@@ -18,7 +18,7 @@ use crate::{Error, Result};
 const MAX_TOKENS: usize = 4096;
 
 /// Learning from more text than this finds hardly better tokens.
-const TRAINING_BYTES: usize = 1 << 19;
+const TRAINING_BYTES: usize = 1 << 21;
 
 /// Tokens are padded to one size, so that copying one is a single move.
 pub(crate) struct TokenTable {

@@ -46,7 +46,7 @@ impl Reach {
             Preset::Default => Some(Self {
                 block_columns: 24,
                 predictors: 2,
-                trials: 2,
+                trials: 3,
                 least_saving: 0.15,
                 least_bits_per_row: 0.2,
             }),
