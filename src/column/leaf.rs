@@ -207,17 +207,20 @@ fn from_codes(
     if size > decoded.text_size {
         return Err(size_mismatch());
     }
-    if let DataType::FixedSizeBinary(width) = data_type {
-        let (offsets, data) = dictionary.expand(&codes, size)?;
-        return fixed_size_array(*width, Strings { offsets: offsets.to_vec(), data }, picked.nulls);
-    }
-    let (offsets, data) = match &picked.nulls {
-        Some(nulls) => {
-            dictionary.expand(&nulls::spread_with(&codes, nulls, dictionary.empty_code()), size)?
+    match dictionary.common_length() {
+        Some(length)
+            if picked.nulls.is_none() && !matches!(data_type, DataType::FixedSizeBinary(_)) =>
+        {
+            let data = dictionary.concatenate(&codes, size)?;
+            variable_size_array(
+                data_type,
+                OffsetBuffer::from_repeated_length(length, codes.len()),
+                data,
+                None,
+            )
         }
-        None => dictionary.expand(&codes, size)?,
-    };
-    variable_size_array(data_type, offsets, data, picked.nulls)
+        _ => text_array(data_type, dictionary.expand(&codes, size)?, picked.nulls),
+    }
 }
 
 /// The entries as views of one buffer, which every array that is taken from them shares.
@@ -242,10 +245,9 @@ pub(crate) fn primitive_array(
 /// `strings` are those of the slots that are not null.
 pub(crate) fn text_array(
     data_type: &DataType,
-    mut strings: Strings,
+    strings: Strings,
     nulls: Option<NullBuffer>,
 ) -> Result<ArrayRef> {
-    strings.data.truncate(strings.size());
     if let DataType::FixedSizeBinary(width) = data_type {
         return fixed_size_array(*width, strings, nulls);
     }

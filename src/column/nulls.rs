@@ -76,29 +76,25 @@ fn is_choppy(nulls: &NullBuffer) -> bool {
 
 /// Puts each of `dense` in its slot, and zero in the null slots.
 pub(crate) fn spread<T: Copy + Default>(dense: &[T], nulls: &NullBuffer) -> Vec<T> {
-    spread_with(dense, nulls, T::default())
-}
-
-pub(crate) fn spread_with<T: Copy>(dense: &[T], nulls: &NullBuffer, fill: T) -> Vec<T> {
     let mut out = Vec::with_capacity(nulls.len().next_multiple_of(64));
     let mut next = 0;
     if is_choppy(nulls) {
         for word in nulls.inner().bit_chunks().iter_padded() {
             out.extend((0..64).map(|bit| {
                 let is_valid = word >> bit & 1 == 1;
-                let value = dense.get(next).copied().unwrap_or(fill);
+                let value = dense.get(next).copied().unwrap_or_default();
                 next += usize::from(is_valid);
-                std::hint::select_unpredictable(is_valid, value, fill)
+                std::hint::select_unpredictable(is_valid, value, T::default())
             }));
         }
     } else {
         for (from, to) in nulls.valid_slices() {
-            out.resize(from, fill);
+            out.resize(from, T::default());
             out.extend_from_slice(&dense[next..next + to - from]);
             next += to - from;
         }
     }
-    out.resize(nulls.len(), fill);
+    out.resize(nulls.len(), T::default());
     out
 }
 

@@ -3,11 +3,11 @@
 use std::sync::OnceLock;
 
 use arrow_array::ArrayRef;
-use arrow_buffer::OffsetBuffer;
 
 use super::encode::encode_table;
 use super::{Strings, TextStream, size_mismatch};
 use crate::Result;
+use crate::codec::with_best_features;
 use crate::column::Effort;
 use crate::column::draft::Draft;
 use crate::column::integers::{Context, Distinct, renumber};
@@ -77,86 +77,113 @@ fn packed(strings: &Strings, at: usize) -> u128 {
     u128::from_le_bytes(bytes) & (marker - 1) | marker
 }
 
-/// Entries are copied a block at a time, so this much may be read and written past the last one.
-const PADDING: usize = 64;
-
 pub(crate) struct Dictionary {
     entries: Strings,
-    /// The start and length of each entry, and of an empty one after them.
-    spans: Vec<(u32, u32)>,
+    shortest: usize,
     longest: usize,
+    /// Each entry in a block of one size, whose last byte is its length. A block is copied without
+    /// a call or a branch, and what it overshoots is written over by the next.
+    blocks: OnceLock<Vec<u8>>,
     /// The entries as a view array, once one is wanted.
     pub views: OnceLock<ArrayRef>,
 }
 
 impl Dictionary {
     pub fn parse(head: &mut Cursor, context: Context, size_limit: usize) -> Result<Self> {
-        let mut entries = TextStream::parse_table(head, context, context.table_limit, size_limit)?;
-        entries.data.extend([0; PADDING]);
-        let spans: Vec<_> = entries
-            .offsets
-            .windows(2)
-            .map(|ends| (ends[0] as u32, (ends[1] - ends[0]) as u32))
-            .chain([(0, 0)])
-            .collect();
-        let longest = spans.iter().map(|&(_, length)| length as usize).max().unwrap_or(0);
-        Ok(Self { entries, spans, longest, views: OnceLock::new() })
+        let entries = TextStream::parse_table(head, context, context.table_limit, size_limit)?;
+        let lengths = || entries.iter(0..entries.len()).map(<[u8]>::len);
+        let (shortest, longest) = (lengths().min().unwrap_or(0), lengths().max().unwrap_or(0));
+        Ok(Self { entries, shortest, longest, blocks: OnceLock::new(), views: OnceLock::new() })
     }
 
     pub fn entries(&self) -> &Strings {
         &self.entries
     }
 
-    /// The code of an empty string, to stand in null slots.
-    pub fn empty_code(&self) -> i32 {
-        self.entries.len() as i32
-    }
-
     pub fn size_of(&self, codes: &[i32]) -> usize {
-        codes.iter().map(|&code| self.spans[code as usize].1 as usize).sum()
+        codes.iter().map(|&code| self.entries.get(code as usize).len()).sum()
     }
 
-    /// The offsets and bytes of the strings for checked codes, which must total `size`.
-    pub fn expand(&self, codes: &[i32], size: usize) -> Result<(OffsetBuffer<i32>, Vec<u8>)> {
+    /// The length of every entry, if they all have one.
+    pub fn common_length(&self) -> Option<usize> {
+        (self.shortest == self.longest).then_some(self.longest)
+    }
+
+    /// The strings for checked codes, which must total `size` bytes.
+    pub fn expand(&self, codes: &[i32], size: usize) -> Result<Strings> {
+        let mut offsets = vec![0; codes.len() + 1];
+        let ends = &mut offsets[1..];
+        let data =
+            self.join(codes.iter().copied().zip(ends), size, |offset, end| *offset = end as i32)?;
+        Ok(Strings { offsets, data })
+    }
+
+    /// Like [`Self::expand`], without the offsets.
+    pub fn concatenate(&self, codes: &[i32], size: usize) -> Result<Vec<u8>> {
+        if self.entries.len() == 1 && codes.len().checked_mul(self.longest) == Some(size) {
+            return Ok(self.entries.data.repeat(codes.len()));
+        }
+        self.join(codes.iter().map(|&code| (code, ())), size, |(), _| {})
+    }
+
+    /// Calls `ended` with what came with each code, and where its string ends.
+    fn join<T>(
+        &self,
+        codes: impl ExactSizeIterator<Item = (i32, T)>,
+        size: usize,
+        ended: impl Fn(T, usize),
+    ) -> Result<Vec<u8>> {
         if size > codes.len().saturating_mul(self.longest) {
             return Err(size_mismatch());
         }
-        // One byte more than is due, so that too much text shows as such.
-        let limit = (size + 1).min(i32::MAX as usize);
-        let mut data = vec![0; limit + PADDING];
-        let offsets = match self.longest {
-            ..=8 => self.copy::<8>(codes, &mut data, limit),
-            9..=16 => self.copy::<16>(codes, &mut data, limit),
-            17..=32 => self.copy::<32>(codes, &mut data, limit),
-            _ => self.copy::<PADDING>(codes, &mut data, limit),
+        let repays_blocks = self.blocks.get().is_some() || codes.len() >= self.entries.len() / 8;
+        let data = match self.longest {
+            ..8 if repays_blocks => self.join_blocks::<8, T>(codes, size, ended),
+            ..16 if repays_blocks => self.join_blocks::<16, T>(codes, size, ended),
+            ..32 if repays_blocks => self.join_blocks::<32, T>(codes, size, ended),
+            ..64 if repays_blocks => self.join_blocks::<64, T>(codes, size, ended),
+            _ => codes.into_iter().try_fold(Vec::with_capacity(size), |mut data, (code, with)| {
+                data.extend_from_slice(self.entries.get(code as usize));
+                ended(with, data.len());
+                (data.len() <= size).then_some(data)
+            }),
         };
-        data.truncate(size);
-        if offsets[codes.len()] as usize == size {
-            Ok((offsets, data))
-        } else {
-            Err(size_mismatch())
-        }
+        data.filter(|data| data.len() == size).ok_or_else(size_mismatch)
     }
 
-    /// Copies while Arrow sums the lengths, which spares it a pass to check the offsets.
-    fn copy<const BLOCK: usize>(
+    fn join_blocks<const BLOCK: usize, T>(
         &self,
-        codes: &[i32],
-        data: &mut [u8],
-        limit: usize,
-    ) -> OffsetBuffer<i32> {
-        let (source, spans, mut end) = (&self.entries.data[..], &self.spans[..], 0);
-        OffsetBuffer::from_lengths(codes.iter().map(move |&code| {
-            let (start, length) = spans[code as usize];
-            let (start, mut length) = (start as usize, length as usize);
-            if (BLOCK < PADDING || length <= BLOCK) && end + length <= limit {
-                data[end..end + BLOCK].copy_from_slice(&source[start..start + BLOCK]);
-            } else {
-                length = length.min(limit - end);
-                data[end..end + length].copy_from_slice(&source[start..start + length]);
+        codes: impl Iterator<Item = (i32, T)>,
+        size: usize,
+        ended: impl Fn(T, usize),
+    ) -> Option<Vec<u8>> {
+        let blocks = self.blocks.get_or_init(|| {
+            let mut blocks = vec![0; self.entries.len() * BLOCK];
+            for (block, entry) in
+                blocks.chunks_mut(BLOCK).zip(self.entries.iter(0..self.entries.len()))
+            {
+                block[..entry.len()].copy_from_slice(entry);
+                block[BLOCK - 1] = entry.len() as u8;
             }
-            end += length;
-            length
-        }))
+            blocks
+        });
+        let mut data = vec![0; size + BLOCK];
+        let (blocks, out) = (blocks.as_chunks::<BLOCK>().0, &mut data[..]);
+        let end = with_best_features(
+            #[inline(always)]
+            move || {
+                // With both known, the loop needs only one check of the position.
+                let (last_start, mut end) = (out.len().checked_sub(BLOCK)?, 0);
+                for (code, with) in codes {
+                    let block = blocks.get(code as usize).filter(|_| end <= last_start)?;
+                    *out[end..].first_chunk_mut()? = *block;
+                    end += usize::from(block[BLOCK - 1]);
+                    ended(with, end);
+                }
+                Some(end)
+            },
+        )?;
+        data.truncate(end);
+        (end == size).then_some(data)
     }
 }
