@@ -5,6 +5,7 @@ use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use xxhash_rust::xxh3::Xxh3;
 
+use super::types::unpacked;
 use crate::{Error, Result};
 
 /// Bounds the memory of the row format.
@@ -19,7 +20,7 @@ pub(super) struct Digest {
 impl Digest {
     pub fn new(schema: &SchemaRef) -> Result<Self> {
         let columns = schema.fields().iter().map(|field| {
-            Ok((RowConverter::new(vec![SortField::new(field.data_type().clone())])?, Xxh3::new()))
+            Ok((RowConverter::new(vec![SortField::new(unpacked(field.data_type()))])?, Xxh3::new()))
         });
         Ok(Self { schema: schema.clone(), rows: 0, columns: columns.collect::<Result<_>>()? })
     }
@@ -30,13 +31,14 @@ impl Digest {
             for start in (0..array.len()).step_by(STEP_ROWS) {
                 // Arrow's row format gives each value one spelling, and keeps every bit of a float.
                 let part = array.slice(start, STEP_ROWS.min(array.len() - start));
+                let part = arrow_cast::cast(&part, &unpacked(part.data_type()))?;
                 converter.convert_columns(&[part])?.iter().for_each(|row| hash.update(row.data()));
             }
         }
         Ok(())
     }
 
-    /// Checks that a file that was read back has the types that were written.
+    /// Checks that a file that was read back has the types that were written, in any layout.
     pub fn check_types(&self, found: &SchemaRef) -> Result<()> {
         let (ours, theirs) = (self.schema.fields(), found.fields());
         if ours.len() != theirs.len() {
@@ -46,7 +48,11 @@ impl Digest {
                 ours.len()
             )));
         }
-        match ours.iter().zip(theirs).find(|(a, b)| !a.data_type().equals_datatype(b.data_type())) {
+        match ours
+            .iter()
+            .zip(theirs)
+            .find(|(a, b)| !unpacked(a.data_type()).equals_datatype(&unpacked(b.data_type())))
+        {
             Some((a, b)) => {
                 let fault = format!("{} was read back as {}", a.data_type(), b.data_type());
                 Err(differs(fault).in_column(a.name()))

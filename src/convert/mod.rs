@@ -27,6 +27,7 @@ mod pco;
 mod read;
 mod source;
 mod text;
+mod types;
 mod write;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};

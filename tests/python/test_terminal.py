@@ -94,7 +94,7 @@ def test_the_shell_cancels_and_remembers(start):
     shell = start("query")
     shell.read_until("pcof> ")
     shell.type("SELECT value * 1000 FROM generate_series(1, 9000000000000);\r")
-    shell.read_until("40000")
+    shell.read_until(" 40000 ")
     shell.type("\x03")
     shell.read_until("cancelled")
     shell.read_until("pcof> ")

@@ -109,8 +109,8 @@ pub fn describe(error: &DataFusionError) -> String {
         }
         _ => {
             let message = root.message().split_whitespace().collect::<Vec<_>>().join(" ");
-            let table = message.strip_prefix("table 'datafusion.public.").and_then(|rest| rest.strip_suffix("' not found"));
-            match table {
+            let table = message.strip_prefix("table 'datafusion.").and_then(|rest| rest.strip_suffix("' not found"));
+            match table.map(|name| name.trim_start_matches("public.")) {
                 Some(name) => format!(
                     "there is no table or file {name:?}; quote a location, as in FROM 'data.pcof', \
                      or name one with --table NAME=LOCATION"

@@ -12,6 +12,7 @@ mod session;
 mod terminal;
 mod verify;
 
+use std::ffi::OsString;
 use std::io::Write;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -58,12 +59,20 @@ Examples:
 }
 
 fn main() {
-    let command = Command::parse();
+    let command = Command::parse_from(std::env::args_os().map(guard_comment));
     failure::silence_panics();
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run(command.verb)));
     let outcome = outcome.unwrap_or_else(|_| Err(Failure::panicked()));
     scratch::remove();
     std::process::exit(outcome.map_or_else(|failure| failure.report(), |()| 0));
+}
+
+/// SQL that opens with a `--` comment is no flag.
+fn guard_comment(argument: OsString) -> OsString {
+    match argument.to_str() {
+        Some(sql) if sql.starts_with("-- ") => format!(" {sql}").into(),
+        _ => argument,
+    }
 }
 
 fn run(verb: Verb) -> Result<()> {

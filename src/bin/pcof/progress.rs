@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+use crate::terminal::{cut, escape};
+
 /// Kept so that messages and Ctrl-C can clear the line first.
 static SHOWN: Mutex<Option<ProgressBar>> = Mutex::new(None);
 
@@ -14,14 +16,14 @@ pub struct Progress(ProgressBar);
 impl Progress {
     /// For work of unknown length.
     pub fn spinner(doing: &str) -> Self {
-        Self::show(ProgressBar::no_length(), "{spinner} {wide_msg}", doing)
+        Self::show(ProgressBar::no_length(), "{spinner} {msg}", doing)
     }
 
     pub fn rows(doing: &str, total: Option<u64>) -> Self {
         match total {
             Some(total) => Self::show(
                 ProgressBar::new(total),
-                "{msg} {wide_bar:.cyan} {percent:>3}%  {human_pos} rows, {eta} left",
+                "{msg} {bar:24.cyan} {percent:>3}%  {human_pos} rows, {eta} left",
                 doing,
             ),
             None => {
@@ -32,7 +34,8 @@ impl Progress {
 
     fn show(bar: ProgressBar, template: &str, doing: &str) -> Self {
         bar.set_style(ProgressStyle::with_template(template).expect("the templates are valid"));
-        bar.set_message(crate::terminal::escape(doing).into_owned());
+        // Short of the screen's edge, or the echo of Ctrl-C would wrap and strand the line.
+        bar.set_message(cut(&escape(doing), 70).into_owned());
         if !bar.is_hidden() {
             bar.enable_steady_tick(Duration::from_millis(100));
         }

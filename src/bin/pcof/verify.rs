@@ -64,7 +64,10 @@ pub async fn run(arguments: Arguments) -> Result<()> {
     }
     match (first, &files[..]) {
         (None, _) => Ok(()),
-        (Some((fault, 1)), [_]) => Err(Failure::Failed(format!("verification failed: {fault}"))),
+        // The list may have gone elsewhere.
+        (Some((fault, 1)), [_]) if terminal::width().is_none() => {
+            Err(Failure::Failed(format!("verification failed: {fault}")))
+        }
         (Some((_, faults)), [file]) => Err(Failure::Failed(format!(
             "{} has {}; restore it from a copy or convert it again",
             file.location,

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use arrow_schema::{DataType, FieldRef, Schema, SchemaRef, TimeUnit};
+use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef, TimeUnit};
 use parquet::basic::Type;
 use parquet::column::reader::ColumnReaderImpl;
 use parquet::data_type::{Int96, Int96Type};
@@ -11,6 +11,7 @@ use parquet::file::metadata::ParquetMetaData;
 
 use super::parquet::{Chunks, damaged};
 use crate::convert::input::Input;
+use crate::convert::types::map_leaves;
 use crate::{Error, Result};
 
 const JULIAN_DAY_OF_1970: i128 = 2_440_588;
@@ -77,24 +78,13 @@ fn check(input: &Input, file: &ParquetMetaData, leaf: usize) -> Result<bool> {
     Ok(!fits_nanos)
 }
 
-fn retype(field: &FieldRef, leaves: &mut impl Iterator<Item = bool>) -> FieldRef {
-    let data_type = match field.data_type() {
-        DataType::Struct(fields) => {
-            DataType::Struct(fields.iter().map(|field| retype(field, leaves)).collect())
+fn retype(field: &FieldRef, needs_micros: &mut impl Iterator<Item = bool>) -> Field {
+    let data_type = map_leaves(field.data_type(), &mut |leaf| match (needs_micros.next(), leaf) {
+        (Some(true), DataType::Timestamp(_, zone)) => {
+            DataType::Timestamp(TimeUnit::Microsecond, zone.clone())
         }
-        DataType::List(item) => DataType::List(retype(item, leaves)),
-        DataType::LargeList(item) => DataType::LargeList(retype(item, leaves)),
-        DataType::ListView(item) => DataType::ListView(retype(item, leaves)),
-        DataType::LargeListView(item) => DataType::LargeListView(retype(item, leaves)),
-        DataType::FixedSizeList(item, size) => DataType::FixedSizeList(retype(item, leaves), *size),
-        DataType::Map(entries, sorted) => DataType::Map(retype(entries, leaves), *sorted),
-        leaf => match (leaves.next(), leaf) {
-            (Some(true), DataType::Timestamp(_, zone)) => {
-                DataType::Timestamp(TimeUnit::Microsecond, zone.clone())
-            }
-            (Some(true), _) => DataType::Timestamp(TimeUnit::Microsecond, None),
-            _ => leaf.clone(),
-        },
-    };
-    Arc::new(field.as_ref().clone().with_data_type(data_type))
+        (Some(true), _) => DataType::Timestamp(TimeUnit::Microsecond, None),
+        _ => leaf.clone(),
+    });
+    field.as_ref().clone().with_data_type(data_type)
 }

@@ -112,6 +112,9 @@ fn declared_encoding(input: &Input, options: &TextOptions) -> Result<Option<&'st
     Ok(match (zeros(0), zeros(1)) {
         (0, odd) if odd * 4 > head.len() => Some(UTF_16LE),
         (even, 0) if even * 4 > head.len() => Some(UTF_16BE),
+        _ if head.iter().filter(|byte| (1..=8).contains(*byte)).count() >= 3 => {
+            return Err(Error::unsupported("this is not text, nor pcof, Parquet, Arrow or Pco"));
+        }
         _ => None,
     })
 }

@@ -2,10 +2,11 @@
 
 use arrow_array::{Array, RecordBatch};
 use arrow_cast::display::{ArrayFormatter, FormatOptions};
-use arrow_schema::{DataType, Schema};
+use arrow_schema::Schema;
 
 use super::json::JsonValues;
 use crate::convert::text::is_null_word;
+use crate::convert::types::unpacked;
 use crate::{Error, Result};
 
 pub(super) struct CsvEncoder {
@@ -36,11 +37,11 @@ impl CsvEncoder {
         let (plain, json) = (FormatOptions::new().with_display_error(false), JsonValues::new());
         let mut columns = Vec::new();
         for (field, array) in batch.schema_ref().fields().iter().zip(batch.columns()) {
-            let cells = match value_type(field.data_type()).is_nested() {
+            let data_type = unpacked(field.data_type());
+            let cells = match data_type.is_nested() {
                 true => Cells::Nested(json.encoder(field, array)?),
                 false => Cells::Plain(ArrayFormatter::try_new(array, &plain)?),
             };
-            let data_type = value_type(field.data_type());
             columns.push((
                 field.name(),
                 cells,
@@ -105,13 +106,5 @@ impl CsvEncoder {
             true => out.extend([&*text.replace('"', "\"\""), "\""]),
             false => out.push_str(text),
         }
-    }
-}
-
-fn value_type(data_type: &DataType) -> &DataType {
-    match data_type {
-        DataType::Dictionary(_, values) => value_type(values),
-        DataType::RunEndEncoded(_, values) => value_type(values.data_type()),
-        other => other,
     }
 }

@@ -9,6 +9,7 @@ use parquet::errors::ParquetError;
 use parquet::file::metadata::{KeyValue, SortingColumn};
 use parquet::file::properties::WriterProperties;
 
+use crate::convert::types::{map_leaves, unpacked};
 use crate::convert::{OutputOptions, no_such_column};
 use crate::{Error, Result};
 
@@ -74,19 +75,12 @@ pub(super) fn writer<W: Write + Send>(
 
 /// arrow-rs panics on these.
 fn has_union(data_type: &DataType) -> bool {
-    match data_type {
-        DataType::Union(..) => true,
-        DataType::Struct(fields) => fields.iter().any(|field| has_union(field.data_type())),
-        DataType::Dictionary(_, values) => has_union(values),
-        DataType::List(item)
-        | DataType::LargeList(item)
-        | DataType::ListView(item)
-        | DataType::LargeListView(item)
-        | DataType::FixedSizeList(item, _)
-        | DataType::Map(item, _)
-        | DataType::RunEndEncoded(_, item) => has_union(item.data_type()),
-        _ => false,
-    }
+    let mut found = false;
+    map_leaves(&unpacked(data_type), &mut |leaf| {
+        found |= matches!(leaf, DataType::Union(..));
+        leaf.clone()
+    });
+    found
 }
 
 pub(super) fn failed(error: ParquetError) -> Error {

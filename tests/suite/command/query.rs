@@ -120,6 +120,11 @@ fn mistakes_get_one_line_and_a_hint() {
     );
     sandbox.fails(&["query", "SELECT age FROM 'people.csv'"], 1, &["age", "id, Name, score"]);
     sandbox.fails(&["query", "SELECT * FROM people"], 1, &["people", "--table"]);
+    sandbox.fails(
+        &["query", "-- a comment\nSELECT * FROM people.csv"],
+        1,
+        &["people.csv", "quote"],
+    );
     sandbox.fails(&["query", "SELEC 1"], 1, &["invalid SQL", "SELEC"]);
     sandbox.fails(&["query", "SELECT abs('a', 2)"], 1, &["abs"]);
 }

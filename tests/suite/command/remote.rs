@@ -26,6 +26,7 @@ fn every_verb_works_in_a_bucket() {
         assert_eq!(sandbox.csv(&sql), "n\n6\n", "{table}");
     }
     assert!(sandbox.ok(&["verify", "s3://bucket/pcof/"]).out.contains("year=2024/people.pcof: ok"));
+    // Only the tail is read. This server refuses a suffix longer than the file, which adds two.
     let before = server.requests().len();
     assert_eq!(sandbox.inspect("s3://bucket/one.pcof")["rows"], 3);
     assert!(server.requests().len() - before <= 3, "{:?}", server.requests());

@@ -191,6 +191,7 @@ fn a_bad_row_is_reported_with_its_line() {
     assert_fails(try_csv("a,b\n1,2,3\n4,5,6\n7,8,9\n"), &["line 2", "3 fields"]);
     assert_fails(try_csv("name\nLee, Ann\nRay, Bob\nFox, Di\n"), &["line 2", "2 fields"]);
     assert_fails(try_csv(""), &["empty"]);
+    assert_fails(try_csv(b"Obj\x01\x04\x02avro\x02\xff"), &["not text"]);
     let packed = zstd::encode_all(CLEAN.repeat(50).as_bytes(), 1).unwrap();
     assert_fails(try_csv(&packed[..packed.len() - 5]), &["cut short"]);
 }
@@ -205,6 +206,7 @@ fn what_is_assumed_is_said() {
         ("a,b\nN/A,2\nx,3\n", "--null"),
         ("a,b\n1,2\n,\n3,4\n", "--keep-empty-rows"),
         ("a,a\n1,2\n", "a_2"),
+        ("People\nname;city\nAnn;Oslo\nBob;Bern\n", "read as one column"),
         ("a,b\nx,$1.50\n", "has a unit"),
         ("1,x\n2,y\n", "--header"),
     ] {
@@ -219,6 +221,12 @@ fn the_header_is_told_from_data() {
     assert_eq!(csv("country,2020,2021\nOz,1,2\n").names(), ["country", "2020", "2021"]);
     assert_eq!(csv(",a\n0,x\n1,y\n").names(), ["column1", "a"]);
     assert_eq!(csv("a,b\n").names(), ["a", "b"]);
+    for title in ["Our people\n", "People\n\n"] {
+        assert_eq!(
+            csv(format!("{title}name;city\nAnn;Oslo\nBob;Bern\n")).names(),
+            ["name", "city"]
+        );
+    }
     csv("tags\na|b\nc|d\ne|f\n").assert_column("tags", "Utf8", "a|b|c|d|e|f");
 }
 

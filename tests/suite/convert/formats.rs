@@ -232,6 +232,32 @@ fn a_failed_input_leaves_the_old_output_and_nothing_else() {
 
 #[test]
 #[ignore = "reads PCOF_TEST_DATA"]
+fn shared_data_every_arrow_type_is_verified_and_can_leave_again() {
+    let folder = TempDir::new().unwrap();
+    let verified = OutputOptions::new().with_overwrite(true).with_verify(true);
+    for input in crate::support::shared_files("arrow-testing", "arrow") {
+        let reader =
+            arrow_ipc::reader::FileReader::try_new(std::fs::File::open(&input).unwrap(), None)
+                .unwrap();
+        let mut batches = vec![RecordBatch::new_empty(reader.schema())];
+        batches.extend(reader.map(Result::unwrap));
+        for name in ["t.pcof", "t.arrow", "t.arrows", "t.parquet"] {
+            if let Err(error) = write_with(&batches, &folder.path().join(name), verified.clone()) {
+                let lacks_type =
+                    ["union", "interval"].iter().any(|word| error.message().contains(word));
+                assert!(name == "t.parquet" && lacks_type, "{input:?}: {error}");
+            }
+        }
+        let json = folder.path().join(input.file_name().unwrap()).with_extension("json");
+        let rows = convert(&folder.path().join("t.pcof"), &json).unwrap().rows;
+        let parsed: Vec<serde_json::Value> =
+            serde_json::from_slice(&std::fs::read(json).unwrap()).unwrap();
+        assert_eq!(parsed.len() as u64, rows);
+    }
+}
+
+#[test]
+#[ignore = "reads PCOF_TEST_DATA"]
 fn shared_data_corpus_goes_through_pcof_to_arrow_bit_for_bit() {
     let folder = TempDir::new().unwrap();
     for input in crate::support::shared_files("corpus", "parquet") {

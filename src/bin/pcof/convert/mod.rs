@@ -102,8 +102,10 @@ pub async fn run(arguments: Arguments) -> Result<()> {
     terminal::notes(jobs[0].source.notes());
     let input_bytes: u64 = jobs.iter().map(|job| job.source.size()).sum();
     let total_rows = jobs.iter().map(|job| job.source.row_count()).sum();
-    let is_shown = !arguments.quiet && !(jobs[0].output.is_none() && io::stdout().is_terminal());
-    let progress = is_shown.then(|| Progress::rows("Converting", total_rows));
+    let prints_rows = jobs[0].output.is_none() && io::stdout().is_terminal();
+    let is_shown = !arguments.quiet && !prints_rows;
+    let doing = if arguments.sort_by.is_empty() { "Converting" } else { "Sorting" };
+    let progress = is_shown.then(|| Progress::rows(doing, total_rows));
 
     let (mut staged, mut notes, mut rows, mut bytes) = (Vec::new(), Vec::new(), 0, 0);
     for job in &jobs {

@@ -13,11 +13,11 @@ use serde::Serialize;
 
 use crate::failure::Result;
 
-const BUCKETS: f64 = 16.0;
+const BUCKETS: f64 = 24.0;
 /// The heads of at most this many row groups are read, spread through the file.
 const SAMPLED_ROW_GROUPS: usize = 64;
 /// This share of the values at each end goes into the outer buckets, lest outliers flatten the rest.
-const TAIL: f64 = 0.002;
+const TAIL: f64 = 0.005;
 
 #[derive(Serialize)]
 pub struct Bucket {

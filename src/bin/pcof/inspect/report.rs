@@ -39,6 +39,8 @@ pub struct SortKey {
 #[derive(Serialize)]
 pub struct Column {
     pub name: String,
+    #[serde(skip)]
+    pub own_name: String,
     #[serde(rename = "type")]
     pub arrow_type: String,
     #[serde(skip)]
@@ -164,6 +166,7 @@ impl Column {
         let values = Values::new(&metadata.file_statistics(column)?, 0);
         Ok(Self {
             name: node.path().to_owned(),
+            own_name: node.field().name().clone(),
             arrow_type: node.field().data_type().to_string(),
             short_type: type_name(node.field().data_type()),
             nullable: node.field().is_nullable(),

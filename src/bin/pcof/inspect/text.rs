@@ -4,7 +4,7 @@ use console::{Alignment, measure_text_width, pad_str, style};
 
 use super::distribution::Bucket;
 use super::report::{Column, File, Storage, Values};
-use crate::terminal::{self, count, counted, cut, escape, size};
+use crate::terminal::{count, counted, cut, escape, size};
 
 const BAR: usize = 12;
 /// On a terminal, a longer list of chunks or pages is cut.
@@ -13,69 +13,53 @@ const MOST_PAGES: usize = 8;
 
 pub fn file(file: &File, width: usize) -> String {
     let width = width.clamp(80, 120);
-    let mut lines = heading(file, width);
     let mut rows = Vec::new();
     flatten(&file.columns, 0, &mut rows);
-    let widest = |text: fn(&Column) -> &str| {
-        rows.iter()
-            .map(|(depth, column)| 2 * depth + measure_text_width(text(column)))
-            .max()
-            .unwrap_or(0)
+    let label = |depth: usize, column: &Column| "  ".repeat(depth) + &escape(&column.own_name);
+    let names = rows.iter().map(|(depth, column)| measure_text_width(&label(*depth, column)));
+    let kinds = rows.iter().map(|(_, column)| column.short_type.len());
+    let kind_width = kinds.max().unwrap_or(0).clamp(4, 15);
+    let name_width = names.max().unwrap_or(0).clamp(9, width - kind_width - BAR - 35);
+    let largest = rows.iter().map(|(_, column)| column.size).fold(file.metadata_size, u64::max);
+    let sized = |bytes: u64| {
+        let bar = bar(bytes as f64 / largest as f64, BAR);
+        format!("{:>7} {bar} {:>4}", size(bytes), percent(bytes as f64 / file.size as f64))
     };
-    let type_width =
-        rows.iter().map(|(_, column)| column.short_type.len()).max().unwrap_or(0).clamp(4, 15);
-    let name_width = widest(|column| &column.name).clamp(8, width - type_width - BAR - 33);
-    let line =
-        |name: &str, kind: &str, size: &str, bar: &str, share: &str, bits: &str, nulls: &str| {
-            let (name, kind) = (left(name, name_width), left(kind, type_width));
-            format!("{name}  {kind}  {size:>7} {bar} {share:>4} {bits:>8} {nulls:>6}")
-                .trim_end()
-                .to_owned()
-        };
-    let titles = line("column", "type", "size", &" ".repeat(BAR), "", "bits/val", "nulls");
+    let line = |name: &str, kind: &str, sized: &str, bits: &str, nulls: &str| {
+        let (name, kind) = (left(name, name_width), left(kind, kind_width));
+        format!("{name}  {kind}  {sized} {bits:>10} {nulls:>6}").trim_end().to_owned()
+    };
+
+    let mut lines = heading(file, width);
+    let size_title = left("   size", BAR + 13);
+    let titles = line("column", "type", &size_title, "bits/value", "nulls");
     lines.extend([String::new(), style(titles).bold().to_string()]);
-    let largest =
-        file.columns.iter().map(|column| column.size).max().unwrap_or(0).max(file.metadata_size);
-    let part = |bytes: u64| {
-        (
-            size(bytes),
-            bar(bytes as f64 / largest as f64, BAR),
-            percent(bytes as f64 / file.size as f64),
-        )
-    };
-    for (depth, column) in rows {
-        let (size, bar, share) = part(column.size);
-        let (indent, name) = ("  ".repeat(depth), escape(&column.name));
+    for &(depth, column) in &rows {
+        let (name, sized) = (label(depth, column), sized(column.size));
         let bits = column.bits_per_value.map(bits).unwrap_or_default();
-        lines.push(line(
-            &format!("{indent}{name}"),
-            &column.short_type,
-            &size,
-            &bar,
-            &share,
-            &bits,
-            &nulls(&column.values),
-        ));
-        let mut storage = storage(&column.storage);
-        if column.bloom_filter_size > 0 {
-            storage += &format!("; Bloom filter {}", terminal::size(column.bloom_filter_size));
+        lines.push(line(&name, &column.short_type, &sized, &bits, &nulls(&column.values)));
+        // A list or a struct stores only lengths and nulls; its members tell the rest.
+        if column.children.is_empty() {
+            let indent = "  ".repeat((depth + 1).min(20));
+            let details = details(column, width - indent.len());
+            lines.extend(details.iter().map(|detail| format!("{indent}{}", style(detail).dim())));
         }
-        let room = width.saturating_sub(indent.len() + 2).max(20);
-        let range = range(&column.values, room.min(62));
-        let details = match measure_text_width(&range) + measure_text_width(&storage) + 3 {
-            _ if range.is_empty() || storage.is_empty() => vec![range + &storage],
-            both if both <= room => vec![format!("{range} · {storage}")],
-            _ => vec![range, storage],
-        };
-        let details = details
-            .iter()
-            .filter(|detail| !detail.is_empty())
-            .flat_map(|detail| wrap(detail, room));
-        lines.extend(details.map(|detail| format!("{indent}  {}", style(detail).dim())));
     }
-    let (size, bar, share) = part(file.metadata_size);
-    lines.push(line("(indexes)", "", &size, &bar, &share, "", ""));
+    lines.push(line("(indexes)", "", &sized(file.metadata_size), "", ""));
     lines.join("\n") + "\n"
+}
+
+/// A column's range and how it is stored, on one line if they fit.
+fn details(column: &Column, width: usize) -> Vec<String> {
+    let (range, mut storage) = (range(&column.values, width.min(62)), storage(&column.storage));
+    if column.bloom_filter_size > 0 {
+        storage += &format!("; Bloom filter {}", size(column.bloom_filter_size));
+    }
+    let both = format!("{range} · {storage}");
+    if range.is_empty() || storage.is_empty() || measure_text_width(&both) > width {
+        return [wrap(&range, width), wrap(&storage, width)].concat();
+    }
+    vec![both]
 }
 
 /// `screen` is the terminal's width. Without one, every chunk and page is listed.
@@ -100,11 +84,7 @@ pub fn column(file: &File, screen: Option<usize>) -> String {
             .map(|nulls| format!(", {}", counted(nulls, "null")))
             .unwrap_or_default();
         lines.push(format!("{}{each}{nulls_text}", size(column.size)));
-        lines.extend(
-            [range(&column.values, width), storage(&column.storage)]
-                .iter()
-                .flat_map(|detail| wrap(detail, width)),
-        );
+        lines.extend(details(column, width));
         if let Some(buckets) = &column.distribution {
             lines.push(String::new());
             lines.extend(histogram(buckets));
@@ -217,12 +197,14 @@ fn histogram(buckets: &[Bucket]) -> Vec<String> {
 }
 
 fn storage(storage: &Storage) -> String {
-    let mut words: Vec<_> = storage.words.split(", ").map(str::to_owned).collect();
-    if !storage.predictors.is_empty() {
-        words.retain(|word| !word.starts_with("predict"));
-        words.insert(0, format!("predicted from {}", escape(&storage.predictors.join(" and "))));
+    match storage.predictors.is_empty() {
+        true => storage.words.clone(),
+        false => format!(
+            "predicted from {} ({})",
+            escape(&storage.predictors.join(" and ")),
+            storage.words
+        ),
     }
-    words.join(", ")
 }
 
 fn range(values: &Values, width: usize) -> String {

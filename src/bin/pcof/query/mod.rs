@@ -89,6 +89,7 @@ pub async fn run(arguments: Arguments) -> Result<()> {
     let printer = Printer {
         style: arguments.format,
         max_rows: arguments.max_rows,
+        is_shell,
         escape_formulas: arguments.escape_formulas,
     };
     output.as_ref().map(|output| printer.file_format(output)).transpose()?;

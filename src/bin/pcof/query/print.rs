@@ -39,6 +39,7 @@ impl Style {
 pub struct Printer {
     pub style: Option<Style>,
     pub max_rows: usize,
+    pub is_shell: bool,
     pub escape_formulas: bool,
 }
 
@@ -65,9 +66,10 @@ impl Printer {
     /// Prints rows on standard output as they come.
     pub async fn print(&self, mut batches: SendableRecordBatchStream, is_plan: bool) -> Result<()> {
         let Some(format) = self.style.and_then(Style::format) else {
+            let setting = if self.is_shell { ".max-rows" } else { "--max-rows" };
             let screen = terminal::width().map(|width| match self.max_rows {
-                0 => Screen { width: usize::MAX, rows: usize::MAX },
-                rows => Screen { width, rows },
+                0 => Screen { width: usize::MAX, rows: usize::MAX, setting },
+                rows => Screen { width, rows, setting },
             });
             return draw(batches, is_plan, screen, &mut io::stdout()).await;
         };

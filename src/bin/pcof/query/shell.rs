@@ -7,8 +7,9 @@ use clap::ValueEnum;
 use console::style;
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
-use rustyline::DefaultEditor;
 use rustyline::error::ReadlineError;
+use rustyline::history::{FileHistory, History};
+use rustyline::{Config, DefaultEditor};
 
 use super::Engine;
 use super::print::Style;
@@ -28,11 +29,11 @@ Ctrl-C cancels a statement, and Ctrl-R searches the history.";
 pub async fn run(engine: &mut Engine) -> Result<()> {
     let broken =
         |error: ReadlineError| Failure::Failed(format!("cannot read from the terminal: {error}"));
-    let config = rustyline::Config::builder().max_history_size(1000).map_err(broken)?.build();
-    let mut editor = DefaultEditor::with_config(config).map_err(broken)?;
+    let config = Config::builder().max_history_size(1000).map_err(broken)?.build();
+    let mut history = FileHistory::with_config(&config);
     // A shell without a history is still a shell, so its file may be missing or read-only.
-    let history = history_file();
-    history.iter().for_each(|file| _ = editor.load_history(file));
+    let file = history_file();
+    file.iter().for_each(|file| _ = history.load(file));
     terminal::tell(format_args!(
         "pcof {}. End a statement with ; or type .help",
         env!("CARGO_PKG_VERSION")
@@ -40,7 +41,7 @@ pub async fn run(engine: &mut Engine) -> Result<()> {
 
     let mut text = String::new();
     loop {
-        match editor.readline(if text.is_empty() { "pcof> " } else { "   -> " }) {
+        match read_line(if text.is_empty() { "pcof> " } else { "   -> " }, &config, &mut history) {
             Ok(line) if text.is_empty() && line.trim().is_empty() => continue,
             Ok(line) => text += &(line + "\n"),
             Err(ReadlineError::Interrupted) => {
@@ -55,8 +56,8 @@ pub async fn run(engine: &mut Engine) -> Result<()> {
             continue;
         }
         let entry = std::mem::take(&mut text);
-        editor.add_history_entry(entry.trim()).map_err(broken)?;
-        history.iter().for_each(|file| _ = editor.append_history(file));
+        history.add(entry.trim()).map_err(broken)?;
+        file.iter().for_each(|file| _ = history.append(file));
         let work = async {
             match &command {
                 Some(command) => obey(engine, command).await,
@@ -70,6 +71,18 @@ pub async fn run(engine: &mut Engine) -> Result<()> {
             Some(Err(failure)) => _ = failure.report(),
         }
     }
+}
+
+/// An editor takes Ctrl-C for itself for as long as it lives, so each line gets a new one.
+fn read_line(
+    prompt: &str,
+    config: &Config,
+    history: &mut FileHistory,
+) -> rustyline::Result<String> {
+    let mut editor = DefaultEditor::with_history(config.clone(), std::mem::take(history))?;
+    let line = editor.readline(prompt);
+    *history = std::mem::take(editor.history_mut());
+    line
 }
 
 fn history_file() -> Option<PathBuf> {

@@ -17,6 +17,8 @@ const NARROWEST_TEXT: usize = 16;
 pub struct Screen {
     pub width: usize,
     pub rows: usize,
+    /// How the user changes the number of rows.
+    pub setting: &'static str,
 }
 
 /// `None` is null.
@@ -69,7 +71,7 @@ impl Table {
             summary += &format!(", {} ({} shown)", counted(columns as u64, "column"), widths.len());
         }
         if self.rows > screen.rows || widths.len() < columns {
-            summary += "; --max-rows 0 shows all";
+            summary += &format!("; {} 0 shows all", screen.setting);
         }
         out + &format!("{}\n", style(summary).dim())
     }

@@ -50,6 +50,7 @@ impl Layout {
                 .collect(),
         };
         let mut best: Option<(_, Dialect, Vec<Sampled>, Option<Error>)> = None;
+        let mut passed_over = None;
         for delimiter in candidates {
             let dialect = Dialect { delimiter, quotes: !options.plain_quotes };
             let (rows, error) = sample(file, dialect, skip)?;
@@ -57,9 +58,10 @@ impl Layout {
             // Another delimiter than the usual one must show in the header, or it is only a
             // character in a one-column file.
             let splits = width > 1
-                && (delimiter == usual
-                    || rows[0].cells.len() > 1
-                    || title_rows(&rows).is_some_and(|above| is_proven_header(&rows[above..])));
+                && (delimiter == usual || rows[0].cells.len() > 1 || title_rows(&rows).is_some());
+            if width > 1 && !splits && count + 1 == rows.len() {
+                passed_over = Some(char::from(delimiter));
+            }
             let score = if splits { (count, width) } else { (0, 0) };
             if best.as_ref().is_none_or(|(best, ..)| score > *best) {
                 best = Some((score, dialect, rows, error));
@@ -73,6 +75,11 @@ impl Layout {
         let mut notes = Vec::new();
         let above = options.skip_lines.map_or_else(|| title_rows(&rows), |_| None).unwrap_or(0);
         let first = &rows[above];
+        if let Some(other) = passed_over.filter(|_| first.cells.len() == 1) {
+            notes.push(format!(
+                "read as one column, though each row below the first holds {other:?} (see --delimiter and --skip-lines)"
+            ));
+        }
         if above > 0 {
             notes.push(format!(
                 "the table starts on line {}, and what is above it was skipped (see --skip-lines)",
@@ -153,7 +160,10 @@ fn title_rows(rows: &[Sampled]) -> Option<usize> {
     let is_title = match set_apart {
         true => !has_values || rows[..above].iter().all(|row| is_slight(row) || is_comment(row)),
         false if has_values || lacks_names => false,
-        false if width > 2 && above == 1 && last.filled() == 1 => true,
+        // One word over pairs such as `Lee, Ann` is a header with bad rows; several are a title.
+        false if above == 1 && last.filled() == 1 && (width > 2 || last.cells[0].contains(' ')) => {
+            true
+        }
         false => is_proven_header(&rows[above..]),
     };
     is_title.then_some(above)
