@@ -243,8 +243,7 @@ fn shared_data_every_arrow_type_is_verified_and_can_leave_again() {
         batches.extend(reader.map(Result::unwrap));
         for name in ["t.pcof", "t.arrow", "t.arrows", "t.parquet"] {
             if let Err(error) = write_with(&batches, &folder.path().join(name), verified.clone()) {
-                let lacks_type =
-                    ["union", "interval"].iter().any(|word| error.message().contains(word));
+                let lacks_type = error.kind() == pcof::ErrorKind::Unsupported;
                 assert!(name == "t.parquet" && lacks_type, "{input:?}: {error}");
             }
         }

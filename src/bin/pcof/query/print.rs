@@ -75,7 +75,7 @@ impl Printer {
         };
         let mut writer =
             FormatWriter::new(DataOutput::new(), format, batches.schema(), &self.options())?;
-        while let Some(batch) = batches.try_next().await? {
+        while let Some(batch) = next(&mut batches).await? {
             writer.write(&batch)?;
         }
         writer.finish()?;
@@ -109,6 +109,12 @@ impl Printer {
     }
 }
 
+/// Yields first, or a query whose rows are always ready could never be cancelled.
+async fn next(batches: &mut SendableRecordBatchStream) -> Result<Option<RecordBatch>> {
+    tokio::task::yield_now().await;
+    Ok(batches.try_next().await?)
+}
+
 async fn draw(
     mut batches: SendableRecordBatchStream,
     is_plan: bool,
@@ -118,7 +124,7 @@ async fn draw(
     // An upload blocks as it writes.
     let mut write = |text: String| tokio::task::block_in_place(|| sink.write_all(text.as_bytes()));
     let mut table = Table::new(batches.schema(), screen);
-    while let Some(batch) = batches.try_next().await? {
+    while let Some(batch) = next(&mut batches).await? {
         write(if is_plan { plan_text(&batch)? } else { table.push(&batch)? })?;
     }
     if !is_plan {
