@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-import pyarrow.parquet.encryption as encryption
 import pytest
+from pyarrow.parquet import encryption
 
 FOLDER = Path(os.environ["PCOF_TEST_DATA"]) / "parquet-testing"
 # pyarrow wraps this one's dates round, so its values come from the file's description.
@@ -22,7 +22,10 @@ assert FILES, f"no Parquet files in {FOLDER}"
 
 def pcof(*arguments, status=0):
     done = subprocess.run(
-        [os.environ["PCOF_BIN"], *arguments], capture_output=True, text=True, check=False
+        [os.environ["PCOF_BIN"], *arguments],
+        capture_output=True,
+        text=True,
+        check=False,
     )
     assert done.returncode == status, done.stderr
     return done
@@ -30,7 +33,10 @@ def pcof(*arguments, status=0):
 
 def values(table):
     """Text that tells NaN, signed zeros and nanoseconds apart, and ignores the names of list items."""
-    columns = [c.cast(pa.int64()) if pa.types.is_timestamp(c.type) else c for c in table.columns]
+    columns = [
+        c.cast(pa.int64()) if pa.types.is_timestamp(c.type) else c
+        for c in table.columns
+    ]
     return table.column_names, [repr(column.to_pylist()) for column in columns]
 
 
@@ -86,12 +92,19 @@ class KeysInTheClear(encryption.KmsClient):
 @pytest.mark.parametrize("plaintext_footer", [False, True])
 def test_an_encrypted_file_is_called_encrypted(plaintext_footer, tmp_path):
     settings = encryption.EncryptionConfiguration(
-        footer_key="footer", column_keys={"column": ["x"]}, plaintext_footer=plaintext_footer
+        footer_key="footer",
+        column_keys={"column": ["x"]},
+        plaintext_footer=plaintext_footer,
     )
     factory = encryption.CryptoFactory(lambda _: KeysInTheClear())
-    properties = factory.file_encryption_properties(encryption.KmsConnectionConfig(), settings)
+    properties = factory.file_encryption_properties(
+        encryption.KmsConnectionConfig(), settings
+    )
     path = tmp_path / "t.parquet"
     pq.write_table(pa.table({"x": [1, 2, 3]}), path, encryption_properties=properties)
-    for arguments in ["convert", path, tmp_path / "t.pcof"], ["query", f"SELECT * FROM '{path}'"]:
+    for arguments in (
+        ["convert", path, tmp_path / "t.pcof"],
+        ["query", f"SELECT * FROM '{path}'"],
+    ):
         assert "file is encrypted" in pcof(*arguments, status=1).stderr
     assert not (tmp_path / "t.pcof").exists()

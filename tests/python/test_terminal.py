@@ -36,9 +36,9 @@ class Terminal:
         """What is shown up to the words, or up to the end if there are none."""
         deadline = time.monotonic() + 60
         while words is None or words.encode() not in self.unread:
-            assert select.select([self.screen], [], [], max(0, deadline - time.monotonic()))[0], (
-                self.unread
-            )
+            assert select.select(
+                [self.screen], [], [], max(0, deadline - time.monotonic())
+            )[0], self.unread
             try:
                 more = os.read(self.screen, 65536)
             except OSError:
@@ -80,7 +80,10 @@ def test_a_long_wide_table_is_cut_with_a_count(start):
 @pytest.mark.parametrize("form", ["table", "csv", "json"])
 def test_control_characters_are_escaped(start, form):
     sql = "SELECT chr(27) || '[2J' || chr(155) AS text"
-    assert "\\u001b[2J\\u009b" in start("query", sql, "--format", form, NO_COLOR="1").read_until()
+    assert (
+        "\\u001b[2J\\u009b"
+        in start("query", sql, "--format", form, NO_COLOR="1").read_until()
+    )
 
 
 def test_convert_shows_progress_and_one_closing_line(start, tmp_path):
