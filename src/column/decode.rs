@@ -73,8 +73,8 @@ impl Decoded {
             .map(|predictor| predictor.as_predictor(count))
             .collect::<Result<_>>()?;
         let keys = |weights: &[i64]| {
-            if let ([only], [1], None) = (&predictors[..], weights, &nulls) {
-                return only.clone();
+            if let ([only], [1]) = (&predictors[..], weights) {
+                return only.rearranged(nulls.as_ref(), nulls::compact, nulls::compact);
             }
             let terms: Vec<_> =
                 predictors.iter().map(LaneBuffer::as_slice).zip(weights.iter().copied()).collect();
@@ -121,15 +121,7 @@ impl Decoded {
             (Values::Integers(integers) | Values::Decimal { integers, .. }, nulls)
                 if self.count == count =>
             {
-                Ok(match (integers, nulls) {
-                    (_, None) => integers.clone(),
-                    (ByLane::Narrow(dense), Some(nulls)) => {
-                        ByLane::Narrow(nulls::spread(dense, nulls).into())
-                    }
-                    (ByLane::Wide(dense), Some(nulls)) => {
-                        ByLane::Wide(nulls::spread(dense, nulls).into())
-                    }
-                })
+                Ok(integers.rearranged(nulls.as_ref(), nulls::spread, nulls::spread))
             }
             _ => Err(Error::corrupt("a predictor has no integer for each row")),
         }

@@ -1,6 +1,6 @@
 //! A chunk's head, parsed: all that its pages share.
 
-use arrow_buffer::ScalarBuffer;
+use arrow_buffer::{NullBuffer, ScalarBuffer};
 
 use super::integers::decimal::MAX_EXPONENT;
 use super::integers::{ByLane, Context, Lane, LaneSlice, Pages, Patches, Stream, by_lane};
@@ -191,7 +191,24 @@ impl<L: Lane> Predictable<L> {
     }
 }
 
+/// Moves values between their dense and their slot positions.
+type Rearrange<L> = fn(&[L], &NullBuffer) -> Vec<L>;
+
 impl LaneBuffer {
+    /// Itself, unless there are nulls.
+    pub fn rearranged(
+        &self,
+        nulls: Option<&NullBuffer>,
+        narrow: Rearrange<i32>,
+        wide: Rearrange<i64>,
+    ) -> Self {
+        match (self, nulls) {
+            (_, None) => self.clone(),
+            (Self::Narrow(values), Some(nulls)) => Self::Narrow(narrow(values, nulls).into()),
+            (Self::Wide(values), Some(nulls)) => Self::Wide(wide(values, nulls).into()),
+        }
+    }
+
     pub fn as_slice(&self) -> LaneSlice<'_> {
         match self {
             Self::Narrow(values) => ByLane::Narrow(values),

@@ -99,13 +99,10 @@ pub(crate) fn spread<T: Copy + Default>(dense: &[T], nulls: &NullBuffer) -> Vec<
 }
 
 /// The reverse of [`spread`].
-pub(crate) fn compact<T: Copy>(values: &mut Vec<T>, nulls: &NullBuffer) {
-    let mut next = 0;
-    for (from, to) in nulls.valid_slices() {
-        values.copy_within(from..to, next);
-        next += to - from;
-    }
-    values.truncate(next);
+pub(crate) fn compact<T: Copy>(values: &[T], nulls: &NullBuffer) -> Vec<T> {
+    let mut dense = Vec::with_capacity(nulls.len() - nulls.null_count());
+    nulls.valid_slices().for_each(|(from, to)| dense.extend_from_slice(&values[from..to]));
+    dense
 }
 
 /// Like [`spread`], for the offsets of strings or lists: a null slot is empty.

@@ -18,7 +18,7 @@ pub use options::ReadOptions;
 pub use projection::Projection;
 #[cfg(feature = "store")]
 pub(crate) use reader::read_range;
-pub use reader::{Batches, Reader, Source};
+pub use reader::{Batches, ReadAt, Reader};
 pub(crate) use row_group::{RowGroupReader, Window};
 pub use scan::{RowGroupBatches, RowGroupScan, Scan};
 pub use selection::RowSelection;

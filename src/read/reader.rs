@@ -12,13 +12,13 @@ use arrow_schema::{ArrowError, SchemaRef};
 use bytes::Bytes;
 
 use super::{
-    FileBytes, Metadata, Opened, ReadOptions, RowGroupBatches, RowGroupScan, RowSelection, Scan,
-    Verifier, reorder,
+    FileBytes, Metadata, Opened, ReadOptions, RowGroupBatches, RowGroupReader, RowGroupScan,
+    RowSelection, Scan, Verifier, reorder,
 };
-use crate::{Error, Result};
+use crate::{Bin, Error, Result};
 
 /// Bytes that can be read at any offset, from any thread.
-pub trait Source: Send + Sync + 'static {
+pub trait ReadAt: Send + Sync + 'static {
     /// How many there are.
     fn size(&self) -> io::Result<u64>;
 
@@ -26,7 +26,7 @@ pub trait Source: Send + Sync + 'static {
     fn read(&self, range: Range<u64>) -> io::Result<Bytes>;
 }
 
-impl Source for Bytes {
+impl ReadAt for Bytes {
     fn size(&self) -> io::Result<u64> {
         Ok(self.len() as u64)
     }
@@ -39,7 +39,7 @@ impl Source for Bytes {
     }
 }
 
-impl Source for File {
+impl ReadAt for File {
     fn size(&self) -> io::Result<u64> {
         let metadata = self.metadata()?;
         if metadata.is_dir() { Err(io::ErrorKind::IsADirectory.into()) } else { Ok(metadata.len()) }
@@ -104,7 +104,7 @@ pub(crate) fn read_range(file: &File, range: Range<u64>) -> io::Result<Bytes> {
 /// ```
 #[derive(Clone)]
 pub struct Reader {
-    source: Arc<dyn Source>,
+    source: Arc<dyn ReadAt>,
     metadata: Arc<Metadata>,
 }
 
@@ -121,7 +121,7 @@ impl Reader {
     }
 
     /// Opens any source. `name` stands in errors.
-    pub fn new(name: &str, source: impl Source) -> Result<Self> {
+    pub fn new(name: &str, source: impl ReadAt) -> Result<Self> {
         let in_file = |error| Error::from(error).in_file(name);
         let size = source.size().map_err(in_file)?;
         let mut tail_size = size.min(Metadata::TAIL_BYTES);
@@ -153,6 +153,15 @@ impl Reader {
     /// Loads these columns' indexes, which their chunks and page statistics come from.
     pub fn load_indexes(&self, columns: &[usize]) -> Result<()> {
         self.metadata.load_indexes(columns, &self.fetch(self.metadata.index_ranges(columns))?)
+    }
+
+    /// A histogram of one chunk from its head alone, if its Pco bins are of the values themselves.
+    pub fn distribution(&self, column: usize, row_group: usize) -> Result<Option<Vec<Bin>>> {
+        self.load_indexes(&[column])?;
+        let head = self.metadata.chunk(column, row_group)?.head.range();
+        let mut reader = RowGroupReader::new(self.metadata.clone(), row_group);
+        reader.supply(self.fetch(vec![head])?);
+        reader.distribution(column)
     }
 
     /// Reads batches in file order, a row group's bytes at a time.

@@ -44,10 +44,10 @@ pub(crate) fn keys(
             }
         },
     );
-    if let Some(nulls) = nulls {
-        nulls::compact(&mut keys, nulls);
+    match nulls {
+        Some(nulls) => nulls::compact(&keys, nulls),
+        None => keys,
     }
-    keys
 }
 
 #[inline(always)]

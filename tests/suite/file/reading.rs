@@ -6,10 +6,10 @@ use std::sync::{Arc, Mutex};
 use arrow_array::cast::AsArray;
 use arrow_array::*;
 use bytes::Bytes;
-use pcof::{ErrorKind, Projection, ReadOptions, Reader, RowSelection, Source, WriteOptions};
+use pcof::{ErrorKind, Projection, ReadAt, ReadOptions, Reader, RowSelection, WriteOptions};
 
 use super::generate::Random;
-use super::{chunk, column, round_trip, scan, table, write};
+use super::{chunk, column, round_trip, samples, scan, table, write};
 
 #[derive(Clone)]
 struct Recording(Bytes, Arc<Mutex<Vec<Range<u64>>>>);
@@ -20,14 +20,14 @@ impl Recording {
     }
 }
 
-impl Source for Recording {
+impl ReadAt for Recording {
     fn size(&self) -> std::io::Result<u64> {
         self.0.size()
     }
 
     fn read(&self, range: Range<u64>) -> std::io::Result<Bytes> {
         self.1.lock().unwrap().push(range.clone());
-        Source::read(&self.0, range)
+        ReadAt::read(&self.0, range)
     }
 }
 
@@ -63,6 +63,18 @@ fn views_of_a_dictionary_share_its_buffer() {
     let batches = scan(&reader, &ReadOptions::new().with_views(true).with_batch_rows(20)).unwrap();
     let buffer = |batch: &RecordBatch| batch.column(0).as_string_view().data_buffers()[0].as_ptr();
     assert!(batches.len() == 5 && batches.iter().all(|batch| buffer(batch) == buffer(&batches[0])));
+}
+
+#[test]
+fn bins_describe_the_values_unless_they_are_of_differences() {
+    let reader = round_trip(&samples::shapes(), WriteOptions::new());
+    let bins = |name| reader.distribution(reader.metadata().find_column(name).unwrap(), 0).unwrap();
+    assert_eq!(bins("delta"), None);
+    let prices = bins("decimal").unwrap();
+    let below_half = |bin: &pcof::Bin| {
+        bin.share * ((450.0 - bin.least) / (bin.greatest - bin.least)).clamp(0.0, 1.0)
+    };
+    assert!((prices.iter().map(below_half).sum::<f64>() - 0.5).abs() < 0.1, "{prices:?}");
 }
 
 #[test]
