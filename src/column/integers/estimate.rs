@@ -7,8 +7,8 @@ pub(crate) fn sample_positions(count: usize, size: usize) -> impl ExactSizeItera
     let size = size.min(count);
     let stride = ((count as u64) << 16).checked_div(size as u64).unwrap_or(0);
     (0..size).map(move |number| {
-        let jitter = (scramble(number as u64) >> 40) * (stride >> 16) >> 24;
-        ((number as u64 * stride >> 16) + jitter) as usize
+        let jitter = ((scramble(number as u64) >> 40) * (stride >> 16)) >> 24;
+        (((number as u64 * stride) >> 16) + jitter) as usize
     })
 }
 

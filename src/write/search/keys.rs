@@ -81,7 +81,7 @@ impl<'a> Screen<'a> {
         let mut drawn: Vec<usize> =
             sample_positions(rows, (rows / 8).clamp(2 * PAIRS, DRAWN_ROWS)).collect();
         for at in 1..drawn.len() {
-            drawn.swap(at, ((scramble(at as u64) >> 32) * (at as u64 + 1) >> 32) as usize);
+            drawn.swap(at, (scramble(at as u64) >> 32) as usize % (at + 1));
         }
         let likeness = |pairs: &[(u32, u32)]| {
             block.iter().map(|member| Likeness::new(member, pairs)).collect()
