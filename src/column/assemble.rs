@@ -123,6 +123,10 @@ impl Assembler<'_> {
             }
             List(item) | LargeList(item) | ListView(item) | LargeListView(item) | Map(item, _) => {
                 let (offsets, items) = self.lists(id, item.data_type(), &decoded, &picked)?;
+                // Arrow's validation overlooks this in list views, and its kernels then panic.
+                if !item.is_nullable() && items.null_count() > 0 {
+                    return Err(Error::corrupt("the items have nulls, and may have none").into());
+                }
                 data.buffers(list_buffers(data_type, offsets)).add_child_data(items.to_data())
             }
             Union(fields, mode) => return self.union(id, fields, *mode, &decoded, slots),
@@ -241,7 +245,13 @@ impl Assembler<'_> {
         if firsts.len() > key_limit {
             return Err(Failure::Overflow);
         }
-        Ok((keys, pick(&values, firsts)?))
+        if compares_exactly(value_type) {
+            return Ok((keys, pick(&values, firsts)?));
+        }
+        // Arrow panics on copying an inner dictionary that has more entries than its keys can name.
+        let slot = |at: u32| picked.values.as_ref().map_or(at, |slots| slots[at as usize]);
+        let firsts: Vec<u32> = firsts.into_iter().map(slot).collect();
+        Ok((keys, self.array(id + 1, value_type, decoded.present(), Some(&firsts))?))
     }
 }
 

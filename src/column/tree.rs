@@ -143,6 +143,8 @@ pub(crate) struct Tree {
     pub columns: Vec<Column>,
     /// The column of each top-level field.
     pub roots: Vec<usize>,
+    /// Each path repeats the names above it, so together they can dwarf the schema.
+    path_bytes: usize,
 }
 
 impl Tree {
@@ -166,6 +168,11 @@ impl Tree {
         }
         if id == limits::COLUMNS {
             return refuse(format!("the schema has over {} columns", limits::COLUMNS));
+        }
+        self.path_bytes += path.len();
+        if self.path_bytes > limits::FOOTER_BYTES {
+            let message = format!("the columns' paths take over {} bytes", limits::FOOTER_BYTES);
+            return Err(Error::unsupported(message));
         }
         let Some(storage) = Storage::of(field.data_type()) else {
             return refuse(format!("{} is not a valid Arrow type", field.data_type()));

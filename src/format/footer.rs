@@ -176,6 +176,10 @@ impl Footer {
                 wire.required_features
             )));
         }
+        // Each page takes two bytes or more of every index.
+        if !wire.columns.is_empty() && wire.page_rows.len() as u64 > offset / 2 {
+            return Err(Error::corrupt("the footer lists more pages than the file has room for"));
+        }
         let row_groups = parse_row_groups(&wire)?;
         let index_space = data_end(&row_groups)..offset;
         let unpack = |key: &u32| SortKey::new(*key as usize >> 2, key & 1 != 0, key & 2 != 0);

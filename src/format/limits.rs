@@ -1,7 +1,7 @@
 //! The format's limits. A writer stays within them and a reader refuses whatever exceeds them,
 //! before it allocates.
 
-/// Bytes in the footer, compressed or not.
+/// Bytes in the footer, compressed or not; also in the dotted paths of all columns together.
 pub const FOOTER_BYTES: usize = 1 << 28;
 
 /// Columns in a file, nested ones included.

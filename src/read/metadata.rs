@@ -5,13 +5,13 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use arrow_schema::SchemaRef;
+use arrow_schema::{DataType, SchemaRef};
 use bytes::Bytes;
 
 use super::FileBytes;
-use crate::column::{Column, Statistics, Tree};
+use crate::column::{Column, Statistics, Storage, Tree};
 use crate::format::{
-    Chunk, Footer, Order, Page, RowGroup, SortKey, Summary, parse_index, schema, trailer,
+    Chunk, Encoding, Footer, Order, Page, RowGroup, SortKey, Summary, parse_index, schema, trailer,
 };
 use crate::{Error, Result};
 
@@ -190,6 +190,10 @@ impl Metadata {
             if !predictors.all(|predictor| entry.predictors.binary_search(predictor).is_ok()) {
                 return Err(Error::corrupt("the index names a predictor that the footer does not"));
             }
+            for (number, (chunk, group)) in chunks.iter().zip(self.row_groups()).enumerate() {
+                check_against_column(chunk, &self.columns()[column], group.page_rows())
+                    .map_err(|error| error.in_row_group(number))?;
+            }
             Ok(chunks)
         };
         let chunks = parse().map_err(|error| self.locate(error, column))?;
@@ -292,6 +296,23 @@ fn check_against_schema(footer: &Footer, tree: &Tree) -> Result<Vec<bool>> {
         return Err(Error::corrupt("the footer's columns disagree with its schema or row groups"));
     }
     Ok(is_predictor)
+}
+
+/// Refuses false counts before they size an allocation or answer a query.
+fn check_against_column(chunk: &Chunk, column: &Column, page_rows: &[u32]) -> Result<()> {
+    if chunk.encodings.contains(Encoding::KeptDictionary)
+        && !matches!(column.data_type(), DataType::Dictionary(..))
+    {
+        return Err(Encoding::KeptDictionary.misplaced());
+    }
+    let is_text = matches!(column.storage, Storage::Text { .. });
+    let disagrees = |(page, &rows): (&Page, &u32)| {
+        (column.is_row_aligned() && page.value_count() != u64::from(rows))
+            || (!is_text && page.decoded_size() > 0)
+    };
+    chunk.pages.iter().zip(page_rows).position(disagrees).map_or(Ok(()), |page| {
+        Err(Error::corrupt("the index's counts disagree with the rows or the type").in_page(page))
+    })
 }
 
 impl fmt::Debug for Metadata {

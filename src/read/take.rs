@@ -1,7 +1,7 @@
 //! Puts rows that were read in file order into the order that they were asked for.
 
 use arrow_array::RecordBatch;
-use arrow_schema::DataType;
+use arrow_schema::{DataType, FieldRef};
 use arrow_select::interleave::interleave_record_batch;
 
 use crate::Result;
@@ -25,7 +25,7 @@ pub(crate) fn reorder(batches: &[RecordBatch], row_numbers: &[u64]) -> Result<Ve
     let places: Vec<(usize, usize)> = row_numbers.iter().map(place).collect();
 
     let fields = first.schema_ref().fields();
-    if fields.is_empty() || !fields.iter().all(|field| can_interleave(field.data_type())) {
+    if fields.is_empty() || !fields.iter().all(can_interleave) {
         let stretches = places.chunk_by(|one, next| *next == (one.0, one.1 + 1));
         return Ok(stretches
             .map(|stretch| batches[stretch[0].0].slice(stretch[0].1, stretch.len()))
@@ -39,22 +39,22 @@ pub(crate) fn reorder(batches: &[RecordBatch], row_numbers: &[u64]) -> Result<Ve
 }
 
 /// Joining dictionaries can overflow their keys or lose their order, and runs can overflow their
-/// ends. Arrow's kernel also loses the length of what has no bytes.
-fn can_interleave(data_type: &DataType) -> bool {
+/// ends. Arrow's kernel also loses the length of what has no bytes, and panics on a `Null` field
+/// that is not nullable.
+fn can_interleave(field: &FieldRef) -> bool {
     use DataType::*;
-    match data_type {
+    match field.data_type() {
         Dictionary(..)
         | RunEndEncoded(..)
         | Union(..)
         | FixedSizeBinary(0)
         | FixedSizeList(_, 0) => false,
+        Null => field.is_nullable(),
         List(child) | LargeList(child) | ListView(child) | LargeListView(child) => {
-            can_interleave(child.data_type())
+            can_interleave(child)
         }
-        FixedSizeList(child, _) | Map(child, _) => can_interleave(child.data_type()),
-        Struct(fields) => {
-            !fields.is_empty() && fields.iter().all(|field| can_interleave(field.data_type()))
-        }
+        FixedSizeList(child, _) | Map(child, _) => can_interleave(child),
+        Struct(fields) => !fields.is_empty() && fields.iter().all(can_interleave),
         _ => true,
     }
 }

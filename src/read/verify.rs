@@ -1,7 +1,7 @@
 //! Checks a whole file, a row group at a time, with no I/O of its own.
 
 use std::cmp::Ordering;
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -13,10 +13,10 @@ use crate::column::assemble::Failure;
 use crate::column::bounds;
 use crate::column::membership::Probe;
 use crate::column::shred::Shredded;
-use crate::column::slots::{Slots, child_slots};
+use crate::column::slots::{Slots, for_each_key};
 use crate::format::{Bound, Order, Summary, trailer};
 use crate::write::SortCheck;
-use crate::{Error, Result};
+use crate::{Error, ErrorKind, Result};
 
 pub(crate) struct Verifier {
     metadata: Arc<Metadata>,
@@ -74,9 +74,8 @@ impl Verifier {
         let keep = |error: Error| {
             let error = error.in_file(self.metadata.name());
             // An index that failed to load has been reported as damaged already.
-            if error.kind() != crate::ErrorKind::InvalidArgument
-                && self.reported.insert(error.to_string())
-            {
+            let is_sequel = error.kind() == ErrorKind::InvalidArgument && !self.damage.is_empty();
+            if !is_sequel && self.reported.insert(error.to_string()) {
                 self.damage.push(error);
             }
         };
@@ -102,6 +101,10 @@ impl Verifier {
                 self.require(metadata.merge(column, chunks) == entry.summary, || {
                     metadata.locate(error(), column)
                 });
+                for number in 0..metadata.row_groups().len() {
+                    let statistics = metadata.page_statistics(column, number);
+                    self.note(statistics.map_err(|error| error.in_row_group(number)));
+                }
             }
         }
     }
@@ -160,11 +163,17 @@ fn check_page(
     let count = stored.value_count as usize;
     reader.decode(window, id, count)?;
     let bloom_filter = reader.bloom_filter(id)?;
+    // Entries that no code uses reach a reader of views too.
+    reader.dictionary(id)?;
+    let in_page = |error: Error| reader.locate(error.in_page(page), id);
+    let confirm = |actual: &Summary| match describes(stored, actual, column.order()) {
+        true => Ok(()),
+        false => Err(in_page(Error::corrupt("the statistics disagree with the values"))),
+    };
     let is_dictionary = matches!(column.data_type(), DataType::Dictionary(..));
     if count == 0 || !(column.children().is_empty() || is_dictionary) {
-        return Ok(());
+        return confirm(&Summary { null_count: stored.null_count, ..Summary::default() });
     }
-    let in_page = |error: Error| reader.locate(error.in_page(page), id);
     let (mut actual, mut pending) =
         (Summary::default(), vec![(0..count as u32).collect::<Vec<_>>()]);
     while let Some(slots) = pending.pop() {
@@ -197,10 +206,7 @@ fn check_page(
             }
         }
     }
-    if column.counts_its_nulls() && !describes(stored, &actual, column.order()) {
-        return Err(in_page(Error::corrupt("the statistics disagree with the values")));
-    }
-    Ok(())
+    if column.counts_its_nulls() { confirm(&actual) } else { Ok(()) }
 }
 
 fn is_valid(array: &ArrayRef) -> arrow_array::BooleanArray {
@@ -215,8 +221,13 @@ fn summarize(metadata: &Metadata, id: usize, array: &ArrayRef) -> Result<Summary
         let leaf = tree.values_of(id);
         let shredded = match arrow_array::cast::AsArray::as_any_dictionary_opt(array) {
             Some(dictionary) => {
-                let entries = child_slots(array, &all, &all.present(all.nulls_of(array).as_ref()));
-                Shredded::from_slots(tree, leaf, dictionary.values(), &entries[0])?
+                // Each entry once, since a long one may have many keys.
+                let mut used = BTreeSet::new();
+                for_each_key(array, &all.present(all.nulls_of(array).as_ref()), |key| {
+                    used.insert(key);
+                });
+                let entries = used.into_iter().map(|key| key..key + 1).collect();
+                Shredded::from_slots(tree, leaf, dictionary.values(), &entries)?
             }
             None => Shredded::from_slots(tree, leaf, array, &all)?,
         };

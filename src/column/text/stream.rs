@@ -128,9 +128,13 @@ impl TextStream {
 }
 
 fn zstd_frame<'a>(page: &mut Cursor<'a>, size: usize) -> Result<&'a [u8]> {
+    // A block of four bytes gives at most 128 KiB.
+    const GREATEST_RATIO: usize = 1 << 15;
     let frame = page.sized()?;
     match get_frame_content_size(frame) {
-        Ok(Some(recorded)) if recorded == size as u64 => Ok(frame),
+        Ok(Some(recorded)) if recorded == size as u64 && size / GREATEST_RATIO <= frame.len() => {
+            Ok(frame)
+        }
         _ => Err(Error::corrupt("a zstd frame disagrees with the lengths of its values")),
     }
 }
