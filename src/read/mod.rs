@@ -1,6 +1,8 @@
 //! Reading with no I/O of its own: it names byte ranges, is given them, and yields batches. The
 //! blocking [`Reader`] is a thin loop around that.
 
+#[cfg(test)]
+mod damage_tests;
 mod file_bytes;
 mod metadata;
 mod options;
