@@ -38,8 +38,6 @@ pub struct Location {
     /// What the user calls `path`. It ends in a slash if they said that it is a directory.
     name: String,
     glob: Option<String>,
-    /// The store option of this name, which uploads to here take as their default.
-    pub(super) part_bytes: Option<usize>,
 }
 
 impl Location {
@@ -48,9 +46,7 @@ impl Location {
     /// `*`, `?`, `[...]` and `**` make a glob, except in an HTTP URL and in a local path that
     /// exists. The key in a cloud URL is taken as written, with no percent-decoding.
     pub fn parse(text: &str, options: &StoreOptions) -> Result<Self> {
-        let mut location = Self::parse_with(text, |url| options.build_store(url))?;
-        location.part_bytes = options.number("part_bytes")?;
-        Ok(location)
+        Self::parse_with(text, |url| options.build_store(url))
     }
 
     /// As [`parse`](Self::parse), with the store that `store_for` gives for the URL.
@@ -131,7 +127,7 @@ impl Location {
 
     fn at(root: Url, store: Arc<dyn ObjectStore>, path: Path) -> Self {
         let name = path.to_string();
-        Self { store, root, path, local: None, name, glob: None, part_bytes: None }
+        Self { store, root, path, local: None, name, glob: None }
     }
 
     fn parse_path(text: &str) -> Result<Self> {

@@ -3,6 +3,7 @@
 mod azure;
 mod gcs;
 mod options;
+mod part_size;
 mod profile;
 mod refusal;
 mod remote;
@@ -18,6 +19,7 @@ use object_store::{ClientConfigKey, ObjectStore};
 use url::Url;
 
 pub use options::StoreOptions;
+pub(super) use part_size::part_bytes_of;
 use remote::RemoteStore;
 pub(super) use remote::read_only;
 use settings::Settings;
@@ -49,7 +51,11 @@ impl StoreOptions {
                 )));
             }
         };
-        Ok(Arc::new(RemoteStore::new(store, root, url.query().is_some())))
+        let store = Arc::new(RemoteStore::new(store, root, url.query().is_some())) as _;
+        if let Some(bytes) = self.number("part_bytes")? {
+            part_size::set_part_bytes(&store, bytes);
+        }
+        Ok(store)
     }
 }
 

@@ -137,7 +137,7 @@ impl StoreOptions {
         self.get(key).map_or(Ok(false), |value| parse_flag(key, value))
     }
 
-    pub(in crate::store) fn number(&self, key: &str) -> Result<Option<usize>> {
+    pub(super) fn number(&self, key: &str) -> Result<Option<usize>> {
         let parse = |value: &str| value.parse().map_err(|_| bad_value(key, "a whole number"));
         self.get(key).map(parse).transpose()
     }

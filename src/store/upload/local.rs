@@ -7,10 +7,10 @@ use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
 
-use super::pending::{Pending, Remains, aborted, lock};
-use crate::store::Task;
+use super::pending::{Pending, Remains, aborted};
+use crate::Result;
+use crate::store::task::{Task, lock};
 use crate::write::AtomicFile;
-use crate::{Error, Result};
 
 pub(super) struct LocalUpload {
     slot: Pending<Slot>,
@@ -35,10 +35,6 @@ impl Remains for Slot {
 impl LocalUpload {
     pub(super) async fn create(path: PathBuf) -> Result<Self> {
         Task::blocking(move || {
-            // Renaming onto a device or a pipe would replace it.
-            if path.metadata().is_ok_and(|there| !there.is_file()) {
-                return Err(Error::invalid_argument("not a regular file"));
-            }
             let slot = Pending::new(Slot(Mutex::new(None)))?;
             let mut unpublished = lock(&slot.0);
             let folders = NewFolders::above(&path)?;

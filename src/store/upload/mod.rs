@@ -17,7 +17,7 @@ use remote::RemoteUpload;
 pub use staged::StagedFile;
 
 use super::Location;
-use super::connect::read_only;
+use super::connect::{part_bytes_of, read_only};
 use super::errors::{already_exists, with_remark};
 use crate::{Error, Result};
 
@@ -56,7 +56,8 @@ impl UploadOptions {
         self
     }
 
-    /// The size of each part of a remote upload, from 5 MiB to 5 GiB; 32 MiB by default.
+    /// The size of each part of a remote upload, from 5 MiB to 5 GiB. The default is the store's
+    /// option `part_bytes`, or else 32 MiB.
     ///
     /// A file may have 10,000 parts, and an upload holds five in memory.
     pub fn with_part_bytes(mut self, bytes: usize) -> Self {
@@ -104,7 +105,8 @@ impl Upload {
     /// Begins an upload. Missing local folders are made, and removed again if it is aborted.
     pub async fn create(location: &Location, options: &UploadOptions) -> Result<Self> {
         location.expect_file()?;
-        let part_bytes = options.part_bytes.or(location.part_bytes).unwrap_or(DEFAULT_PART_BYTES);
+        let part_bytes = options.part_bytes.or_else(|| part_bytes_of(location.store()));
+        let part_bytes = part_bytes.unwrap_or(DEFAULT_PART_BYTES);
         let target = if location.is_http() {
             Err(read_only())
         } else if part_bytes < LEAST_PART_BYTES || part_bytes as u64 > MOST_PART_BYTES {

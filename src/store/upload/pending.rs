@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::io;
 use std::ops::Deref;
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex};
 
 use tokio::sync::watch;
 
-use crate::store::Task;
+use crate::store::task::{Task, lock};
 use crate::{Error, Result};
 
 /// What an upload has left in a store so far.
@@ -27,11 +27,6 @@ static REGISTRY: Mutex<Registry> =
 
 /// Each abort that is under way holds a receiver of this channel.
 static ABORTS: LazyLock<watch::Sender<()>> = LazyLock::new(|| watch::Sender::new(()));
-
-/// Locks state that a panic cannot leave half changed.
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 pub(super) fn aborted() -> Error {
     Error::io(io::ErrorKind::Other, "the upload was aborted")

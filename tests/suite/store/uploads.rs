@@ -209,7 +209,7 @@ async fn what_is_not_a_regular_file_is_not_replaced() {
     let folder = tempfile::tempdir().unwrap();
     let socket = folder.path().join("socket");
     std::os::unix::net::UnixListener::bind(&socket).unwrap();
-    for (path, phrase) in [(socket.as_path(), "not a regular file"), (folder.path(), "directory")] {
+    for (path, phrase) in [(socket.as_path(), "device or pipe"), (folder.path(), "directory")] {
         let location = Location::from_path(path).unwrap();
         assert_fails(Upload::create(&location, &UploadOptions::new()).await, &[phrase]);
     }
@@ -220,6 +220,8 @@ async fn part_sizes_that_s3_would_refuse_fail_at_the_start() {
     let server = S3Server::start();
     let options = server.options().with_option("part_bytes", "1000");
     let location = Location::parse(&server.url("a"), &options).unwrap();
+    // This is how SQL makes its locations, and the option must survive it.
+    let location = Location::in_store(location.root(), location.store().clone(), "b".into());
     assert_fails(Upload::create(&location, &UploadOptions::new()).await, &["5 MiB"]);
 }
 
