@@ -9,7 +9,7 @@ use arrow_schema::{DataType, Field, Schema};
 use super::exercise::exercise;
 use super::parts::{Parts, seal, unpack, write};
 use super::specimens::{Stream, read};
-use crate::format::{Bound, Put, schema};
+use crate::format::{Bound, Put, Summary, schema};
 use crate::{Encoding, Error, ErrorKind, ReadOptions, Reader, SortKey, WriteOptions, limits};
 
 const NUMBER: usize = 0;
@@ -181,7 +181,8 @@ fn a_head_or_page_past_a_limit_is_refused_before_it_is_decoded() {
 #[test]
 fn verify_finds_false_statistics() {
     let number = |value: i32| Some(Bound::from_integer(value.into()));
-    let changes: [(usize, &dyn Fn(&mut crate::format::Summary)); 8] = [
+    type Change<'a> = &'a dyn Fn(&mut Summary);
+    let changes: [(usize, Change); 8] = [
         (NUMBER, &|page| page.min = number(2)),
         (NUMBER, &|page| page.min = number(0)),
         (NUMBER, &|page| page.max = number(3)),
