@@ -317,12 +317,30 @@ fn distinct(values: &ArrayRef) -> Result<(Vec<i32>, Vec<u32>)> {
     sorted.sort_by(|&one, &other| compare(one as usize, other as usize));
     let mut groups: Vec<&[u32]> =
         sorted.chunk_by(|&one, &next| compare(one as usize, next as usize).is_eq()).collect();
+    let split;
+    if !compares_exactly(values.data_type()) {
+        split = groups.iter().flat_map(|group| split_unequal(values, group)).collect::<Vec<_>>();
+        groups = split.iter().map(Vec::as_slice).collect();
+    }
     groups.sort_unstable_by_key(|group| group[0]);
     let mut keys = vec![0; values.len()];
     for (key, group) in groups.iter().enumerate() {
         group.iter().for_each(|&at| keys[at as usize] = key as i32);
     }
     Ok((keys, groups.iter().map(|group| group[0]).collect()))
+}
+
+/// Groups positions by Arrow's equality, which is slow but tells all nulls apart.
+fn split_unequal(values: &ArrayRef, positions: &[u32]) -> Vec<Vec<u32>> {
+    let mut groups: Vec<(ArrayData, Vec<u32>)> = Vec::new();
+    for &at in positions {
+        let value = values.slice(at as usize, 1).to_data();
+        match groups.iter_mut().find(|(first, _)| *first == value) {
+            Some((_, group)) => group.push(at),
+            None => groups.push((value, vec![at])),
+        }
+    }
+    groups.into_iter().map(|(_, group)| group).collect()
 }
 
 /// The end and the value of each run.

@@ -107,3 +107,16 @@ fn a_key_to_a_null_entry_suits_a_field_that_is_not_nullable() {
         WriteOptions::new(),
     );
 }
+
+#[test]
+fn a_null_inner_key_stays_apart_from_a_key_to_a_null_entry() {
+    let nested = |inner_keys: Vec<Option<i8>>| {
+        let inner = DictionaryArray::new(
+            Int8Array::from(inner_keys),
+            Arc::new(Int32Array::from(vec![None])),
+        );
+        column(DictionaryArray::new(Int8Array::from(vec![0; 100]), Arc::new(inner)))
+    };
+    let batches = [nested(vec![None]), nested(vec![Some(0)])];
+    round_trip_with(&batches[0].schema(), &batches, WriteOptions::new());
+}
