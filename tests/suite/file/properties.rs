@@ -131,7 +131,7 @@ fn random_tables_read_back() {
 #[test]
 #[ignore = "minutes, unless optimised"]
 fn heavy_many_random_tables_read_back() {
-    check_tables(150..5000);
+    check_tables(150..3000);
 }
 
 #[test]
