@@ -62,7 +62,8 @@ impl Shredded {
         slots: &Slots,
     ) -> Result<Self> {
         let mut buffer = ColumnBuffer::new(tree, column);
-        buffer.append(tree, array, slots, None)?;
+        // Its nulls may come from a struct above it, so they are excused.
+        buffer.append(tree, array, slots, slots.nulls_of(array).as_ref())?;
         buffer.end_page();
         Ok(buffer.done)
     }
@@ -132,6 +133,11 @@ impl ColumnBuffer {
             DataType::Union(..) | DataType::RunEndEncoded(..) => None,
             _ => NullBuffer::union(slots.nulls_of(array).as_ref(), above),
         };
+        // Arrays that came over the C interface have not been checked for this.
+        let null_count = |nulls: Option<&NullBuffer>| nulls.map_or(0, NullBuffer::null_count);
+        if null_count(nulls.as_ref()) > null_count(above) && !tree.allows_nulls(self.column) {
+            return Err(forbidden_nulls().in_column(column.path()));
+        }
         let present = slots.present(nulls.as_ref());
         let is_dictionary = matches!(array.data_type(), DataType::Dictionary(..));
         if is_dictionary && !self.is_expanded {
@@ -160,6 +166,21 @@ impl ColumnBuffer {
         (self.children.iter_mut().zip(child_arrays(array)).zip(child_slots)).try_for_each(
             |((child, array), slots)| child.append(tree, &array, &slots, above.as_ref()),
         )
+    }
+
+    /// Makes room for `factor` times what it holds.
+    pub fn reserve(&mut self, factor: f64) {
+        fn reserve<T>(values: &mut Vec<T>, factor: f64) {
+            values.reserve_exact((values.len() as f64 * (factor - 1.0)) as usize);
+        }
+        match &mut self.done.values {
+            Values::Lanes(lanes) => by_lane!(lanes, lanes => reserve(lanes, factor)),
+            Values::Text(strings) => {
+                reserve(&mut strings.offsets, factor);
+                reserve(&mut strings.data, factor);
+            }
+        }
+        self.children.iter_mut().for_each(|child| child.reserve(factor));
     }
 
     pub fn end_page(&mut self) {
@@ -239,6 +260,10 @@ pub(crate) fn common_dictionary(one: &ArrayRef, other: &ArrayRef) -> Option<Arra
     let (short, long) = if one.len() <= other.len() { (one, other) } else { (other, one) };
     let (start, short) = (long.slice(0, short.len()).to_data(), short.to_data());
     (start.ptr_eq(&short) || start == short).then(|| long.clone())
+}
+
+pub(crate) fn forbidden_nulls() -> Error {
+    Error::invalid_argument("the batch has nulls, and the schema allows none")
 }
 
 fn too_large(column: &Column, limit: usize, unit: &str) -> Error {

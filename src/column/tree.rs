@@ -230,6 +230,15 @@ impl Tree {
         }
     }
 
+    /// Whether Arrow lets the column have nulls where the column above it has a value.
+    pub fn allows_nulls(&self, column: usize) -> bool {
+        let column = &self.columns[column];
+        let above = column.parent.map(|parent| self.columns[parent].data_type());
+        column.field.is_nullable()
+            || column.data_type().is_null()
+            || matches!(above, Some(DataType::Union(..) | DataType::RunEndEncoded(..)))
+    }
+
     /// The column that holds `column`'s values: a dictionary's child, or else itself.
     pub fn values_of(&self, column: usize) -> usize {
         match self.columns[column].data_type() {

@@ -24,6 +24,7 @@ pub(super) struct RowGroupBuffer {
     page_rows: Vec<u32>,
     rows_in_page: usize,
     rows: usize,
+    has_reserved: bool,
     /// Each column that is an ordered dictionary, and the entries that this row group's keys share.
     ordered_dictionaries: Vec<(usize, Option<ArrayRef>)>,
 }
@@ -51,6 +52,7 @@ impl RowGroupBuffer {
             page_rows: Vec::new(),
             rows_in_page: 0,
             rows: 0,
+            has_reserved: false,
             ordered_dictionaries: (0..tree.columns.len())
                 .filter(is_ordered)
                 .map(|id| (id, None))
@@ -115,6 +117,7 @@ impl RowGroupBuffer {
             rows.start += count;
             self.rows += count;
             self.rows_in_page += count;
+            self.reserve(options);
             if self.rows_in_page == options.page_rows {
                 self.end_page();
             }
@@ -130,6 +133,23 @@ impl RowGroupBuffer {
         let mut columns = Vec::with_capacity(tree.columns.len());
         self.fields.into_iter().try_for_each(|field| field.column.finish(tree, &mut columns))?;
         Ok((self.page_rows, columns))
+    }
+
+    /// Sizes the buffers for a full row group, once enough rows have come to tell how large that is.
+    /// Left to double, thousands of them would take and scatter several times the budget.
+    fn reserve(&mut self, options: &WriteOptions) {
+        if self.has_reserved {
+            return;
+        }
+        let bytes = || self.fields.iter().map(|field| field.bytes as f64);
+        let factor = (options.row_group_rows as f64 / self.rows as f64)
+            .min(options.row_group_bytes as f64 / bytes().sum::<f64>())
+            .min(COLUMN_BYTES as f64 / bytes().fold(0.0, f64::max));
+        self.has_reserved = factor <= 32.0;
+        if self.has_reserved {
+            // A little more, since text varies.
+            self.fields.iter_mut().for_each(|field| field.column.reserve(factor * 1.05));
+        }
     }
 
     fn room(&self, added: &[usize], options: &WriteOptions) -> Room {

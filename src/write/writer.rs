@@ -10,6 +10,7 @@ use super::buffer::RowGroupBuffer;
 use super::row_group::RowGroupEncoder;
 use super::{SortCheck, WriteOptions};
 use crate::codec::Header;
+use crate::column::shred::forbidden_nulls;
 use crate::column::{Tree, is_same_type};
 use crate::format::{ColumnEntry, Footer, Order, Region, RowGroup, schema, trailer};
 use crate::threads::Threads;
@@ -237,7 +238,7 @@ impl<W: Write> Writer<W> {
                     field.data_type()
                 )
             } else if !field.is_nullable() && array.null_count() > 0 {
-                "the batch has nulls, and the schema allows none".into()
+                return Err(forbidden_nulls().in_column(field.name()));
             } else {
                 continue;
             };

@@ -108,6 +108,18 @@ fn nulls_that_a_nested_field_forbids_are_refused() {
 }
 
 #[test]
+fn forbidden_nulls_are_refused_even_where_arrow_did_not_check() {
+    let item = Arc::new(Field::new("item", DataType::Int32, false));
+    let unchecked = arrow_data::ArrayData::builder(DataType::ListView(item))
+        .len(1)
+        .buffers(vec![vec![0].into(), vec![1].into()])
+        .add_child_data(Int32Array::from(vec![None]).into_data());
+    let batch = column(ListViewArray::from(unchecked.build().unwrap()));
+    let mut writer = Writer::new(Vec::new(), batch.schema(), WriteOptions::new()).unwrap();
+    assert_eq!(writer.write(&batch).unwrap_err().column(), Some("x.item"));
+}
+
+#[test]
 fn a_writer_whose_sink_failed_cannot_finish() {
     let batch =
         column(Int64Array::from_iter_values((0..100).map(|seed| Random(seed).next() as i64)));
