@@ -98,9 +98,19 @@ pub(super) fn combine<'a>(
 
 /// Marks the bounds as estimates; see [`super::rules`].
 pub(super) fn with_inexact_bounds(mut statistics: Statistics) -> Statistics {
+    // The planner fails if it cannot negate a bound.
+    let estimate = |bound: &mut Precision<ScalarValue>| {
+        let is_least = |value: &ScalarValue| {
+            ScalarValue::min(&value.data_type()).is_some_and(|least| least == *value)
+        };
+        *bound = match std::mem::take(bound) {
+            bound if bound.get_value().is_some_and(is_least) => Precision::Absent,
+            bound => bound.to_inexact(),
+        };
+    };
     for column in &mut statistics.column_statistics {
-        column.min_value = std::mem::take(&mut column.min_value).to_inexact();
-        column.max_value = std::mem::take(&mut column.max_value).to_inexact();
+        estimate(&mut column.min_value);
+        estimate(&mut column.max_value);
         column.distinct_count = column.distinct_count.to_inexact();
     }
     statistics

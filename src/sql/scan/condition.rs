@@ -4,19 +4,20 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
-use arrow_array::RecordBatch;
+use arrow_array::{ArrayRef, RecordBatch};
 use arrow_buffer::BooleanBuffer;
-use datafusion::common::Result;
 use datafusion::common::cast::as_boolean_array;
 use datafusion::common::tree_node::TreeNode;
+use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::Operator;
 use datafusion::physical_expr::expressions::{
-    BinaryExpr, Column, DynamicFilterPhysicalExpr, InListExpr, IsNotNullExpr, IsNullExpr, LikeExpr,
-    Literal, NotExpr, TryCastExpr,
+    BinaryExpr, CaseExpr, Column, DynamicFilterPhysicalExpr, InListExpr, IsNotNullExpr, IsNullExpr,
+    LikeExpr, Literal, NotExpr, TryCastExpr,
 };
 use datafusion::physical_expr::{PhysicalExpr, split_conjunction};
 
-use super::inputs::{Binder, Bound};
+use super::inputs::{Binder, Bound, batch_of};
+use super::integers::IntegerVerdicts;
 use crate::Metadata;
 use crate::sql::ExprRef;
 use crate::sql::prune::{Outcomes, Test, Zeros, value_type};
@@ -24,9 +25,11 @@ use crate::sql::prune::{Outcomes, Test, Zeros, value_type};
 /// A dynamic filter is tried on this many rows before its record counts.
 const TRIAL_ROWS: u64 = 16_384;
 /// A dynamic filter that passes more of its rows than this costs more than it saves.
-const USEFUL_PASS_RATE: f64 = 0.5;
+const USEFUL_PASS_RATE: f64 = 0.75;
 /// A dynamic filter that was dropped gets another trial after this many rows.
 const RETRIAL_ROWS: u64 = 1 << 20;
+/// A join's filter with no more branches than this is evaluated without routing rows to them.
+const FEW_PARTITIONS: usize = 4;
 
 /// What a condition is for.
 #[derive(Clone, Copy, PartialEq)]
@@ -48,6 +51,7 @@ pub struct Condition {
     pub can_fail: bool,
     /// It costs less to evaluate on every row than to pick out some rows first.
     pub is_cheap: bool,
+    verdicts: Option<IntegerVerdicts>,
     row_group_outcomes: OnceLock<Vec<Outcomes>>,
     rows_seen: AtomicU64,
     rows_passed: AtomicU64,
@@ -56,7 +60,7 @@ pub struct Condition {
 }
 
 impl Condition {
-    fn new(bound: Bound, required: bool) -> Result<Self> {
+    fn new(bound: Bound, metadata: &Metadata, required: bool) -> Result<Self> {
         let expr = &bound.exprs[0];
         let types = || bound.schema.fields().iter().map(|field| field.data_type());
         // Sorts and joins tell -0.0 from 0.0 in places where the filters they hand down do not.
@@ -67,12 +71,19 @@ impl Condition {
             }
             false => (Role::Optional, Zeros::MayDiffer),
         };
+        let is_cheap =
+            types().all(|of| of.is_primitive()) && !expr.exists(|node| Ok(!is_comparison(node)))?;
+        let mut verdicts = None;
+        if !is_cheap && types().len() == 1 && types().all(IntegerVerdicts::suits) {
+            let bounds = bound.bounds(|column| metadata.file_statistics(column))?;
+            verdicts = IntegerVerdicts::new(&bounds[0], metadata.row_count());
+        }
         Ok(Self {
             test: Test::new(expr, &bound.schema, zeros),
             role,
             can_fail: required && expr.exists(|node| Ok(!never_fails(node)))?,
-            is_cheap: types().all(|of| of.is_primitive())
-                && !expr.exists(|node| Ok(!is_comparison(node)))?,
+            is_cheap,
+            verdicts,
             bound,
             row_group_outcomes: OnceLock::new(),
             rows_seen: AtomicU64::new(0),
@@ -115,6 +126,17 @@ impl Condition {
 
     /// The rows of a batch of its inputs for which it is TRUE.
     pub fn evaluate(&self, inputs: &RecordBatch) -> Result<BooleanBuffer> {
+        let evaluate = |values: ArrayRef| {
+            let count = values.len();
+            self.evaluate_each(&batch_of(&self.bound.schema, vec![values], count)?)
+        };
+        let known = self.verdicts.as_ref().and_then(|verdicts| {
+            verdicts.look_up(inputs.column(0), self.rows_seen.load(Relaxed), &evaluate)
+        });
+        known.map_or_else(|| self.evaluate_each(inputs), Ok)
+    }
+
+    fn evaluate_each(&self, inputs: &RecordBatch) -> Result<BooleanBuffer> {
         let result = self.bound.exprs[0].evaluate(inputs)?.into_array(inputs.num_rows())?;
         let result = arrow_cast::cast(&result, &arrow_schema::DataType::Boolean)?;
         let (values, nulls) = as_boolean_array(&result)?.clone().into_parts();
@@ -208,7 +230,11 @@ impl Filter {
             if is_dynamic(filter) {
                 dynamic.push(Dynamic { source, generation: None, conditions: Vec::new() });
             } else {
-                required.push(Arc::new(Condition::new(binder.bind(vec![source])?, true)?));
+                required.push(Arc::new(Condition::new(
+                    binder.bind(vec![source])?,
+                    &binder.metadata,
+                    true,
+                )?));
             }
         }
         let dynamic = Mutex::new((dynamic, required.as_slice().into()));
@@ -243,14 +269,29 @@ impl Filter {
     fn optional_conditions(&self, snapshot: &ExprRef) -> Result<Vec<Arc<Condition>>> {
         let mut conditions = Vec::new();
         for conjunct in split_conjunction(snapshot) {
-            let bound = self.binder.bind(vec![Arc::clone(conjunct)])?;
+            let bound = self.binder.bind(vec![without_routing(conjunct)])?;
             let mut columns = bound.projection.columns().iter();
             if columns.all(|column| self.output_columns.contains(column)) {
-                conditions.push(Arc::new(Condition::new(bound, false)?));
+                conditions.push(Arc::new(Condition::new(bound, &self.binder.metadata, false)?));
             }
         }
         Ok(conditions)
     }
+}
+
+/// A partitioned join's filter routes each row to its partition's test. With few partitions it is
+/// cheaper to try them all, and letting more rows through does no harm.
+fn without_routing(filter: &ExprRef) -> ExprRef {
+    let case = filter.downcast_ref::<CaseExpr>();
+    let Some(case) = case.filter(|case| case.when_then_expr().len() <= FEW_PARTITIONS) else {
+        return Arc::clone(filter);
+    };
+    let can_pass = |branch: &&ExprRef| {
+        branch.downcast_ref::<Literal>().is_none_or(|it| *it.value() != ScalarValue::from(false))
+    };
+    let branches = case.when_then_expr().iter().map(|(_, then)| then).chain(case.else_expr());
+    let either = |a, b| Arc::new(BinaryExpr::new(a, Operator::Or, b)) as ExprRef;
+    branches.filter(can_pass).cloned().reduce(either).unwrap_or_else(|| Arc::clone(filter))
 }
 
 pub fn is_dynamic(filter: &ExprRef) -> bool {

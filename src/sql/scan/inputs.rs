@@ -106,7 +106,7 @@ fn follow<'a>(fields: &'a Fields, names: &[String]) -> (Vec<usize>, Option<&'a F
 
 /// Binds expressions to one file.
 pub struct Binder {
-    metadata: Arc<Metadata>,
+    pub metadata: Arc<Metadata>,
     path: String,
     schema: SchemaRef,
     partition_values: HashMap<String, ScalarValue>,

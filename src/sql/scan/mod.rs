@@ -4,6 +4,7 @@ mod check;
 mod condition;
 mod file_scan;
 mod inputs;
+mod integers;
 mod metrics;
 mod schedule;
 mod slice;
@@ -24,9 +25,9 @@ use futures::{FutureExt, StreamExt};
 use object_store::ObjectStore;
 use url::Url;
 
-use super::PcofSource;
 use super::cache::OpenFile;
 use super::prune::{Bounds, Test, Zeros};
+use super::{ExprRef, PcofSource};
 use crate::store::{Fetcher, Location};
 pub(super) use condition::is_dynamic;
 use condition::{Filter, snapshot};
@@ -40,6 +41,7 @@ use stream::ScanStream;
 #[derive(Clone)]
 pub(super) struct Opener {
     source: Arc<PcofSource>,
+    filters: Arc<[ExprRef]>,
     root: Url,
     store: Arc<dyn ObjectStore>,
     output_schema: SchemaRef,
@@ -55,8 +57,11 @@ impl Opener {
         config: &FileScanConfig,
         partition: usize,
     ) -> Result<Self> {
+        // A dynamic filter comes from above the limit, and must not decide which rows reach it.
+        let applies = |filter: &&ExprRef| config.limit.is_none() || !is_dynamic(filter);
         Ok(Self {
             source: Arc::new(source.clone()),
+            filters: source.filters().iter().filter(applies).cloned().collect(),
             root,
             store,
             output_schema: config.projected_schema()?,
@@ -67,7 +72,7 @@ impl Opener {
     }
 
     async fn scan(self, file: PartitionedFile) -> Result<BoxStream<'static, Result<RecordBatch>>> {
-        let Self { source, metrics, .. } = &self;
+        let Self { source, filters, metrics, .. } = &self;
         // An adapter may give a column another meaning than the one the plan's statistics assume.
         if self.adapter.is_none() && !self.planned_statistics_allow(&file)? {
             metrics.files.add_pruned(1);
@@ -83,17 +88,16 @@ impl Opener {
         let table = source.table_schema();
         let binder = Binder::new(metadata.clone(), &file, table, self.adapter.as_ref())?;
         let output = binder.bind(source.output().expr_iter().collect())?;
-        // Reordering pays only by tightening a top-k's filter, and under a limit it would change
-        // which rows come out.
+        // Reordering pays only by tightening a top-k's filter.
         let top_k = source
             .sort_hint()
-            .filter(|_| self.limit.is_none() && source.filters().iter().any(is_dynamic))
+            .filter(|_| filters.iter().any(is_dynamic))
             .map(|hint| binder.bind(vec![hint.expr.clone()]).map(|key| (key, hint.options)))
             .transpose()?
             .filter(|(key, _)| key.column(0).is_some());
         let scan = Arc::new(FileScan {
             file: opened,
-            filter: Filter::new(binder, source.filters(), &output)?,
+            filter: Filter::new(binder, filters, &output)?,
             output,
             output_schema: self.output_schema.clone(),
             batch_rows: source.batch_rows(),
@@ -122,7 +126,7 @@ impl Opener {
                 (Some((key, order)), _) => {
                     schedule::best_first(&mut slices, &metadata, key, *order)?;
                 }
-                (_, Some(limit)) if source.filters().is_empty() => {
+                (_, Some(limit)) if filters.is_empty() => {
                     schedule::cut_to_limit(&mut slices, &metadata, limit);
                 }
                 (_, Some(_)) => schedule::start_small(&mut slices),
@@ -130,7 +134,7 @@ impl Opener {
             }
         }
         scan.count_bytes();
-        let cautious = top_k.is_some() || self.limit.is_some() && !source.filters().is_empty();
+        let cautious = top_k.is_some() || self.limit.is_some() && !filters.is_empty();
         Ok(ScanStream::start(scan, slices, cautious))
     }
 
@@ -138,7 +142,7 @@ impl Opener {
     fn planned_statistics_allow(&self, file: &PartitionedFile) -> Result<bool> {
         let Some(statistics) = &file.statistics else { return Ok(true) };
         let table = self.source.table_schema().table_schema();
-        let filters = self.source.filters().iter().map(snapshot).collect::<Result<Vec<_>>>()?;
+        let filters = self.filters.iter().map(snapshot).collect::<Result<Vec<_>>>()?;
         let flat = flatten(filters, table)?;
         let bounds = |input: &Input| {
             let Input::Field(names) = input else { return None };

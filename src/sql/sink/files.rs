@@ -11,7 +11,7 @@ use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
 
 use super::PcofSink;
-use crate::store::{AsyncWriter, Location, StagedFile};
+use crate::store::{AsyncWriter, Location, StagedFile, Upload, UploadOptions};
 
 /// A partition's rows wait until they come to this much, so that small ones hold no open file.
 const WAITING_BYTES: usize = 4 << 20;
@@ -136,7 +136,11 @@ impl<'a> Files<'a> {
             Some(writer) => writer,
             None => {
                 let (schema, options) = (self.sink.file_schema.clone(), self.sink.options.clone());
-                AsyncWriter::create(&self.next_location(folders), schema, options).await?
+                // Files known to be new are withdrawn if a later one cannot be published.
+                let replaces =
+                    UploadOptions::new().with_overwrite(self.sink.destination.is_single_file);
+                let upload = Upload::create(&self.next_location(folders), &replaces).await?;
+                AsyncWriter::new(upload, schema, options)?
             }
         };
         part.waiting_bytes = 0;

@@ -125,6 +125,7 @@ async fn casts_that_lose_order_do_not_prune() {
     lab.expect_count("CAST(x AS INT) = 5", 2).await;
     let lab = column(ints([i64::MIN, -5, 5]), pages(8)).await;
     lab.expect_count("TRY_CAST(x AS INT) IS NULL", 1).await;
+    lab.expect_count("-x > 0", 1).await;
 }
 
 #[tokio::test]

@@ -208,3 +208,19 @@ async fn shared_data_one_day_of_flights_skips_most_pages() {
     assert!(run.rows.len() > 10_000);
     assert!(run.metric("page_index_pages_pruned") > 19 * run.pages_read());
 }
+
+#[tokio::test]
+async fn conditions_on_repeated_integers_give_every_row_its_own_verdict() {
+    let lab = Lab::with_partitions(2);
+    let rows = batch([
+        ("narrow", ints((0..6000).map(|row| scatter(row) % 40))),
+        ("gaps", ints((0..6000).map(|row| (row % 900 > 0).then_some(1 + row % 4 * 2)))),
+        ("row", ints(0..6000)),
+    ]);
+    lab.table("t", &[rows], pages(200).with_row_group_rows(400)).await;
+    // No row of `gaps` is 4, though its range holds that value.
+    for predicate in ["narrow % 7 = -3", "12 / (gaps - 4) > 0", "gaps % 2 IS NULL"] {
+        let run = lab.agrees(&format!("SELECT row FROM t WHERE {predicate}")).await;
+        assert!(!run.rows.is_empty());
+    }
+}

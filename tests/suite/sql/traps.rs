@@ -149,3 +149,14 @@ async fn a_join_on_a_dictionary_of_integers_runs() {
     lab.table("t", &[batch([("k", cast(ints([1, 2, 2]), dictionary))])], pages(8)).await;
     lab.expect("SELECT count(*) FROM t a JOIN t b ON a.k = b.k", &["5"]).await;
 }
+
+#[tokio::test]
+async fn a_dynamic_filter_above_a_limit_does_not_change_which_rows_pass_it() {
+    let lab = Lab::new();
+    let scores = ints((0..100).map(|k| if k < 50 { 50 - k } else { k + 100 }));
+    lab.table("t", &[batch([("k", ints(0..100)), ("v", scores)])], grid(5, 5)).await;
+    lab.table("few", &[batch([("k", ints([3, 60]))])], pages(8)).await;
+    let first = "(SELECT * FROM t LIMIT 20) t";
+    lab.expect(&format!("SELECT k FROM {first} ORDER BY v DESC LIMIT 2"), &["0", "1"]).await;
+    lab.expect(&format!("SELECT v FROM few JOIN {first} USING (k)"), &["47"]).await;
+}
