@@ -197,8 +197,7 @@ pub async fn create(lab: &Lab, rng: &mut StdRng) -> Vec<Column> {
         let preset = [Preset::Fast, Preset::Default, Preset::Small].choose(rng).unwrap();
         let mut options =
             grid(rng.random_range(1..12), rng.random_range(12..90)).with_preset(*preset);
-        if let Some(key) = key.clone().filter(|key| is_sortable(file.column(key.field).data_type()))
-        {
+        if let Some(key) = key.filter(|key| is_sortable(file.column(key.field).data_type())) {
             options = options.with_sort_order(vec![key]);
         } else if number > 0 && rng.random_bool(0.4) {
             file = evolve(rng, &file);
