@@ -112,7 +112,7 @@ impl<L: Lane> Stream<L> {
             Self::Dictionary { entries, codes } => {
                 let codes = codes.decode(pages, counts)?;
                 check_codes(&codes, entries.len())?;
-                Ok(codes.iter().map(|&code| entries[code as usize]).collect())
+                Ok(gather(entries, &codes))
             }
         }
     }
@@ -166,6 +166,12 @@ pub(crate) fn check_codes(codes: &[i32], entries: usize) -> Result<()> {
     Ok(())
 }
 
+/// The codes must be checked. Clamping them leaves the loop without a branch, so it unrolls.
+fn gather<L: Lane>(entries: &[L], codes: &[i32]) -> Vec<L> {
+    let Some(last) = entries.len().checked_sub(1) else { return Vec::new() };
+    codes.iter().map(move |&code| entries[(code as u32 as usize).min(last)]).collect()
+}
+
 fn inner_counts(pages: &mut Pages, counts: &[usize], what: &str) -> Result<Vec<usize>> {
     let inner = |(page, &count): (&mut Cursor, &usize)| match count {
         0 => Ok(0),
@@ -192,14 +198,15 @@ fn expand_runs<L: Lane>(values: &[L], lengths: &[i32], total: usize) -> Vec<L> {
     // Whole blocks may overshoot a run, so that most runs take no unpredictable branch.
     const BLOCK: usize = 32;
     let mut out = vec![L::default(); total + BLOCK];
+    let slots = out.as_mut_slice();
     with_best_features(
         #[inline(always)]
-        || {
+        move || {
             let mut start = 0;
             for (&value, &length) in values.iter().zip(lengths) {
                 let end = start + length as usize;
                 loop {
-                    out[start..start + BLOCK].fill(value);
+                    slots[start..start + BLOCK].fill(value);
                     start += BLOCK;
                     if start >= end {
                         break;

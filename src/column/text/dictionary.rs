@@ -176,7 +176,8 @@ impl Dictionary {
                 let (last_start, mut end) = (out.len().checked_sub(BLOCK)?, 0);
                 for (code, with) in codes {
                     let block = blocks.get(code as usize).filter(|_| end <= last_start)?;
-                    *out[end..].first_chunk_mut()? = *block;
+                    // Not an assignment, which the compiler splits around the length byte.
+                    out[end..][..BLOCK].copy_from_slice(block);
                     end += usize::from(block[BLOCK - 1]);
                     ended(with, end);
                 }
