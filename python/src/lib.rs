@@ -1,1 +1,34 @@
-//! The Python package.
+//! `pcof._pcof`: the calls into the pcof crate that the Python package is built on.
+//!
+//! `pcof/_pcof.pyi` describes them.
+
+mod batches;
+mod condition;
+mod errors;
+mod file;
+mod import;
+mod location;
+mod provider;
+mod runtime;
+mod table;
+mod writer;
+
+use pyo3::prelude::*;
+
+/// The system allocator returns large buffers at once, so each read would fault them in anew.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+#[pymodule]
+fn _pcof(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add("DATAFUSION_VERSION", pcof::datafusion::DATAFUSION_VERSION)?;
+    module.add("CorruptFileError", module.py().get_type::<errors::CorruptFileError>())?;
+    module.add_class::<batches::Batches>()?;
+    module.add_class::<condition::Condition>()?;
+    module.add_class::<file::File>()?;
+    module.add_class::<table::Table>()?;
+    module.add_class::<writer::Writer>()?;
+    module.add_function(wrap_pyfunction!(condition::keep_rows, module)?)?;
+    module.add_function(wrap_pyfunction!(condition::ipc_metadata, module)?)
+}

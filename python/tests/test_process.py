@@ -1,0 +1,99 @@
+"""The GIL, signals, forks and imports."""
+
+import signal
+import socket
+import subprocess
+import sys
+import textwrap
+import threading
+
+import pyarrow as pa
+import pytest
+
+import pcof
+
+
+def python(code, *arguments):
+    command = [sys.executable, "-c", textwrap.dedent(code), *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+def finish(process):
+    try:
+        return process.communicate(timeout=120)
+    finally:
+        process.kill()
+
+
+def test_waiting_releases_the_gil_and_is_interrupted():
+    """The server never answers, and only a thread that gets the GIL can send the signal."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        connections = []
+
+        def interrupt():
+            connections.append(server.accept()[0])
+            signal.raise_signal(signal.SIGINT)
+
+        def read():
+            url = f"http://127.0.0.1:{server.getsockname()[1]}/a.pcof"
+            pcof.read_table(url, storage_options={"max_retries": 0})
+
+        threading.Thread(target=interrupt, daemon=True).start()
+        with pytest.raises(KeyboardInterrupt) as interrupted:
+            read()
+        assert interrupted.value.__context__ is None
+        connections[0].close()
+
+
+def test_ctrl_c_ends_one_long_write_and_leaves_nothing(path):
+    code = """
+        import os, signal, sys, threading, time, pyarrow as pa, pcof
+        def interrupt():
+            while not os.listdir(sys.argv[1]):
+                time.sleep(0.01)
+            time.sleep(0.3)
+            signal.raise_signal(signal.SIGINT)
+        endless = pa.record_batch({"x": pa.Array.from_buffers(pa.null(), 2**44, [None])})
+        threading.Thread(target=interrupt, daemon=True).start()
+        pcof.write_table(endless, sys.argv[1] + "/a.pcof")
+    """
+    _, errors = finish(python(code, path.parent))
+    assert "KeyboardInterrupt" in errors
+    assert not list(path.parent.iterdir())
+
+
+def test_a_forked_child_reads_and_writes(path):
+    code = """
+        import os, sys, pyarrow as pa, pcof
+        def round_trip():
+            pcof.write_table(pa.table({"x": range(99)}), sys.argv[1], page_rows=9)
+            return len(pcof.read_table(sys.argv[1])) + pcof.dataset(sys.argv[1]).count_rows()
+        round_trip()
+        if os.fork() == 0:
+            print(round_trip(), flush=True)
+            os._exit(0)
+        os.wait()
+    """
+    assert finish(python(code, path))[0] == "198\n"
+
+
+def test_only_pyarrow_is_needed(path):
+    code = """
+        import sys
+        class Absent:
+            def find_spec(self, name, *_):
+                if name in ("polars", "duckdb", "pandas", "datafusion", "typing_extensions"):
+                    raise ModuleNotFoundError(name)
+        sys.meta_path.insert(0, Absent())
+        import pyarrow as pa, pcof
+        pcof.write_table(pa.table({"x": [1, 2]}), sys.argv[1])
+        print(pcof.read_table(sys.argv[1], filters=[("x", ">", 1)]).to_pydict())
+    """
+    assert finish(python(code, path)) == ("{'x': [2]}\n", "")
+
+
+def test_reading_copies_nothing_into_pyarrow(path):
+    pcof.write_table(pa.table({"x": range(50_000)}), path, preset="fast")
+    before = pa.total_allocated_bytes()
+    table = pcof.read_table(path)
+    assert pa.total_allocated_bytes() - before < table.nbytes / 100

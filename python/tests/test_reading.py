@@ -1,0 +1,147 @@
+import numpy as np
+import pyarrow as pa
+import pyarrow.dataset as ds
+import pytest
+
+import pcof
+
+TABLE = pa.table(
+    {
+        "id": range(1000),
+        "s": [{"x": i, "y": str(i), "z": -i} for i in range(1000)],
+        "a.b": [str(i) for i in range(1000)],
+    }
+)
+
+
+@pytest.fixture(scope="module", params=["file", "directory", "glob"])
+def where(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("table")
+    if request.param == "file":
+        pcof.write_table(TABLE, folder / "all.pcof", page_rows=50, row_group_rows=200)
+        return folder / "all.pcof"
+    for part in range(5):
+        rows = TABLE.slice(part * 200, 200)
+        pcof.write_table(rows, folder / f"{part}.pcof", page_rows=20, row_group_rows=60)
+    (folder / "notes.txt").write_text("not a table")
+    return folder if request.param == "directory" else f"{folder}/*.pcof"
+
+
+@pytest.fixture(params=[1, 7])
+def cpu_count(request):
+    before = pa.cpu_count()
+    pa.set_cpu_count(request.param)
+    yield
+    pa.set_cpu_count(before)
+
+
+@pytest.mark.usefixtures("cpu_count")
+def test_rows_come_in_order(where):
+    assert pcof.read_table(where) == TABLE
+    assert pcof.read_table(where, filters=[("id", ">=", 130)]) == TABLE.slice(130)
+
+
+def test_what_a_reader_tells(where):
+    reader = pcof.open(where)
+    assert (reader.schema, reader.num_rows, reader.metadata) == (TABLE.schema, 1000, {})
+    assert pa.schema(reader) == TABLE.schema
+
+
+@pytest.mark.parametrize("filters", [None, [("id", ">=", 0)]])
+def test_columns(where, filters):
+    def read(columns):
+        return pcof.read_table(where, columns, filters)
+
+    assert read(["a.b", "id"]) == TABLE.select(["a.b", "id"])
+    assert read([]).shape == (1000, 0)
+    assert read(["s.z", "s.x"])["s"].to_pylist() == [{"x": i, "z": -i} for i in range(1000)]
+    assert read(["s.z", "s"]) == TABLE.select(["s"])
+    with pytest.raises(ValueError, match="nope"):
+        read(["nope"])
+    with pytest.raises(TypeError, match="list"):
+        read("id")
+
+
+def test_iter_batches(where):
+    batches = list(pcof.open(where).iter_batches(30, columns=["id"]))
+    assert max(map(len, batches)) <= 30
+    assert pa.Table.from_batches(batches) == TABLE.select(["id"])
+    with pytest.raises(ValueError, match="batch_size"):
+        pcof.open(where).iter_batches(0)
+
+
+def test_take(where):
+    reader, rows = pcof.open(where), [999, 0, 200, 199, 0]
+    for form in [rows, np.array(rows), pa.array(rows)]:
+        assert reader.take(form) == TABLE.take(rows)
+    assert reader.take([5], columns=["id"]).to_pydict() == {"id": [5]}
+    assert reader.take([]) == TABLE.slice(0, 0)
+    for row in [1000, -1]:
+        with pytest.raises(ValueError, match=str(row)):
+            reader.take([row])
+
+
+def test_each_stream_starts_afresh(where):
+    reader = pcof.open(where)
+    first, second = (pa.RecordBatchReader.from_stream(reader) for _ in range(2))
+    assert first.read_all() == second.read_all() == TABLE
+
+
+def test_a_dataset_scans_like_one_of_pyarrow(where):
+    ours, theirs, wanted = pcof.dataset(where), ds.dataset(TABLE), ds.field("s", "x") < 90
+    computed = {"twice": ds.field("id") * 2}
+    assert ours.to_table(["id"], wanted) == theirs.to_table(["id"], wanted)
+    assert pa.Table.from_batches(ours.to_batches(filter=wanted)) == TABLE.slice(0, 90)
+    assert ours.scanner(computed, wanted).to_table() == theirs.to_table(computed, wanted)
+    assert (ours.count_rows(), ours.count_rows(wanted)) == (1000, 90)
+    assert ours.head(3) == TABLE.slice(0, 3)
+    assert ours.take([7, 900]) == TABLE.take([7, 900])
+    with pytest.raises(OSError, match="to_reader"):
+        ds.Scanner.from_dataset(ours).to_table()
+    with pytest.raises(NotImplementedError, match="to_reader"):
+        ours.get_fragments()
+
+
+def test_partitions_and_differing_files(tmp_path):
+    pcof.write_table(pa.table({"x": pa.array([1], pa.int8())}), tmp_path / "year=2023/a.pcof")
+    pcof.write_table(pa.table({"x": [2], "y": ["new"]}), tmp_path / "year=2024/a.pcof")
+    expected = {"x": [1, 2], "y": [None, "new"], "year": ["2023", "2024"]}
+    assert pcof.read_table(tmp_path).to_pydict() == expected
+    assert pcof.read_table(tmp_path, ["x"], [("year", "==", "2024")])["x"].to_pylist() == [2]
+    years = pa.schema({"year": pa.int16()})
+    old = pcof.read_table(tmp_path, ["year"], [("year", "<", 2024)], partitioning=years)
+    assert old == pa.table([[2023]], schema=years)
+    floats = pa.schema({"x": pa.float64()})
+    assert pcof.read_table(tmp_path, schema=floats) == pa.table({"x": [1.0, 2.0]})
+
+
+@pytest.mark.parametrize(
+    "opener", [pcof.read_table, pcof.open, pcof.dataset, pcof.scan_polars, pcof.TableProvider]
+)
+def test_what_is_not_there_or_not_pcof(path, opener):
+    for missing in [path, path.parent, path.parent / "*.pcof", path.parent / "folder"]:
+        with pytest.raises(FileNotFoundError, match=path.parent.name):
+            opener(missing)
+    pcof.write_table(TABLE, path)
+    for data in [b"", b"a,b\n1,2\n", path.read_bytes()[:-1]]:
+        path.write_bytes(data)
+        with pytest.raises(pcof.CorruptFileError, match=path.name):
+            opener(path)
+
+
+def test_only_reading_a_damaged_page_fails(rising, damaged_file):
+    reader = pcof.open(damaged_file)
+    assert reader.read(["id"]) == rising.select(["id"])
+    assert reader.take([3999, 5])["noise"] == rising["noise"].take([3999, 5])
+    for read in [
+        reader.read,
+        lambda: list(reader.iter_batches()),
+        lambda: reader.take([2050]),
+        lambda: pcof.read_table(damaged_file, filters=[("id", ">", 5)]),
+        lambda: pcof.read_table(damaged_file.parent),
+    ]:
+        with pytest.raises(pcof.CorruptFileError, match=r"noise.*page 20"):
+            read()
+    stream = pa.RecordBatchReader.from_stream(reader)
+    with pytest.raises(OSError, match=r"noise.*page 20"):
+        stream.read_all()
