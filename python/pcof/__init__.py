@@ -6,6 +6,9 @@
 `dataset`, `scan_polars` and `TableProvider` give the same files to DuckDB, Polars and DataFusion.
 """
 
+import os as _os
+
+from . import _pcof
 from ._dataset import dataset
 from ._pcof import CorruptFileError, __version__
 from ._polars import scan_polars
@@ -25,3 +28,10 @@ __all__ = [
     "scan_polars",
     "write_table",
 ]
+
+if hasattr(_os, "register_at_fork"):
+    _os.register_at_fork(
+        before=_pcof.before_fork,
+        after_in_parent=_pcof.after_fork_in_parent,
+        after_in_child=_pcof.after_fork_in_child,
+    )

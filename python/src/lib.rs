@@ -29,6 +29,9 @@ fn _pcof(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<file::File>()?;
     module.add_class::<table::Table>()?;
     module.add_class::<writer::Writer>()?;
+    module.add_function(wrap_pyfunction!(runtime::before_fork, module)?)?;
+    module.add_function(wrap_pyfunction!(runtime::after_fork_in_parent, module)?)?;
+    module.add_function(wrap_pyfunction!(runtime::after_fork_in_child, module)?)?;
     module.add_function(wrap_pyfunction!(condition::keep_rows, module)?)?;
     module.add_function(wrap_pyfunction!(condition::ipc_metadata, module)?)
 }

@@ -64,17 +64,19 @@ def test_ctrl_c_ends_one_long_write_and_leaves_nothing(path):
 
 def test_a_forked_child_reads_and_writes(path):
     code = """
-        import os, sys, pyarrow as pa, pcof
+        import os, signal, sys, pyarrow as pa, pcof
         def round_trip():
             pcof.write_table(pa.table({"x": range(99)}), sys.argv[1], page_rows=9)
             return len(pcof.read_table(sys.argv[1])) + pcof.dataset(sys.argv[1]).count_rows()
-        round_trip()
-        if os.fork() == 0:
-            print(round_trip(), flush=True)
-            os._exit(0)
-        os.wait()
+        for _ in range(10):
+            round_trip()
+            if os.fork() == 0:
+                signal.alarm(30)
+                print(round_trip(), flush=True)
+                os._exit(0)
+            os.wait()
     """
-    assert finish(python(code, path))[0] == "198\n"
+    assert finish(python(code, path))[0] == "198\n" * 10
 
 
 def test_only_pyarrow_is_needed(path):
