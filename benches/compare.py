@@ -16,12 +16,22 @@ from pathlib import Path
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("folder", type=Path, help="holds the tables, one Parquet file each")
-    parser.add_argument("--threads", type=int, help="for every format (default: all cores)")
-    parser.add_argument("--repeats", type=int, default=5, help="runs to take the fastest of")
-    parser.add_argument("--charts", type=Path, metavar="FOLDER", help="where to draw the SVGs")
+    parser.add_argument(
+        "folder", type=Path, help="holds the tables, one Parquet file each"
+    )
+    parser.add_argument(
+        "--threads", type=int, help="for every format (default: all cores)"
+    )
+    parser.add_argument(
+        "--repeats", type=int, default=5, help="runs to take the fastest of"
+    )
+    parser.add_argument(
+        "--charts", type=Path, metavar="FOLDER", help="where to draw the SVGs"
+    )
     arguments = parser.parse_args()
-    if arguments.repeats < 1 or (arguments.threads is not None and arguments.threads < 1):
+    if arguments.repeats < 1 or (
+        arguments.threads is not None and arguments.threads < 1
+    ):
         parser.error("--repeats and --threads must be at least 1")
     if not any(arguments.folder.glob("*.parquet")):
         parser.error(f"there is no .parquet file in {arguments.folder}")
@@ -48,7 +58,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         for source in sorted(arguments.folder.glob("*.parquet")):
             print(source.stem, file=sys.stderr)
-            results[source.stem] = measure.table(source, Path(scratch), arguments.repeats)
+            results[source.stem] = measure.table(
+                source, Path(scratch), arguments.repeats
+            )
     print(report.markdown(results, threads, arguments.repeats))
     if arguments.charts:
         chart.draw(results, threads, arguments.charts)

@@ -27,13 +27,23 @@ THEMES = {
         "#1f2328",
         "#59636e",
         "#e6e9ed",
-        {"pcof": "#0969da", "Parquet": "#59636e", "Vortex": "#bc4c00", "Lance": "#8250df"},
+        {
+            "pcof": "#0969da",
+            "Parquet": "#59636e",
+            "Vortex": "#bc4c00",
+            "Lance": "#8250df",
+        },
     ),
     "dark": Theme(
         "#f0f6fc",
         "#9198a1",
         "#2a313c",
-        {"pcof": "#4493f8", "Parquet": "#9198a1", "Vortex": "#f0883e", "Lance": "#ab7df8"},
+        {
+            "pcof": "#4493f8",
+            "Parquet": "#9198a1",
+            "Vortex": "#f0883e",
+            "Lance": "#ab7df8",
+        },
     ),
 }
 
@@ -56,7 +66,9 @@ def draw(results: Results, threads: int, folder: Path) -> None:
         # A fixed salt and no date, so that equal figures give equal files.
         with matplotlib.rc_context({"svg.hashsalt": "pcof"}):
             path = folder / f"size-vs-read-{name}.svg"
-            figure(results, threads, theme).savefig(path, transparent=True, metadata={"Date": None})
+            figure(results, threads, theme).savefig(
+                path, transparent=True, metadata={"Date": None}
+            )
 
 
 def figure(results: Results, threads: int, theme: Theme) -> Figure:
@@ -101,7 +113,9 @@ def _label(
     )
 
     def move(place: tuple[int, int, str, str]) -> Bbox:
-        label.set(position=place[:2], horizontalalignment=place[2], verticalalignment=place[3])
+        label.set(
+            position=place[:2], horizontalalignment=place[2], verticalalignment=place[3]
+        )
         return label.get_window_extent()
 
     def covered(place: tuple[int, int, str, str]) -> float:

@@ -48,7 +48,9 @@ class Parquet:
     level: int | None = None
 
     def write(self, table: pa.Table, path: str) -> None:
-        pq.write_table(table, path, compression=self.codec, compression_level=self.level)
+        pq.write_table(
+            table, path, compression=self.codec, compression_level=self.level
+        )
 
     def read(self, path: str, columns: list[str] | None) -> pa.Table:
         return pq.read_table(path, columns=columns)
@@ -56,14 +58,18 @@ class Parquet:
     def take(self, path: str, rows: list[int]) -> pa.Table:
         """pyarrow reads no less than a row group, so this reads those that hold the rows."""
         file = pq.ParquetFile(path)
-        sizes = (file.metadata.row_group(group).num_rows for group in range(file.num_row_groups))
+        sizes = (
+            file.metadata.row_group(group).num_rows
+            for group in range(file.num_row_groups)
+        )
         starts = list(accumulate(sizes, initial=0))
         within: dict[int, list[int]] = {}
         for row in rows:
             group = bisect_right(starts, row) - 1
             within.setdefault(group, []).append(row - starts[group])
         return pa.concat_tables(
-            file.read_row_group(group).take(offsets) for group, offsets in within.items()
+            file.read_row_group(group).take(offsets)
+            for group, offsets in within.items()
         )
 
 

@@ -40,8 +40,14 @@ def table(source: Path, scratch: Path, repeats: int) -> dict[str, Figures]:
     data = pq.read_table(source)
     count = min(SINGLE_COLUMNS, data.num_columns)
     columns = [data.column_names[i * data.num_columns // count] for i in range(count)]
-    rows = sorted(random.Random(0).sample(range(len(data)), min(SCATTERED_ROWS, len(data))))
-    expected = [data, data.take(pa.array(rows, pa.int64())), *(data.select([c]) for c in columns)]
+    rows = sorted(
+        random.Random(0).sample(range(len(data)), min(SCATTERED_ROWS, len(data)))
+    )
+    expected = [
+        data,
+        data.take(pa.array(rows, pa.int64())),
+        *(data.select([c]) for c in columns),
+    ]
 
     paths = {name: scratch / name.replace(" ", ".") for name in FORMATS}
     writes, reads, first_writes = {}, {}, {}
@@ -59,7 +65,9 @@ def table(source: Path, scratch: Path, repeats: int) -> dict[str, Figures]:
         else:
             reads[name] = tasks
 
-    write_times = _fastest({name: writes[name] for name in reads}, repeats, first_writes)
+    write_times = _fastest(
+        {name: writes[name] for name in reads}, repeats, first_writes
+    )
     read_times = [
         _fastest({name: tasks[index] for name, tasks in reads.items()}, repeats, {})
         for index in range(len(expected))
@@ -79,7 +87,9 @@ def table(source: Path, scratch: Path, repeats: int) -> dict[str, Figures]:
 
 def complete(results: Results) -> Results:
     """The tables that every format handled."""
-    return {name: found for name, found in results.items() if len(found) == len(FORMATS)}
+    return {
+        name: found for name, found in results.items() if len(found) == len(FORMATS)
+    }
 
 
 def relative(results: Results, name: str) -> Figures:
@@ -124,7 +134,9 @@ def _fastest(
 def _check(found: pa.Table, expected: pa.Table) -> None:
     if found.column_names != expected.column_names:
         raise ValueError("it read back other columns")
-    for name, ours, theirs in zip(found.column_names, found.columns, expected.columns, strict=True):
+    for name, ours, theirs in zip(
+        found.column_names, found.columns, expected.columns, strict=True
+    ):
         ours = ours.cast(theirs.type)
         if not ours.equals(theirs) and not _same(ours.to_pylist(), theirs.to_pylist()):
             raise ValueError(f"it read back other values in column {name!r}")

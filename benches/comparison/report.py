@@ -46,7 +46,8 @@ def _summary(results: Results) -> str:
     if not shared:
         return "No table was handled by every format."
     rows = (
-        [name, *(f"{ratio:.2f}" for ratio in astuple(relative(shared, name)))] for name in FORMATS
+        [name, *(f"{ratio:.2f}" for ratio in astuple(relative(shared, name)))]
+        for name in FORMATS
     )
     titles = [title for title, _, _ in FIGURES.values()]
     heading = f"### Geometric mean of {len(shared)} tables, {BASELINE} = 1"
@@ -69,8 +70,13 @@ def _by_table(results: Results, figure: str) -> str:
     title, unit, scale = FIGURES[figure]
     rows = []
     for table, found in results.items():
-        values = {name: getattr(figures, figure) * scale for name, figures in found.items()}
-        cells = {name: f"{it:,.0f}" if it >= 100 else f"{it:.3g}" for name, it in values.items()}
+        values = {
+            name: getattr(figures, figure) * scale for name, figures in found.items()
+        }
+        cells = {
+            name: f"{it:,.0f}" if it >= 100 else f"{it:.3g}"
+            for name, it in values.items()
+        }
         best = min(values, key=values.__getitem__)
         cells[best] = f"**{cells[best]}**"
         rows.append([table, *(cells.get(name, "failed") for name in FORMATS)])
@@ -85,5 +91,7 @@ def _grid(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def _processor() -> str:
     details = Path("/proc/cpuinfo")
-    found = re.search(r"model name\s*: (.*)", details.read_text() if details.exists() else "")
+    found = re.search(
+        r"model name\s*: (.*)", details.read_text() if details.exists() else ""
+    )
     return found[1] if found else platform.processor() or platform.machine()

@@ -15,7 +15,9 @@ from ._arrow_filter import ArrowFilter, Filters
 from ._table import Table
 from ._views import without_views
 
-_NOT_NATIVE = "pyarrow cannot read a pcof dataset itself: pass its scanner().to_reader()"
+_NOT_NATIVE = (
+    "pyarrow cannot read a pcof dataset itself: pass its scanner().to_reader()"
+)
 
 
 class Dataset(ds.UnionDataset):  # type: ignore[misc]
@@ -43,10 +45,14 @@ class Dataset(ds.UnionDataset):  # type: ignore[misc]
         """A scanner that can be read once. It skips the pages that cannot pass the filter."""
         table = self._table
         row_filter = None if filter is None else ArrowFilter(filter, table.schema)
-        are_stored = isinstance(columns, list) and set(columns) <= set(table.schema.names)
+        are_stored = isinstance(columns, list) and set(columns) <= set(
+            table.schema.names
+        )
         batch_size = _arguments.positive("batch_size", batch_size)
         threads = _arguments.threads(use_threads)
-        batches = table.scan_for(columns if are_stored else None, row_filter, batch_size, threads)
+        batches = table.scan_for(
+            columns if are_stored else None, row_filter, batch_size, threads
+        )
         reader = batches.to_reader()
         if (schema := without_views(reader.schema)) != reader.schema:
             reader = reader.cast(schema)
@@ -67,7 +73,9 @@ class Dataset(ds.UnionDataset):  # type: ignore[misc]
         use_threads: bool = True,
     ) -> Iterator[pa.RecordBatch]:
         """Yields the rows that pass the filter, in order and in bounded memory."""
-        batches: Iterator[pa.RecordBatch] = self._scan(columns, filter, batch_size, use_threads)
+        batches: Iterator[pa.RecordBatch] = self._scan(
+            columns, filter, batch_size, use_threads
+        )
         return batches
 
     def to_table(
@@ -87,7 +95,9 @@ class Dataset(ds.UnionDataset):  # type: ignore[misc]
     def _unsupported(self, *arguments: object, **keywords: object) -> NoReturn:
         raise NotImplementedError(_NOT_NATIVE)
 
-    filter = get_fragments = join = join_asof = replace_schema = sort_by = __reduce__ = _unsupported
+    filter = get_fragments = join = join_asof = replace_schema = sort_by = (
+        __reduce__
+    ) = _unsupported
 
     def _scan(
         self,
@@ -98,7 +108,11 @@ class Dataset(ds.UnionDataset):  # type: ignore[misc]
     ) -> pa.RecordBatchReader:
         names = None if columns is None else _arguments.names(columns)
         batch_size = _arguments.positive("batch_size", batch_size)
-        reader = self._table.scan(names, batch_size, _arguments.threads(use_threads), filters)
+        reader = self._table.scan(
+            names, batch_size, _arguments.threads(use_threads), filters
+        )
         if (schema := without_views(reader.schema)) == reader.schema:
             return reader
-        return pa.RecordBatchReader.from_batches(schema, (batch.cast(schema) for batch in reader))
+        return pa.RecordBatchReader.from_batches(
+            schema, (batch.cast(schema) for batch in reader)
+        )

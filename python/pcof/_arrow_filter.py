@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from pyarrow.compute import Expression
 
 Comparison: TypeAlias = tuple[str | Path, str, Any]
-Filters: TypeAlias = "Expression | Sequence[Comparison] | Sequence[Sequence[Comparison]]"
+Filters: TypeAlias = (
+    "Expression | Sequence[Comparison] | Sequence[Sequence[Comparison]]"
+)
 
 _OPERATORS = {
     "equal": "==",
@@ -48,7 +50,9 @@ class ArrowFilter:
             except RecursionError:
                 self.condition = None
         # A filter that makes no sense must fail even if no row reaches it.
-        if not pa.types.is_boolean(found := self.mask(pa.Table.from_batches([], schema)).type):
+        if not pa.types.is_boolean(
+            found := self.mask(pa.Table.from_batches([], schema)).type
+        ):
             raise TypeError(f"a filter must give booleans, not {found}")
 
     def mask(self, rows: pa.Table) -> pa.Array:
@@ -61,7 +65,9 @@ class ArrowFilter:
         if (schema := without_views(rows.schema)) != rows.schema:
             rows = rows.cast(schema)
         source = acero.Declaration("table_source", acero.TableSourceNodeOptions(rows))
-        plan = acero.Declaration("project", acero.ProjectNodeOptions([self.expression]), [source])
+        plan = acero.Declaration(
+            "project", acero.ProjectNodeOptions([self.expression]), [source]
+        )
         return plan.to_table(use_threads=False).column(0).combine_chunks()
 
 
@@ -105,14 +111,18 @@ def _parse(expression: Expression) -> tuple[_Node, set[str]] | None:
             stack[-1].options = values.column(int(text))[0]
         elif kind == "end":
             call = stack.pop()
-            in_chain = call.function in _AND + _OR and call.function == stack[-1].function
+            in_chain = (
+                call.function in _AND + _OR and call.function == stack[-1].function
+            )
             stack[-1].arguments += call.arguments if in_chain else [call]
         else:
             return None
     return (stack[0].arguments[0], columns) if stack[0].arguments else None
 
 
-def _translate(node: _Node, conditions: Conditions, *, negated: bool) -> Condition | None:
+def _translate(
+    node: _Node, conditions: Conditions, *, negated: bool
+) -> Condition | None:
     """Keeps the rows for which `node` is true, or false if `negated`."""
     match node:
         case tuple(path):
@@ -120,16 +130,28 @@ def _translate(node: _Node, conditions: Conditions, *, negated: bool) -> Conditi
         case _Call("invert", [inner]):
             return _translate(inner, conditions, negated=not negated)
         case _Call(function, arguments) if function in _AND + _OR:
-            parts = (_translate(part, conditions, negated=negated) for part in arguments)
+            parts = (
+                _translate(part, conditions, negated=negated) for part in arguments
+            )
             return combine(parts, all_hold=(function in _AND) != negated)
         # DuckDB guards IN this way, so that a null gives null.
-        case _Call("if_else", [guard, inner, pa.Array() as otherwise]) if otherwise.null_count:
+        case _Call("if_else", [guard, inner, pa.Array() as otherwise]) if (
+            otherwise.null_count
+        ):
             guarded = _translate(inner, conditions, negated=negated)
-            return combine([_translate(guard, conditions, negated=False), guarded], all_hold=True)
-        case _Call(function, [tuple(path), pa.Array() as value]) if function in _OPERATORS:
+            return combine(
+                [_translate(guard, conditions, negated=False), guarded], all_hold=True
+            )
+        case _Call(function, [tuple(path), pa.Array() as value]) if (
+            function in _OPERATORS
+        ):
             return _compare(conditions, path, _OPERATORS[function], value, negated)
-        case _Call(function, [pa.Array() as value, tuple(path)]) if function in _OPERATORS:
-            return _compare(conditions, path, MIRRORED[_OPERATORS[function]], value, negated)
+        case _Call(function, [pa.Array() as value, tuple(path)]) if (
+            function in _OPERATORS
+        ):
+            return _compare(
+                conditions, path, MIRRORED[_OPERATORS[function]], value, negated
+            )
         case _Call("is_in", [tuple(path)], options) if options is not None:
             return conditions.is_in(path, options["value_set"].values, negated=negated)
         case _Call("is_valid", [tuple(path)]):

@@ -73,7 +73,9 @@ class Conditions:
                 literals = pa.concat_arrays([literals, pa.array([0.0, -0.0], target)])
         condition = Condition.compare(path, "not in" if negated else "in", literals)
         if negated or values.null_count:
-            return combine([condition, self.is_null(path, negated=False)], all_hold=False)
+            return combine(
+                [condition, self.is_null(path, negated=False)], all_hold=False
+            )
         return condition
 
     def is_true(self, path: Path, *, negated: bool) -> Condition | None:
@@ -134,7 +136,9 @@ def _family(of: pa.DataType) -> str | None:
         "time": [types.is_time],
         "duration": [types.is_duration],
     }
-    return next((name for name, tests in families.items() if any(it(of) for it in tests)), None)
+    return next(
+        (name for name, tests in families.items() if any(it(of) for it in tests)), None
+    )
 
 
 def _has_nan(values: pa.Array) -> bool:

@@ -52,6 +52,8 @@ def scan_polars(
         yield empty.select(wanted)
         for batch in table.native.scan(indices, condition, limit, batch_rows, threads):
             frame = pl.DataFrame(batch)
-            yield (frame if predicate is None else frame.filter(predicate)).select(wanted)
+            yield (frame if predicate is None else frame.filter(predicate)).select(
+                wanted
+            )
 
     return register_io_source(frames, schema=empty.schema)

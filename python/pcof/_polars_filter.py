@@ -14,8 +14,20 @@ from ._pcof import Condition
 # A node of an expression's JSON form, whose shape Polars may change. An unknown one keeps all rows.
 _Node = Any
 
-_OPERATORS = {"Eq": "==", "NotEq": "!=", "Lt": "<", "LtEq": "<=", "Gt": ">", "GtEq": ">="}
-_BETWEEN = {"Both": (">=", "<="), "Left": (">=", "<"), "Right": (">", "<="), "None": (">", "<")}
+_OPERATORS = {
+    "Eq": "==",
+    "NotEq": "!=",
+    "Lt": "<",
+    "LtEq": "<=",
+    "Gt": ">",
+    "GtEq": ">=",
+}
+_BETWEEN = {
+    "Both": (">=", "<="),
+    "Left": (">=", "<"),
+    "Right": (">", "<="),
+    "None": (">", "<"),
+}
 _AND, _OR = ("And", "LogicalAnd"), ("Or", "LogicalOr")
 
 
@@ -34,7 +46,12 @@ def _path(node: _Node) -> Path | None:
     match node:
         case {"Column": str(name)}:
             return (name,)
-        case {"Function": {"input": [of], "function": {"StructExpr": {"FieldByName": str(name)}}}}:
+        case {
+            "Function": {
+                "input": [of],
+                "function": {"StructExpr": {"FieldByName": str(name)}},
+            }
+        }:
             parent = _path(of)
             return parent and (*parent, name)
     return None
@@ -60,7 +77,9 @@ class _Translator:
         match node:
             case {"BinaryExpr": {"left": left, "op": str(op), "right": right}}:
                 if op in _AND + _OR:
-                    parts = (self.translate(part, negated=negated) for part in (left, right))
+                    parts = (
+                        self.translate(part, negated=negated) for part in (left, right)
+                    )
                     return combine(parts, all_hold=(op in _AND) != negated)
                 if op in _OPERATORS and _path(left):
                     return self._compare(left, _OPERATORS[op], right, negated)
@@ -68,7 +87,12 @@ class _Translator:
                     return self._compare(right, MIRRORED[_OPERATORS[op]], left, negated)
             case {"Function": {"input": [inner], "function": {"Boolean": "Not"}}}:
                 return self.translate(inner, negated=not negated)
-            case {"Function": {"input": [column, *rest], "function": {"Boolean": function}}}:
+            case {
+                "Function": {
+                    "input": [column, *rest],
+                    "function": {"Boolean": function},
+                }
+            }:
                 return self._test(column, function, rest, negated)
         return None
 
@@ -79,16 +103,22 @@ class _Translator:
             return None
         match function, arguments:
             case "IsNull" | "IsNotNull", []:
-                return self._conditions.is_null(path, negated=(function == "IsNull") == negated)
+                return self._conditions.is_null(
+                    path, negated=(function == "IsNull") == negated
+                )
             case "IsNan", [] if not negated:
                 return self._conditions.is_nan(path)
             case {"IsBetween": {"closed": str(closed)}}, [_, _] if closed in _BETWEEN:
                 bounds = zip(_BETWEEN[closed], arguments, strict=True)
-                parts = (self._compare(column, op, bound, negated) for op, bound in bounds)
+                parts = (
+                    self._compare(column, op, bound, negated) for op, bound in bounds
+                )
                 return combine(parts, all_hold=not negated)
             case {"IsIn": _}, [{"Literal": {"Scalar": {"List": _}}} as listed]:
                 if (values := self._literal(listed)) is not None:
-                    return self._conditions.is_in(path, values.flatten(), negated=negated)
+                    return self._conditions.is_in(
+                        path, values.flatten(), negated=negated
+                    )
         return None
 
     def _compare(
@@ -102,7 +132,9 @@ class _Translator:
         if self._conditions.is_dictionary(path) and operator not in ("==", "!="):
             return None
         # Polars ranks every NaN above infinity.
-        return self._conditions.compare(path, operator, value, nan_matches=operator[0] == ">")
+        return self._conditions.compare(
+            path, operator, value, nan_matches=operator[0] == ">"
+        )
 
     def _literal(self, node: _Node) -> pa.Array | None:
         match node:

@@ -20,8 +20,12 @@ class Reader:
     A reader of one file keeps to the version that it opened.
     """
 
-    def __init__(self, where: Where, *, storage_options: StorageOptions | None = None) -> None:
-        file = _pcof.File.open(_arguments.location(where), _arguments.storage(storage_options))
+    def __init__(
+        self, where: Where, *, storage_options: StorageOptions | None = None
+    ) -> None:
+        file = _pcof.File.open(
+            _arguments.location(where), _arguments.storage(storage_options)
+        )
         self._source = file or Table(where, storage_options, None, None)
 
     @property
@@ -40,7 +44,9 @@ class Reader:
         """The `metadata` that the file was written with. A directory or glob has none."""
         return {} if isinstance(self._source, Table) else self._source.metadata
 
-    def read(self, columns: Iterable[str] | None = None, *, use_threads: bool = True) -> pa.Table:
+    def read(
+        self, columns: Iterable[str] | None = None, *, use_threads: bool = True
+    ) -> pa.Table:
         """Reads every row. `"s.x"` in `columns` gives the struct `s` with only its field `x`."""
         return self._scan(columns, BATCH_ROWS, use_threads).read_all()
 
@@ -71,7 +77,9 @@ class Reader:
         rows = [operator.index(row) for row in row_numbers]
         if outside := [row for row in rows if not 0 <= row < 2**63]:
             raise ValueError(f"there is no row {outside[0]}")
-        return self._source.take(rows, _names(columns), _arguments.threads(use_threads)).read_all()
+        return self._source.take(
+            rows, _names(columns), _arguments.threads(use_threads)
+        ).read_all()
 
     def __arrow_c_schema__(self) -> object:
         return self.schema.__arrow_c_schema__()
@@ -88,7 +96,9 @@ class Reader:
     def _scan(
         self, columns: Iterable[str] | None, batch_rows: int, use_threads: bool
     ) -> _pcof.Batches | pa.RecordBatchReader:
-        return self._source.scan(_names(columns), batch_rows, _arguments.threads(use_threads))
+        return self._source.scan(
+            _names(columns), batch_rows, _arguments.threads(use_threads)
+        )
 
 
 def open(where: Where, *, storage_options: StorageOptions | None = None) -> Reader:
@@ -130,7 +140,9 @@ def read_table(
         ValueError: A column does not exist.
     """
     if filters is None and schema is None and partitioning is None:
-        return Reader(where, storage_options=storage_options).read(columns, use_threads=use_threads)
+        return Reader(where, storage_options=storage_options).read(
+            columns, use_threads=use_threads
+        )
     table = Table(where, storage_options, schema, partitioning)
     threads = _arguments.threads(use_threads)
     return table.scan(_names(columns), BATCH_ROWS, threads, filters).read_all()

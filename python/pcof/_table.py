@@ -24,7 +24,10 @@ class Table:
         *,
         views: bool = False,
     ) -> None:
-        location, storage = _arguments.location(where), _arguments.storage(storage_options)
+        location, storage = (
+            _arguments.location(where),
+            _arguments.storage(storage_options),
+        )
         self.native = _pcof.Table(location, storage, views, schema, partitioning)
         self.schema = self.native.schema
 
@@ -37,8 +40,14 @@ class Table:
     ) -> _pcof.Batches:
         """At least these top-level columns and the filter's, and at least the filter's rows."""
         also = row_filter.columns if row_filter else set()
-        needed = set(self.schema.names) if columns is None or also is None else also.union(columns)
-        indices = [index for index, name in enumerate(self.schema.names) if name in needed]
+        needed = (
+            set(self.schema.names)
+            if columns is None or also is None
+            else also.union(columns)
+        )
+        indices = [
+            index for index, name in enumerate(self.schema.names) if name in needed
+        ]
         condition = row_filter.condition if row_filter else None
         return self.native.scan(indices, condition, None, batch_rows, threads)
 
@@ -86,7 +95,9 @@ class Table:
             for row in wanted:
                 found[row] = _copy(batch.slice(row - start, 1))
             start += batch.num_rows
-        return pa.RecordBatchReader.from_batches(batches.schema, [found[row] for row in rows])
+        return pa.RecordBatchReader.from_batches(
+            batches.schema, [found[row] for row in rows]
+        )
 
 
 def _copy(batch: pa.RecordBatch) -> pa.RecordBatch:
@@ -122,12 +133,16 @@ def _missing(name: str) -> list[int]:
     raise ValueError(f"there is no column {name!r}")
 
 
-def _keep(fields: list[pa.Field], paths: list[list[int]], *, in_order: bool) -> list[pa.Field]:
+def _keep(
+    fields: list[pa.Field], paths: list[list[int]], *, in_order: bool
+) -> list[pa.Field]:
     below: dict[int, list[list[int]]] = {}
     for index, *rest in sorted(paths) if in_order else paths:
         below.setdefault(index, []).append(rest)
     return [
-        fields[index].with_type(pa.struct(_keep(list(fields[index].type), rests, in_order=True)))
+        fields[index].with_type(
+            pa.struct(_keep(list(fields[index].type), rests, in_order=True))
+        )
         if all(rests)
         else fields[index]
         for index, rests in below.items()

@@ -106,7 +106,10 @@ class Writer:
             "sort_order": sort_order,
             "overwrite": overwrite,
         }
-        location, storage = _arguments.location(where), _arguments.storage(storage_options)
+        location, storage = (
+            _arguments.location(where),
+            _arguments.storage(storage_options),
+        )
         self._native = _pcof.Writer(location, storage, self.schema, options)
         self._claims_order = bool(sort_order)
         self._is_published = False
@@ -117,7 +120,9 @@ class Writer:
         batches = _batches(data, self.schema)
         given, expected = _columns(batches.schema), _columns(self.schema)
         if given != expected:
-            raise ValueError(f"the data has {_describe(given)}; the file has {_describe(expected)}")
+            raise ValueError(
+                f"the data has {_describe(given)}; the file has {_describe(expected)}"
+            )
         if not self._unclosed.alive:
             raise ValueError("the writer is closed")
         for batch in batches:
@@ -160,7 +165,9 @@ class Writer:
             self.abort()
 
 
-def write_table(data: ArrowStream, where: Where, **options: Unpack[WriteOptions]) -> None:
+def write_table(
+    data: ArrowStream, where: Where, **options: Unpack[WriteOptions]
+) -> None:
     """Writes a table, batch, data frame or any Arrow stream to one file, a batch at a time.
 
     The file appears whole or not at all. A pandas frame keeps its index and its categories.
@@ -174,14 +181,18 @@ def write_table(data: ArrowStream, where: Where, **options: Unpack[WriteOptions]
 def _batches(data: ArrowStream, schema: pa.Schema | None) -> pa.RecordBatchReader:
     pandas = sys.modules.get("pandas")
     if pandas and isinstance(data, pandas.DataFrame):
-        if schema is not None and (extra := set(map(str, data.columns)) - set(schema.names)):
+        if schema is not None and (
+            extra := set(map(str, data.columns)) - set(schema.names)
+        ):
             raise ValueError(f"the file has no column {min(extra)!r}")
         data = pa.Table.from_pandas(data, schema=schema)
     # Passing a reader through the C interface would lose the type of what its source raises.
     if isinstance(data, pa.RecordBatchReader):
         return data
     if not hasattr(data, "__arrow_c_stream__"):
-        raise TypeError(f"a {type(data).__name__} does not have the Arrow stream interface")
+        raise TypeError(
+            f"a {type(data).__name__} does not have the Arrow stream interface"
+        )
     return pa.RecordBatchReader.from_stream(data)
 
 
@@ -215,7 +226,9 @@ def _checked_metadata(metadata: Mapping[str, str]) -> dict[str, str]:
 def _sort_key(schema: pa.Schema, key: SortKey) -> tuple[int, bool, bool]:
     name, direction = (key, "ascending") if isinstance(key, str) else key
     if direction not in ("ascending", "descending"):
-        raise ValueError(f"a direction is 'ascending' or 'descending', not {direction!r}")
+        raise ValueError(
+            f"a direction is 'ascending' or 'descending', not {direction!r}"
+        )
     if (index := schema.get_field_index(name)) < 0:
         raise ValueError(f"sorted_by needs exactly one column named {name!r}")
     return index, direction == "descending", False

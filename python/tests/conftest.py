@@ -15,7 +15,9 @@ ROWS, PAGE_ROWS = 4000, 100
 @pytest.fixture(autouse=True)
 def no_cloud_settings(monkeypatch):
     for name in os.environ:
-        if name.startswith(("AWS_", "AZURE_", "GOOGLE_")) or name.lower().endswith("_proxy"):
+        if name.startswith(("AWS_", "AZURE_", "GOOGLE_")) or name.lower().endswith(
+            "_proxy"
+        ):
             monkeypatch.delenv(name)
 
 
@@ -28,7 +30,24 @@ def path(tmp_path):
 def awkward():
     """Small pages of it hold only nulls, only NaN of one sign, or only one of the zeros."""
     nan, inf = math.nan, math.inf
-    floats = [-nan, -nan, 1, 2, nan, nan, -0.0, -0.0, 0.0, 0.0, None, None, inf, -inf, 0.1, -nan]
+    floats = [
+        -nan,
+        -nan,
+        1,
+        2,
+        nan,
+        nan,
+        -0.0,
+        -0.0,
+        0.0,
+        0.0,
+        None,
+        None,
+        inf,
+        -inf,
+        0.1,
+        -nan,
+    ]
     floats += [nan, 0.1, 5, None, -3, -2.5]
     rows = range(len(floats))
     ints = [None if i in (4, 5, 9) else i - 3 for i in rows]
@@ -36,7 +55,9 @@ def awkward():
     start = dt.datetime(2020, 1, 1)
     times = [None if i is None else start + dt.timedelta(seconds=i) for i in ints]
     # DataFusion sees what lies beneath a null struct, so `flatten` below makes that null too.
-    structs = pa.array([None if i % 7 < 2 else {"x": ints[i], "y": text[i]} for i in rows])
+    structs = pa.array(
+        [None if i % 7 < 2 else {"x": ints[i], "y": text[i]} for i in rows]
+    )
     return pa.table(
         {
             "id": rows,
@@ -47,11 +68,15 @@ def awkward():
             "s": text,
             "c": pa.array(text).dictionary_encode(),
             "b": [None if i is None else i > 6 for i in ints],
-            "d": [None if i is None else start.date() + dt.timedelta(days=i) for i in ints],
+            "d": [
+                None if i is None else start.date() + dt.timedelta(days=i) for i in ints
+            ],
             "t": pa.array(times, pa.timestamp("ms")),
             "z": pa.array(times, pa.timestamp("us", "UTC")),
             "m": pa.array([i and Decimal(i) / 4 for i in ints], pa.decimal128(9, 2)),
-            "st": pa.StructArray.from_arrays(structs.flatten(), ["x", "y"], mask=structs.is_null()),
+            "st": pa.StructArray.from_arrays(
+                structs.flatten(), ["x", "y"], mask=structs.is_null()
+            ),
             "Odd. name": ints,
         }
     )
@@ -75,7 +100,9 @@ def rising():
             "f32": pa.array([i / 2 for i in rows], pa.float32()),
             "s": [f"key {i:05}" for i in rows],
             "v": pa.array([f"key {i:05}" for i in rows], pa.string_view()),
-            "c": pa.array([f"group {i // PAGE_ROWS:02}" for i in rows]).dictionary_encode(),
+            "c": pa.array(
+                [f"group {i // PAGE_ROWS:02}" for i in rows]
+            ).dictionary_encode(),
             "t": pa.array(rows, pa.timestamp("s")),
             "st": [{"x": i} for i in rows],
             "noise": [generator.randbytes(64) for _ in rows],

@@ -2,34 +2,20 @@
 
 import datetime as dt
 import math
-import operator
-from decimal import Decimal
 
 import pyarrow as pa
 import pytest
+from comparisons import COMPARISONS, OPERATORS
 from pyarrow.compute import field, scalar
 
 import pcof
 
-OPERATORS = [operator.eq, operator.ne, operator.lt, operator.le, operator.gt, operator.ge]
-NOON = dt.datetime(2020, 1, 1, 0, 0, 4)
 COMPARED = [
-    *(("i", value) for value in [4, 4.0, 4.5, -1.5, 10**6, None]),
+    *COMPARISONS,
+    ("i", None),
     ("u", pa.scalar(2**64 - 5, pa.uint64())),
-    *((name, value) for name in ["f", "f32"] for value in [2, 0.0, -0.0, 0.1, math.inf, math.nan]),
-    ("f32", 1e300),
-    ("s", "b"),
-    ("c", "bb"),
-    ("b", True),
-    ("d", dt.date(2020, 1, 5)),
-    ("d", NOON),
-    ("t", NOON),
-    ("t", NOON + dt.timedelta(microseconds=1)),
-    ("t", NOON - dt.timedelta(microseconds=1)),
-    ("z", NOON.replace(tzinfo=dt.timezone.utc)),
-    *(("m", value) for value in [pa.scalar(1, pa.int8()), Decimal("1.25"), Decimal("1.251")]),
+    ("m", pa.scalar(1, pa.int8())),
     (("st", "x"), 7),
-    ("Odd. name", 7),
 ]
 TESTS = [
     *(field(name).is_null() for name in ["i", "f", "c", "st", ("st", "x")]),
@@ -38,9 +24,15 @@ TESTS = [
     field("i").is_null(nan_is_null=True),
     field("f32").is_nan(),
     field("b"),
-    *(field("i").isin(values) for values in [[0, 7], [0, None], [4, 10**6], list(range(50))]),
+    *(
+        field("i").isin(values)
+        for values in [[0, 7], [0, None], [4, 10**6], list(range(50))]
+    ),
     field("i").isin(pa.array([], pa.int16())),
-    *(field("f").isin(values) for values in [[0.0], [-0.0, 1, 2, 3, 4, 5], [math.nan], [5]]),
+    *(
+        field("f").isin(values)
+        for values in [[0.0], [-0.0, 1, 2, 3, 4, 5], [math.nan], [5]]
+    ),
     field("f32").isin([0.1]),
     (field("f") == 0) | field("f").isin([1, 2, 3, 4, 5]),
     (field("f") == 0.0) & (field("f") == -0.0),
@@ -58,7 +50,9 @@ TESTS = [
 
 def assert_same_rows(table, path, expression):
     for wanted in [expression, ~expression]:
-        assert pcof.read_table(path, ["id"], wanted) == table.filter(wanted).select(["id"]), wanted
+        assert pcof.read_table(path, ["id"], wanted) == table.filter(wanted).select(
+            ["id"]
+        ), wanted
 
 
 @pytest.mark.parametrize(("name", "value"), COMPARED, ids=str)
@@ -67,7 +61,9 @@ def test_comparisons(awkward, awkward_file, name, value):
         assert_same_rows(awkward, awkward_file, compare(field(name), scalar(value)))
 
 
-@pytest.mark.parametrize("expression", TESTS, ids=lambda it: " ".join(str(it).split())[:60])
+@pytest.mark.parametrize(
+    "expression", TESTS, ids=lambda it: " ".join(str(it).split())[:60]
+)
 def test_other_expressions(awkward, awkward_file, expression):
     assert_same_rows(awkward, awkward_file, expression)
 
@@ -110,4 +106,7 @@ def test_a_senseless_filter_fails_even_if_all_is_skipped(awkward_file):
     ids=str,
 )
 def test_pages_are_skipped(rising, damaged_file, filters):
-    assert pcof.read_table(damaged_file, ["noise"], filters) == rising.select(["noise"])[:3]
+    assert (
+        pcof.read_table(damaged_file, ["noise"], filters)
+        == rising.select(["noise"])[:3]
+    )

@@ -2,32 +2,20 @@
 
 import datetime as dt
 import math
-import operator
-from decimal import Decimal
 
 import polars as pl
 import pytest
+from comparisons import COMPARISONS, OPERATORS
 from polars import col
 from polars.testing import assert_frame_equal
 
 import pcof
 
-OPERATORS = [operator.eq, operator.ne, operator.lt, operator.le, operator.gt, operator.ge]
-NOON = dt.datetime(2020, 1, 1, 0, 0, 4)
 COMPARED = [
-    *((col("i"), value) for value in [4, 4.5, 10**6]),
+    *((col(name), value) for name, value in COMPARISONS),
     (col("u"), 2**64 - 5),
-    *((col(f), value) for f in ["f", "f32"] for value in [2, 0.0, -0.0, 0.1, math.inf, math.nan]),
-    (col("s"), "b"),
-    (col("c"), "bb"),
-    (col("b"), True),
-    (col("d"), dt.date(2020, 1, 5)),
-    (col("t"), NOON),
-    (col("t"), NOON + dt.timedelta(microseconds=1)),
-    (col("z"), NOON.replace(tzinfo=dt.timezone.utc)),
-    *((col("m"), value) for value in [1, Decimal("1.251")]),
+    (col("m"), 1),
     (col("st").struct.field("x"), 7),
-    (col("Odd. name"), 7),
 ]
 PREDICATES = [
     *(col(name).is_null() for name in ["i", "f", "c", "st"]),
@@ -39,7 +27,10 @@ PREDICATES = [
     col("i").is_in([]),
     *(col("f").is_in(values) for values in [[0.0, 1.0, 2.0, 3.0, 4.0], [math.nan]]),
     col("c").is_in(["a", "é"]),
-    *(col("f").is_between(0, 2, closed) for closed in ["both", "left", "right", "none"]),
+    *(
+        col("f").is_between(0, 2, closed)
+        for closed in ["both", "left", "right", "none"]
+    ),
     (col("i") > 3) & (col("f") < 1),
     (col("i") > 10) | (col("s") == "a"),
     (col("i") > 10) | (col("i") + col("id") == 1),
@@ -55,7 +46,9 @@ PREDICATES = [
 @pytest.fixture
 def assert_same(awkward, awkward_file):
     ours, memory = pcof.scan_polars(awkward_file), pl.DataFrame(awkward).lazy()
-    return lambda query: assert_frame_equal(query(ours).collect(), query(memory).collect())
+    return lambda query: assert_frame_equal(
+        query(ours).collect(), query(memory).collect()
+    )
 
 
 def assert_same_rows(assert_same, predicate):
@@ -87,7 +80,9 @@ def test_limits_and_projections(assert_same):
 
 
 def test_an_enum_keeps_its_own_order(path):
-    sizes = pl.Series("size", ["small", "medium", "large"], pl.Enum(["small", "medium", "large"]))
+    sizes = pl.Series(
+        "size", ["small", "medium", "large"], pl.Enum(["small", "medium", "large"])
+    )
     pcof.write_table(sizes.to_frame(), path, page_rows=1)
     larger = pcof.scan_polars(path).filter(col("size") > "medium").collect()
     assert larger["size"].to_list() == ["large"]

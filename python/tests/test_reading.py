@@ -54,7 +54,9 @@ def test_columns(where, filters):
 
     assert read(["a.b", "id"]) == TABLE.select(["a.b", "id"])
     assert read([]).shape == (1000, 0)
-    assert read(["s.z", "s.x"])["s"].to_pylist() == [{"x": i, "z": -i} for i in range(1000)]
+    assert read(["s.z", "s.x"])["s"].to_pylist() == [
+        {"x": i, "z": -i} for i in range(1000)
+    ]
     assert read(["s.z", "s"]) == TABLE.select(["s"])
     with pytest.raises(ValueError, match="nope"):
         read(["nope"])
@@ -88,11 +90,17 @@ def test_each_stream_starts_afresh(where):
 
 
 def test_a_dataset_scans_like_one_of_pyarrow(where):
-    ours, theirs, wanted = pcof.dataset(where), ds.dataset(TABLE), ds.field("s", "x") < 90
+    ours, theirs, wanted = (
+        pcof.dataset(where),
+        ds.dataset(TABLE),
+        ds.field("s", "x") < 90,
+    )
     computed = {"twice": ds.field("id") * 2}
     assert ours.to_table(["id"], wanted) == theirs.to_table(["id"], wanted)
     assert pa.Table.from_batches(ours.to_batches(filter=wanted)) == TABLE.slice(0, 90)
-    assert ours.scanner(computed, wanted).to_table() == theirs.to_table(computed, wanted)
+    assert ours.scanner(computed, wanted).to_table() == theirs.to_table(
+        computed, wanted
+    )
     assert (ours.count_rows(), ours.count_rows(wanted)) == (1000, 90)
     assert ours.head(3) == TABLE.slice(0, 3)
     assert ours.take([7, 900]) == TABLE.take([7, 900])
@@ -103,11 +111,15 @@ def test_a_dataset_scans_like_one_of_pyarrow(where):
 
 
 def test_partitions_and_differing_files(tmp_path):
-    pcof.write_table(pa.table({"x": pa.array([1], pa.int8())}), tmp_path / "year=2023/a.pcof")
+    pcof.write_table(
+        pa.table({"x": pa.array([1], pa.int8())}), tmp_path / "year=2023/a.pcof"
+    )
     pcof.write_table(pa.table({"x": [2], "y": ["new"]}), tmp_path / "year=2024/a.pcof")
     expected = {"x": [1, 2], "y": [None, "new"], "year": ["2023", "2024"]}
     assert pcof.read_table(tmp_path).to_pydict() == expected
-    assert pcof.read_table(tmp_path, ["x"], [("year", "==", "2024")])["x"].to_pylist() == [2]
+    assert pcof.read_table(tmp_path, ["x"], [("year", "==", "2024")])[
+        "x"
+    ].to_pylist() == [2]
     years = pa.schema({"year": pa.int16()})
     old = pcof.read_table(tmp_path, ["year"], [("year", "<", 2024)], partitioning=years)
     assert old == pa.table([[2023]], schema=years)
@@ -116,7 +128,8 @@ def test_partitions_and_differing_files(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "opener", [pcof.read_table, pcof.open, pcof.dataset, pcof.scan_polars, pcof.TableProvider]
+    "opener",
+    [pcof.read_table, pcof.open, pcof.dataset, pcof.scan_polars, pcof.TableProvider],
 )
 def test_what_is_not_there_or_not_pcof(path, opener):
     for missing in [path, path.parent, path.parent / "*.pcof", path.parent / "folder"]:

@@ -24,9 +24,21 @@ COMPARED = [
     ('"Odd. name"', "7"),
 ]
 CONDITIONS = [
-    *(f"{name} {operator} {value}" for name, value in COMPARED for operator in OPERATORS),
-    *(f"{name} IS {test}" for name in ["f", "c", "st.y"] for test in ["NULL", "NOT NULL"]),
-    *(f"{name} {test} (0, 2, 5, 7, 9)" for name in ["i", "f"] for test in ["IN", "NOT IN"]),
+    *(
+        f"{name} {operator} {value}"
+        for name, value in COMPARED
+        for operator in OPERATORS
+    ),
+    *(
+        f"{name} IS {test}"
+        for name in ["f", "c", "st.y"]
+        for test in ["NULL", "NOT NULL"]
+    ),
+    *(
+        f"{name} {test} (0, 2, 5, 7, 9)"
+        for name in ["i", "f"]
+        for test in ["IN", "NOT IN"]
+    ),
     "i IN (1, NULL)",
     "NOT b",
     "isnan(f)",
@@ -107,12 +119,16 @@ def test_queries_agree_with_memory(engine, awkward, awkward_file, query):
     ],
 )
 def test_pages_are_skipped(engine, rising, damaged_file, condition):
-    rows = engine(damaged_file).rows(f"SELECT noise FROM data WHERE {condition} ORDER BY id")
+    rows = engine(damaged_file).rows(
+        f"SELECT noise FROM data WHERE {condition} ORDER BY id"
+    )
     assert [noise for (noise,) in rows] == rising["noise"][:3].to_pylist()
 
 
 def test_only_the_columns_of_a_query_are_read(engine, damaged_file):
-    assert engine(damaged_file).rows("SELECT sum(id) FROM data") == [(sum(range(4000)),)]
+    assert engine(damaged_file).rows("SELECT sum(id) FROM data") == [
+        (sum(range(4000)),)
+    ]
     with pytest.raises(Exception, match=r"noise.*page 20"):
         engine(damaged_file).rows("SELECT noise FROM data")
 
@@ -123,7 +139,9 @@ def test_duckdb_reads_the_stream_of_a_reader(awkward_file):
 
 def test_datafusion_applies_its_own_functions(awkward_file):
     engine = DataFusion(awkward_file)
-    negate = datafusion.udf(pc.negate, [pa.int64()], pa.int64(), "immutable", name="abs")
+    negate = datafusion.udf(
+        pc.negate, [pa.int64()], pa.int64(), "immutable", name="abs"
+    )
     engine.context.register_udf(negate)
     assert engine.rows("SELECT id FROM data WHERE abs(id) = -4") == [(4,)]
 

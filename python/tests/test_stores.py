@@ -19,7 +19,14 @@ def s3():
     keys = {"aws_access_key_id": "test", "aws_secret_access_key": "test"}
     client = boto3.client("s3", "us-east-1", endpoint_url=endpoint, **keys)
     client.create_bucket(Bucket="bucket")
-    yield {"storage_options": {"endpoint": endpoint, "allow_http": True, "max_retries": 0, **keys}}
+    yield {
+        "storage_options": {
+            "endpoint": endpoint,
+            "allow_http": True,
+            "max_retries": 0,
+            **keys,
+        }
+    }
     server.stop()
 
 
