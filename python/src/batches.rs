@@ -77,7 +77,8 @@ impl Batches {
     }
 
     /// The reader never takes the GIL, so other engines' threads can drive it.
-    fn to_reader<'py>(&mut self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+    #[pyo3(name = "to_reader")]
+    fn drain_into_reader<'py>(&mut self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         let mut stream = std::mem::replace(self.stream(), futures::stream::empty().boxed());
         let mut next = move || without_panic(|| runtime()?.block_on(stream.try_next()))?;
         self.export(py, std::iter::from_fn(move || next().map_err(for_c_stream).transpose()))
