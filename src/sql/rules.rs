@@ -36,8 +36,10 @@ fn as_scan(plan: &Arc<dyn ExecutionPlan>) -> Option<(&FileScanConfig, &PcofSourc
     plan.downcast_ref::<DataSourceExec>()?.downcast_to_file_source()
 }
 
-/// Pushing a sort down reorders a scan's files, even when the scan has a limit that stands for the
-/// first rows in another order. Plans with such a scan go without the pushdown.
+/// Keeps a scan in order when its limit stands for the first rows of that order.
+///
+/// Pushing the limit down, just before, frees the scan's partitions to take each other's files,
+/// which is undone here. Pushing a sort down would reorder the files, so such plans go without.
 #[derive(Debug)]
 struct GuardedSortPushdown(Rule);
 
@@ -47,6 +49,7 @@ impl PhysicalOptimizerRule for GuardedSortPushdown {
         plan: Arc<dyn ExecutionPlan>,
         config: &ConfigOptions,
     ) -> Result<Arc<dyn ExecutionPlan>> {
+        let plan = plan.transform_down(preserve_order)?.data;
         let is_ordered_limit =
             |scan: &FileScanConfig| scan.limit.is_some() && !scan.output_ordering.is_empty();
         if plan.exists(|plan| Ok(as_scan(plan).is_some_and(|(scan, _)| is_ordered_limit(scan))))? {
@@ -62,6 +65,13 @@ impl PhysicalOptimizerRule for GuardedSortPushdown {
     fn schema_check(&self) -> bool {
         self.0.schema_check()
     }
+}
+
+fn preserve_order(plan: Arc<dyn ExecutionPlan>) -> Result<Transformed<Arc<dyn ExecutionPlan>>> {
+    let is_at_risk = as_scan(&plan)
+        .is_some_and(|(scan, _)| !scan.preserve_order && !scan.output_ordering.is_empty());
+    let preserving = is_at_risk.then(|| plan.with_preserve_order(true)).flatten();
+    Ok(preserving.map_or(Transformed::no(plan), Transformed::yes))
 }
 
 /// Lets `MIN` and `MAX` be answered from statistics, and only where that is right.

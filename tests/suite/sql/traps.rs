@@ -7,7 +7,7 @@ use object_store::memory::InMemory;
 use object_store::{ObjectStore, ObjectStoreExt};
 use pcof::SortKey;
 use pcof::datafusion::datasource::listing::ListingOptions;
-use pcof::datafusion::physical_plan::{StatisticsArgs, StatisticsContext};
+use pcof::datafusion::physical_plan::{StatisticsArgs, StatisticsContext, common};
 use pcof::datafusion::prelude::SessionContext;
 use pcof::sql::{PcofContext, PcofFormat, PcofReadOptions};
 use url::Url;
@@ -159,4 +159,20 @@ async fn a_dynamic_filter_above_a_limit_does_not_change_which_rows_pass_it() {
     let first = "(SELECT * FROM t LIMIT 20) t";
     lab.expect(&format!("SELECT k FROM {first} ORDER BY v DESC LIMIT 2"), &["0", "1"]).await;
     lab.expect(&format!("SELECT v FROM few JOIN {first} USING (k)"), &["47"]).await;
+}
+
+#[tokio::test]
+async fn a_partition_under_an_ordered_limit_keeps_to_its_own_files() {
+    let lab = Lab::with_partitions(2);
+    let files = [[0, 2, 4], [1, 3, 5]].map(|keys| batch([("k", ints(keys))]));
+    lab.table("t", &files, pages(8).with_sort_order(vec![SortKey::new(0, false, false)])).await;
+    let sql = "SELECT k FROM t ORDER BY k LIMIT 5";
+    lab.expect(sql, &["0", "1", "2", "3", "4"]).await;
+
+    // With the other partition idle, the first would take its file if it were free to.
+    let merge = lab.files.sql(sql).await.unwrap().create_physical_plan().await.unwrap();
+    let scan = merge.children()[0];
+    assert_eq!((merge.name(), scan.name()), ("SortPreservingMergeExec", "DataSourceExec"));
+    let first = common::collect(scan.execute(0, lab.files.task_ctx()).unwrap()).await.unwrap();
+    assert_eq!(first, files[..1]);
 }
