@@ -64,7 +64,11 @@ class Check:
 
     def run(self, *arguments: str, error: str | None = None) -> str:
         done = subprocess.run(
-            [self.pcof, *arguments], cwd=self.folder, capture_output=True, text=True, check=False
+            [self.pcof, *arguments],
+            cwd=self.folder,
+            capture_output=True,
+            text=True,
+            check=False,
         )
         assert done.returncode == (0 if error is None else 1), (arguments, done.stderr)
         assert error is None or error in done.stderr, (arguments, done.stderr)
@@ -86,7 +90,9 @@ class Check:
 
     def convert_there_and_back(self) -> None:
         noise = [
-            pa.Array.from_buffers(pa.int64(), ROWS, [None, pa.py_buffer(os.urandom(8 * ROWS))])
+            pa.Array.from_buffers(
+                pa.int64(), ROWS, [None, pa.py_buffer(os.urandom(8 * ROWS))]
+            )
             for _ in range(2)
         ]
         table = pa.table([pa.array(range(ROWS)), *noise], names=["id", "a", "b"])
@@ -100,10 +106,18 @@ class Check:
         self.run("convert", "in.parquet", "s3://bucket/t.pcof", error="--force")
 
     def query_and_copy(self) -> None:
-        assert self.query("SELECT sum(id) FROM 's3://bucket/t.pcof'") == [[sum(range(ROWS))]]
+        assert self.query("SELECT sum(id) FROM 's3://bucket/t.pcof'") == [
+            [sum(range(ROWS))]
+        ]
         rows = "SELECT id, id % 3 AS part FROM 's3://bucket/t.pcof' WHERE id < 9000"
-        self.query(f"COPY ({rows}) TO 's3://bucket/parts/' STORED AS PCOF PARTITIONED BY (part)")
-        assert [key.split("/")[1] for key in self.keys("parts/")] == ["part=0", "part=1", "part=2"]
+        self.query(
+            f"COPY ({rows}) TO 's3://bucket/parts/' STORED AS PCOF PARTITIONED BY (part)"
+        )
+        assert [key.split("/")[1] for key in self.keys("parts/")] == [
+            "part=0",
+            "part=1",
+            "part=2",
+        ]
         for location in ["parts", "parts/*/*.pcof"]:
             sql = f"SELECT sum(id) FROM 's3://bucket/{location}' WHERE part = '1'"
             assert self.query(sql) == [[sum(range(1, 9000, 3))]]
@@ -151,7 +165,12 @@ class Check:
     def name_what_is_missing(self) -> None:
         self.run("inspect", "s3://bucket/absent.pcof", error="no such file")
         self.run("inspect", "s3://absent/t.pcof", error="the bucket does not exist")
-        self.run("convert", "in.parquet", "s3://absent/t.pcof", error="the bucket does not exist")
+        self.run(
+            "convert",
+            "in.parquet",
+            "s3://absent/t.pcof",
+            error="the bucket does not exist",
+        )
         self.s3.put_object(Bucket=BUCKET, Key="empty.pcof", Body=b"")
         self.run("inspect", "s3://bucket/empty.pcof", error="empty.pcof")
 
