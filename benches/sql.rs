@@ -3,13 +3,15 @@
 //! Every answer is checked: TPC-H's against the published ones, the others against each other.
 //! The queries on flights run if `PCOF_TEST_DATA` names a folder with `corpus/flights_3m.parquet`.
 
+#[path = "support/tpch.rs"]
+mod tpch;
+
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
 
-use arrow::util::display::array_value_to_string;
-use arrow_array::{RecordBatch, RecordBatchReader};
+use arrow_array::RecordBatchReader;
 use clap::{Parser, ValueEnum};
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
@@ -17,49 +19,17 @@ use parquet::basic::{Compression, ZstdLevel};
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use pcof::datafusion::datasource::MemTable;
 use pcof::datafusion::physical_plan::display::DisplayableExecutionPlan;
-use pcof::datafusion::physical_plan::{ExecutionPlan, collect};
 use pcof::datafusion::prelude::{SessionConfig, SessionContext};
 use pcof::sql::{PcofContext, WithPcof};
 use pcof::{FileWriter, WriteOptions};
-use tpchgen::generators::*;
-use tpchgen::q_and_a::{answers_sf1, queries};
-use tpchgen_arrow::*;
+use tpchgen::q_and_a::answers_sf1;
+
+use tpch::{Result, Rows, rows_of, run};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
-type Rows = Vec<Vec<String>>;
-
 const THREADS: usize = 2;
-const TPCH_TABLES: [&str; 8] =
-    ["lineitem", "orders", "customer", "part", "partsupp", "supplier", "nation", "region"];
-
-/// The values with which the TPC-H specification validates each query.
-const PARAMETERS: [&str; 22] = [
-    "90",
-    "15,BRASS,EUROPE",
-    "BUILDING,1995-03-15",
-    "1993-07-01",
-    "ASIA,1994-01-01",
-    "1994-01-01,0.06,24",
-    "FRANCE,GERMANY",
-    "BRAZIL,AMERICA,ECONOMY ANODIZED STEEL",
-    "green",
-    "1993-10-01",
-    "GERMANY,0.0001",
-    "MAIL,SHIP,1994-01-01",
-    "special,requests",
-    "1995-09-01",
-    "1996-01-01",
-    "Brand#45,MEDIUM POLISHED,49,14,23,45,19,3,36,9",
-    "Brand#23,MED BOX",
-    "300",
-    "Brand#12,Brand#23,Brand#34,1,10,20",
-    "forest,1994-01-01,CANADA",
-    "SAUDI ARABIA",
-    "13,31,23,29,30,18,17",
-];
 
 const SELECTIVE: [(&str, &str); 8] = [
     ("lineitem-key", "SELECT * FROM lineitem WHERE l_orderkey = 3000001"),
@@ -115,16 +85,7 @@ struct Query {
 }
 
 fn tpch_query(number: i32) -> Query {
-    let mut sql = queries::query(number).expect("a TPC-H query").to_owned();
-    let parameters: Vec<&str> = PARAMETERS[number as usize - 1].split(',').collect();
-    for (at, value) in parameters.iter().enumerate().rev() {
-        sql = sql.replace(&format!(":{}", at + 1), value);
-    }
-    sql = sql.replace("day (3)", "day").replace("revenue:s", "revenue0");
-    let limits = [(2, 100), (3, 10), (10, 20), (18, 100), (21, 100)];
-    if let Some((_, limit)) = limits.iter().find(|(limited, _)| *limited == number) {
-        sql = sql.replace(';', &format!(" limit {limit}"));
-    }
+    let sql = tpch::query(number);
     Query { name: format!("q{number}"), sql, published: answers_sf1::answer(number) }
 }
 
@@ -133,20 +94,11 @@ fn flights_source() -> Option<PathBuf> {
 }
 
 fn generate(table: &str) -> Result<Box<dyn RecordBatchReader>> {
-    Ok(match table {
-        "lineitem" => Box::new(LineItemArrow::new(LineItemGenerator::new(1.0, 1, 1))),
-        "orders" => Box::new(OrderArrow::new(OrderGenerator::new(1.0, 1, 1))),
-        "customer" => Box::new(CustomerArrow::new(CustomerGenerator::new(1.0, 1, 1))),
-        "part" => Box::new(PartArrow::new(PartGenerator::new(1.0, 1, 1))),
-        "partsupp" => Box::new(PartSuppArrow::new(PartSuppGenerator::new(1.0, 1, 1))),
-        "supplier" => Box::new(SupplierArrow::new(SupplierGenerator::new(1.0, 1, 1))),
-        "nation" => Box::new(NationArrow::new(NationGenerator::new(1.0, 1, 1))),
-        "region" => Box::new(RegionArrow::new(RegionGenerator::new(1.0, 1, 1))),
-        _ => {
-            let file = File::open(flights_source().ok_or("PCOF_TEST_DATA is not set")?)?;
-            Box::new(ParquetRecordBatchReaderBuilder::try_new(file)?.build()?)
-        }
-    })
+    if let Some(batches) = tpch::generate(table, 1.0) {
+        return Ok(batches);
+    }
+    let file = File::open(flights_source().ok_or("PCOF_TEST_DATA is not set")?)?;
+    Ok(Box::new(ParquetRecordBatchReaderBuilder::try_new(file)?.build()?))
 }
 
 /// The file of a table in a format, written if it is not there yet.
@@ -209,33 +161,6 @@ async fn sessions(folder: &Path, tables: &[&str], format: Format) -> Result<Vec<
         sessions.push(session);
     }
     Ok(sessions)
-}
-
-/// Plans and runs the statements, and returns the result and plan of the one that selects.
-async fn run(
-    session: &SessionContext,
-    sql: &str,
-) -> Result<(Vec<RecordBatch>, Arc<dyn ExecutionPlan>)> {
-    let mut result = None;
-    for statement in sql.split(';').map(str::trim).filter(|statement| !statement.is_empty()) {
-        let plan = session.sql(statement).await?.create_physical_plan().await?;
-        let batches = collect(Arc::clone(&plan), session.task_ctx()).await?;
-        if statement.to_lowercase().starts_with("select") {
-            result = Some((batches, plan));
-        }
-    }
-    Ok(result.ok_or("no statement selects")?)
-}
-
-fn rows_of(batches: &[RecordBatch]) -> Result<Rows> {
-    let mut rows = Vec::new();
-    for batch in batches {
-        for row in 0..batch.num_rows() {
-            let values = batch.columns().iter().map(|column| array_value_to_string(column, row));
-            rows.push(values.collect::<std::result::Result<_, _>>()?);
-        }
-    }
-    Ok(rows)
 }
 
 /// Stricter than TPC-H, which allows sums to be off by 100 and averages by 1%.
@@ -317,7 +242,7 @@ async fn benchmark(arguments: Arguments) -> Result<()> {
     let tpch: Vec<_> = (1..=22).map(tpch_query).filter(|query| chosen("tpch", query)).collect();
     let selective: Vec<_> = selective.filter(|query| chosen("selective", query)).collect();
     let is_used = |table: &&str| tpch.iter().chain(&selective).any(|it| it.sql.contains(table));
-    let tables: Vec<&str> = TPCH_TABLES.into_iter().chain(["flights"]).filter(is_used).collect();
+    let tables: Vec<&str> = tpch::TABLES.into_iter().chain(["flights"]).filter(is_used).collect();
     if tables.is_empty() {
         return Err("no query has such a name".into());
     }

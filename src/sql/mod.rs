@@ -22,6 +22,8 @@
 //! ```
 
 mod cache;
+#[cfg(feature = "cluster")]
+pub mod cluster;
 mod format;
 mod options;
 mod prune;

@@ -33,17 +33,17 @@ use super::{EXTENSION, ExprRef};
 /// The [`FileSource`] of a pcof scan.
 #[derive(Clone)]
 pub struct PcofSource {
-    table_schema: TableSchema,
-    projection: ProjectionExprs,
+    pub(super) table_schema: TableSchema,
+    pub(super) projection: ProjectionExprs,
     /// Conjuncts over the table's columns. Each is exact, except that a dynamic one only skips.
-    filters: Vec<ExprRef>,
+    pub(super) filters: Vec<ExprRef>,
     /// A top-k above wants the first rows in this order.
-    sort_hint: Option<PhysicalSortExpr>,
-    batch_rows: usize,
-    cache: Option<Arc<FileMetadataCache>>,
+    pub(super) sort_hint: Option<PhysicalSortExpr>,
+    pub(super) batch_rows: usize,
+    pub(super) cache: Option<Arc<FileMetadataCache>>,
     /// Used in place of the store that the plan's URL names.
-    own_store: Option<(Url, Arc<dyn ObjectStore>)>,
-    metrics: ExecutionPlanMetricsSet,
+    pub(super) own_store: Option<(Url, Arc<dyn ObjectStore>)>,
+    pub(super) metrics: ExecutionPlanMetricsSet,
 }
 
 impl PcofSource {

@@ -11,6 +11,7 @@ mod scratch;
 mod session;
 mod terminal;
 mod verify;
+mod worker;
 
 use std::ffi::OsString;
 use std::io::Write;
@@ -47,6 +48,7 @@ enum Verb {
     Query(query::Arguments),
     Inspect(inspect::Arguments),
     Verify(verify::Arguments),
+    Worker(worker::Arguments),
     /// Print a completion script for a shell
     #[command(after_help = "\
 Examples:
@@ -79,6 +81,7 @@ fn run(verb: Verb) -> Result<()> {
     // Two threads at least, so that one busy with a query never keeps Ctrl-C waiting.
     let threads = match &verb {
         Verb::Query(arguments) => arguments.session.threads(),
+        Verb::Worker(arguments) => arguments.session.threads(),
         _ => arguments::cores(),
     };
     let mut builder = tokio::runtime::Builder::new_multi_thread();
@@ -91,6 +94,7 @@ fn run(verb: Verb) -> Result<()> {
             Verb::Query(arguments) => query::run(arguments).await,
             Verb::Inspect(arguments) => inspect::run(arguments).await,
             Verb::Verify(arguments) => verify::run(arguments).await,
+            Verb::Worker(arguments) => worker::run(arguments).await,
             Verb::Completions { shell } => print_completions(shell),
         };
         interrupt::give_way().await;

@@ -25,6 +25,7 @@ use crate::arguments::{self, StoreArguments, TextArguments};
 use crate::failure::{Failure, Result};
 use crate::scratch;
 use crate::session::SessionArguments;
+use crate::worker::ClusterArguments;
 
 /// Run SQL on pcof, Parquet, Arrow, CSV, JSON and Pco files
 ///
@@ -64,6 +65,8 @@ pub struct Arguments {
     text: TextArguments,
     #[command(flatten)]
     stores: StoreArguments,
+    #[command(flatten)]
+    cluster: ClusterArguments,
 }
 
 pub async fn run(arguments: Arguments) -> Result<()> {
@@ -94,7 +97,8 @@ pub async fn run(arguments: Arguments) -> Result<()> {
     };
     output.as_ref().map(|output| printer.file_format(output)).transpose()?;
 
-    let mut engine = Engine { context: connect(&arguments, &stores)?, printer };
+    let context = connect(&arguments, &stores).await?;
+    let mut engine = Engine { context, printer, has_workers: arguments.cluster.has_workers() };
     for (name, location) in &arguments.table {
         engine.name_table(name, location).await?;
     }
@@ -138,8 +142,8 @@ pub async fn run(arguments: Arguments) -> Result<()> {
 }
 
 /// The session for queries: every format can follow `FROM`.
-fn connect(arguments: &Arguments, stores: &StoreOptions) -> Result<SessionContext> {
-    let mut state = arguments.session.builder(stores)?.build();
+async fn connect(arguments: &Arguments, stores: &StoreOptions) -> Result<SessionContext> {
+    let mut state = arguments.cluster.connect(arguments.session.builder(stores)?).await?.build();
     let options = SourceOptions::new().with_text_options(arguments.text.options());
     let files = Files::new(state.clone(), stores.clone(), options, arguments.from);
     let catalog = DynamicFileCatalog::new(state.catalog_list().clone(), Arc::new(files));
@@ -150,6 +154,7 @@ fn connect(arguments: &Arguments, stores: &StoreOptions) -> Result<SessionContex
 struct Engine {
     context: SessionContext,
     printer: Printer,
+    has_workers: bool,
 }
 
 impl Engine {
@@ -197,7 +202,7 @@ impl Engine {
             };
         }
         let (mut state, plan) = frame.into_parts();
-        if only_copies_rows(&plan) {
+        if only_copies_rows(&plan) && !self.has_workers {
             state.config_mut().options_mut().execution.target_partitions = 1;
         }
         let batches = DataFrame::new(state, plan).execute_stream().await?;

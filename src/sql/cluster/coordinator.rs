@@ -1,0 +1,118 @@
+//! Setting up a session to use workers.
+
+use std::fmt;
+use std::sync::Arc;
+
+use datafusion::common::Result;
+use datafusion::execution::SessionStateBuilder;
+use datafusion_distributed::{
+    ChannelResolver, DistributedExt, GetWorkerInfoRequest, RouteTasksEvent,
+    RouteTasksEventResponse, SessionStateBuilderExt, WorkerResolver,
+};
+use url::Url;
+
+use super::channel::{CONNECT_TIME, Channels, STREAM_WINDOW, worker_error};
+use super::planner::Planner;
+use super::{Log, PcofCodec, Token, VERSION, shares};
+use crate::Error;
+
+/// The [`Worker`](super::Worker)s over which a session spreads its queries.
+pub struct Cluster {
+    workers: Vec<Url>,
+    token: Option<Token>,
+    log: Option<Log>,
+}
+
+impl Cluster {
+    /// The workers at these addresses, each a `HOST:PORT` that the other workers can reach too.
+    pub fn new(workers: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Self> {
+        let workers = workers.into_iter().map(|address| parse_address(address.as_ref()));
+        let workers = workers.collect::<crate::Result<Vec<_>>>()?;
+        if workers.is_empty() {
+            return Err(Error::invalid_argument("a cluster needs a worker").into());
+        }
+        Ok(Self { workers, token: None, log: None })
+    }
+
+    /// The workers' token. Without one, only workers on loopback are used.
+    pub fn with_token(self, token: Token) -> Self {
+        Self { token: Some(token), ..self }
+    }
+
+    /// Calls `log` with a line for a person whenever a statement runs locally, saying why.
+    pub fn with_log(self, log: impl Fn(&str) + Send + Sync + 'static) -> Self {
+        Self { log: Some(Arc::new(log)), ..self }
+    }
+
+    /// Checks that every worker answers, and makes a session distribute what it can.
+    ///
+    /// Call it last, after [`with_pcof`](crate::sql::WithPcof::with_pcof).
+    pub async fn connect(self, mut builder: SessionStateBuilder) -> Result<SessionStateBuilder> {
+        let Self { workers, token, log } = self;
+        let channels = Channels::new(token);
+        futures::future::try_join_all(workers.iter().map(|url| greet(url, &channels))).await?;
+
+        // Only a plan of several partitions has a place where it can be cut into stages.
+        let options = builder.config().get_or_insert_default().options_mut();
+        options.execution.target_partitions = options.execution.target_partitions.max(2);
+        options.optimizer.repartition_file_min_size = 1;
+        // A stage of one task runs in the coordinator, so a lone worker gets two.
+        let tasks = workers.len().max(2);
+        // The same share of a table goes to the same worker each time, which has its footers.
+        let in_order = workers.clone();
+        let route = move |event: RouteTasksEvent| {
+            let is_full = event.task_count == in_order.len();
+            is_full.then(|| Ok(RouteTasksEventResponse::new(in_order.clone())))
+        };
+
+        let local = builder.query_planner().clone();
+        let mut builder = builder
+            .with_distributed_planner()
+            .with_distributed_max_tasks_per_stage(tasks)?
+            .with_distributed_worker_connection_buffer_budget_bytes(STREAM_WINDOW as usize)?
+            .with_distributed_worker_resolver(Addresses(workers))
+            .with_distributed_channel_resolver(channels)
+            .with_distributed_user_codec(PcofCodec)
+            .with_distributed_desired_task_count_handler(shares::task_count)
+            .with_distributed_scale_up_leaf_node_handler(shares::divide)
+            .with_distributed_route_tasks_handler(route);
+        let distributed = builder.query_planner().take().expect("it was set above");
+        Ok(builder.with_query_planner(Arc::new(Planner { distributed, local, log })))
+    }
+}
+
+impl fmt::Debug for Cluster {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.workers.iter().map(Url::authority)).finish()
+    }
+}
+
+fn parse_address(address: &str) -> crate::Result<Url> {
+    let has_port = address.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok());
+    let url = Url::parse(&format!("http://{}", address.trim())).ok();
+    url.filter(|_| has_port && !address.contains(['/', '@', '?', '#'])).ok_or_else(|| {
+        Error::invalid_argument(format!("a worker's address is HOST:PORT, not {address:?}"))
+    })
+}
+
+async fn greet(worker: &Url, channels: &Channels) -> Result<()> {
+    let info = async {
+        let mut client = channels.get_worker_client_for_url(worker).await?;
+        client.get_worker_info(GetWorkerInfoRequest {}).await
+    };
+    let Ok(info) = tokio::time::timeout(CONNECT_TIME, info).await else {
+        return Err(worker_error(worker, &format!("it gave no answer in {CONNECT_TIME:?}")));
+    };
+    match info?.version.as_str() {
+        VERSION => Ok(()),
+        other => Err(worker_error(worker, &format!("it is {other:?}, and this is {VERSION}"))),
+    }
+}
+
+struct Addresses(Vec<Url>);
+
+impl WorkerResolver for Addresses {
+    fn get_urls(&self) -> Result<Vec<Url>> {
+        Ok(self.0.clone())
+    }
+}
