@@ -16,7 +16,10 @@ from typing import Any
 import boto3
 import pyarrow as pa
 import pyarrow.parquet as pq
-from moto.server import DomainDispatcherApplication, create_backend_app
+from moto.moto_server.werkzeug_app import (
+    DomainDispatcherApplication,
+    create_backend_app,
+)
 from werkzeug.serving import make_server
 
 BUCKET = "bucket"
@@ -42,7 +45,8 @@ class Moto:
             return respond(status, *rest)
 
         self.before(request)
-        return self.application(request, record)
+        body: Iterable[bytes] = self.application(request, record)
+        return body
 
 
 class Check:
@@ -135,7 +139,7 @@ class Check:
     def interrupt_an_upload(self) -> None:
         endless = "SELECT random() AS x FROM range(1000000000000)"
         output = ["--output", "s3://bucket/endless.arrow", SMALL_PARTS]
-        command = [self.pcof, "query", endless, *output]
+        command = [str(self.pcof), "query", endless, *output]
         with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
             try:
                 while self.open_uploads() == 0:
