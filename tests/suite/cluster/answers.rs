@@ -43,7 +43,7 @@ fn operators_give_what_one_process_gives() {
         // 2^32 + 1, which 32 bits would make 1.
         "SELECT count(n) FROM (SELECT n FROM t WHERE random() < 2 LIMIT 4294967297)",
         "SET datafusion.execution.time_zone = '+05:00';
-         SELECT sum(to_unixtime(to_timestamp('2020-01-01 00:00:0' || (id % 10)))) FROM t",
+         SELECT sum(to_unixtime('2020-01-01 00:00:0' || (id % 10))) FROM t",
     ] {
         site.shares(&format!("CREATE VIEW t AS SELECT * FROM 't.pcof'; {sql}"));
     }
