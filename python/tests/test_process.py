@@ -13,6 +13,14 @@ import pytest
 import pcof
 
 
+@pytest.fixture(autouse=True)
+def _ctrl_c_raises():
+    """A background job starts with SIGINT ignored, and its children would inherit that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def python(code, *arguments):
     command = [sys.executable, "-c", textwrap.dedent(code), *map(str, arguments)]
     return subprocess.Popen(
