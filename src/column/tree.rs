@@ -217,13 +217,7 @@ impl Tree {
         }
         match found[..] {
             [column] => Ok(column),
-            [] => {
-                let near =
-                    self.columns.iter().find(|column| column.path.eq_ignore_ascii_case(name));
-                let hint = near.map(|near| format!("; did you mean {:?}?", near.path));
-                let hint = hint.unwrap_or_default();
-                Err(Error::invalid_argument(format!("there is no column named {name:?}{hint}")))
-            }
+            [] => Err(no_such_column(name, self.columns.iter().map(|column| column.path.as_str()))),
             _ => {
                 Err(Error::invalid_argument(format!("{} columns are named {name:?}", found.len())))
             }
@@ -279,4 +273,18 @@ fn child_fields(data_type: &DataType) -> Vec<FieldRef> {
         }
         _ => Vec::new(),
     }
+}
+
+/// The error for a name that is not among `names`, with the one that differs only in case or else
+/// the first of them.
+pub(crate) fn no_such_column<'a>(name: &str, names: impl IntoIterator<Item = &'a str>) -> Error {
+    const LISTED: usize = 20;
+    let (names, wanted) = (Vec::from_iter(names), name.trim().to_lowercase());
+    let hint = match names.iter().find(|other| other.to_lowercase() == wanted) {
+        Some(other) => format!("did you mean {other:?}?"),
+        None if names.is_empty() => "the table has none".to_owned(),
+        None if names.len() > LISTED => format!("the columns begin {}", names[..LISTED].join(", ")),
+        None => format!("the columns are {}", names.join(", ")),
+    };
+    Error::invalid_argument(format!("there is no column named {name:?}; {hint}"))
 }

@@ -1,17 +1,18 @@
 //! A column's type: every reading is kept until a value rules it out.
 
+mod judge;
+
 use arrow_schema::{DataType, TimeUnit};
 
+pub(super) use self::judge::{Judge, check_text_columns};
 use super::DateOrder::{self, DayFirst, MonthFirst, YearFirst};
 use super::DecimalMark::{self, Comma, Point};
 use super::datetime::Moment;
 use super::number::{Number, Range};
-use super::{Example, Place, TextOptions};
-use crate::{Error, Result};
+use super::{Example, Place};
 
 /// A column known to be text is still examined for this many values, to say why it is text.
 const SAMPLE: u64 = 100;
-const UNITS: [char; 6] = ['$', '€', '£', '¥', '₹', '%'];
 const ORDERS: [DateOrder; 3] = [DayFirst, MonthFirst, YearFirst];
 
 /// The sorts of value other than text.
@@ -202,145 +203,5 @@ impl Guess {
             (None, Some(range)) if range.has_mark => Some(Comma),
             _ => None,
         }
-    }
-}
-
-/// Settles columns, using what the others prove where a column's own values leave it open.
-pub(super) struct Judge<'a> {
-    options: &'a TextOptions,
-    files: &'a [String],
-    marks: Vec<DecimalMark>,
-    orders: Vec<DateOrder>,
-    /// Semicolons between fields suggest a country that writes decimal commas.
-    semicolons: bool,
-    pub notes: Vec<String>,
-}
-
-impl<'a> Judge<'a> {
-    pub fn new<'g>(
-        options: &'a TextOptions,
-        files: &'a [String],
-        guesses: impl IntoIterator<Item = &'g Guess>,
-        semicolons: bool,
-    ) -> Self {
-        let (mut marks, mut orders) = (Vec::new(), Vec::new());
-        for guess in guesses {
-            marks.extend(guess.proven_mark());
-            orders.extend(guess.moments.as_ref().and_then(Moments::proven_order));
-        }
-        marks.dedup();
-        orders.dedup();
-        Self { options, files, marks, orders, semicolons, notes: Vec::new() }
-    }
-
-    pub fn settle(&mut self, column: &str, guess: &Guess) -> Result<Reading> {
-        let settled = if guess.values == 0 || self.options.keeps_as_text(column) {
-            None
-        } else if let Some(spoiler) = &guess.spoiler {
-            let is_code = spoiler.text.starts_with(['0', '+'])
-                && spoiler.text.bytes().skip(1).all(|byte| byte.is_ascii_digit());
-            if guess.typed_in_sample * 2 > guess.values.min(SAMPLE) && !is_code {
-                self.note(column, spoiler, "is unlike the other values, so the column is text");
-            } else if spoiler.text.contains(UNITS)
-                && Kind::of(spoiler.text.trim_matches(UNITS).trim()) == Some(Kind::Number)
-            {
-                self.note(column, spoiler, "has a unit, so the column is text");
-            }
-            None
-        } else if guess.boolean {
-            Some(Reading { data_type: DataType::Boolean, ..Reading::TEXT })
-        } else if let Some(moments) = &guess.moments {
-            let order = self.date_order(column, moments)?;
-            order.map(|order| Reading { data_type: moments.data_type(), order, mark: Point })
-        } else {
-            self.decimal_mark(column, guess)?.and_then(|mark| {
-                let range = if mark == Point { &guess.point } else { &guess.comma };
-                Some(Reading { data_type: range.as_ref()?.data_type()?, mark, order: DayFirst })
-            })
-        };
-        Ok(settled.unwrap_or(Reading::TEXT))
-    }
-
-    fn date_order(&mut self, column: &str, moments: &Moments) -> Result<Option<DateOrder>> {
-        let Some(example) = moments.short_year.as_ref().or(moments.two_way.as_ref()) else {
-            return Ok(Some(DayFirst));
-        };
-        if let Some(order) = self.options.date_order {
-            let mut readings = ORDERS.iter().zip(moments.ruled_out);
-            if readings.any(|(&other, ruled_out)| other == order && ruled_out) {
-                let remark =
-                    "is in a column whose dates do not all fit --date-order, so it is text";
-                self.note(column, example, remark);
-                return Ok(None);
-            }
-            return Ok(Some(order));
-        }
-        if moments.short_year.is_some() {
-            let remark =
-                "stays text; for dates with two-digit years pass --date-order dmy, mdy or ymd";
-            self.note(column, example, remark);
-            return Ok(None);
-        }
-        match (moments.proven_order(), &self.orders[..]) {
-            (Some(order), _) => Ok(Some(order)),
-            _ if moments.dotted => Ok(Some(DayFirst)),
-            (_, &[order]) => Ok(Some(order)),
-            _ => Err(self.ambiguous(
-                column,
-                example,
-                "may have the day or the month first; pass --date-order dmy or --date-order mdy",
-            )),
-        }
-    }
-
-    fn decimal_mark(&mut self, column: &str, guess: &Guess) -> Result<Option<DecimalMark>> {
-        let Some(example) = &guess.punctuated else { return Ok(Some(Point)) };
-        if let Some(mark) = self.options.decimal_mark {
-            if (if mark == Point { &guess.point } else { &guess.comma }).is_none() {
-                let remark = "is in a column that does not fit --decimal-mark, so it is text";
-                self.note(column, example, remark);
-            }
-            return Ok(Some(mark));
-        }
-        let (points, commas) = (self.marks.contains(&Point), self.marks.contains(&Comma));
-        match (&guess.point, &guess.comma) {
-            (_, None) => Ok(Some(Point)),
-            // Beside decimal points, `1,2` is a list, and `192.168.100.200` is no number anywhere.
-            (None, Some(_)) if self.semicolons && commas => Ok(Some(Comma)),
-            (None, Some(_)) if commas && !points => {
-                self.note(column, example, "is read with a decimal comma (see --decimal-mark)");
-                Ok(Some(Comma))
-            }
-            (None, Some(_)) => Ok(None),
-            _ if points != commas => Ok(Some(if points { Point } else { Comma })),
-            (Some(range), _) if range.has_mark && !self.semicolons => Ok(Some(Point)),
-            _ => Err(self.ambiguous(
-                column,
-                example,
-                "may be a fraction or thousands; pass --decimal-mark point or --decimal-mark comma",
-            )),
-        }
-    }
-
-    fn describe(column: &str, example: &Example, remark: &str) -> String {
-        format!("line {}, column {column:?}: {:?} {remark}", example.place.line, example.text)
-    }
-
-    pub fn note(&mut self, column: &str, example: &Example, remark: &str) {
-        let file = &self.files[example.place.file];
-        self.notes.push(format!("{file}: {}", Self::describe(column, example, remark)));
-    }
-
-    fn ambiguous(&self, column: &str, example: &Example, remark: &str) -> Error {
-        Error::invalid_argument(Self::describe(column, example, remark))
-            .in_file(&self.files[example.place.file])
-    }
-}
-
-/// Checks that each column named to stay text exists.
-pub(super) fn check_text_columns(options: &TextOptions, names: &[&str]) -> Result<()> {
-    match options.text_columns.iter().find(|name| *name != "*" && !names.contains(&name.as_str())) {
-        Some(name) => Err(crate::convert::no_such_column(name, names)),
-        None => Ok(()),
     }
 }
