@@ -2,7 +2,7 @@
 //!
 //!     cargo run --example convert -- examples/data/flights.parquet flights.pcof
 
-use pcof::convert::{Format, OutputOptions, Source, SourceOptions, stage};
+use pcof::convert::{Format, OutputOptions, Source, SourceOptions, write};
 use pcof::store::{Location, StoreOptions};
 
 #[tokio::main]
@@ -20,9 +20,7 @@ async fn main() -> pcof::Result<()> {
     let keeps_types = Format::from_name(output).is_some_and(|format| !format.is_text());
     let options = OutputOptions::new().with_properties_of(&source).with_verify(keeps_types);
     let location = Location::parse(output, &stores)?;
-    let (file, written) =
-        stage(source.stream(), source.schema().clone(), &location, &options).await?;
-    file.publish().await?;
+    let written = write(source.stream(), source.schema().clone(), &location, &options).await?;
     println!("{} rows, from {} to {} bytes", written.rows, source.size(), written.bytes);
     Ok(())
 }

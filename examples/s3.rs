@@ -13,7 +13,7 @@ use std::sync::Arc;
 use pcof::arrow_array::cast::AsArray;
 use pcof::arrow_array::types::Float64Type;
 use pcof::arrow_array::{ArrayRef, Float64Array, Int64Array, RecordBatch};
-use pcof::store::{self, AsyncReader, AsyncWriter, Location, StoreOptions, Upload, UploadOptions};
+use pcof::store::{self, AsyncReader, AsyncWriter, Location, StoreOptions, UploadOptions};
 use pcof::{ReadOptions, Result, WriteOptions};
 
 const BATCH_ROWS: i64 = 100_000;
@@ -39,8 +39,9 @@ async fn main() -> ExitCode {
 async fn write_and_read(url: &str) -> Result<()> {
     let location = Location::parse(url, &StoreOptions::new())?;
 
-    let upload = Upload::create(&location, &UploadOptions::new().with_overwrite(false)).await?;
-    let mut writer = AsyncWriter::new(upload, readings(0)?.schema(), WriteOptions::new())?;
+    let (schema, only_if_new) = (readings(0)?.schema(), UploadOptions::new().with_overwrite(false));
+    let mut writer =
+        AsyncWriter::create_with(&location, schema, WriteOptions::new(), &only_if_new).await?;
     for batch in 0..10 {
         writer.write(&readings(batch * BATCH_ROWS)?).await?;
     }
@@ -52,7 +53,7 @@ async fn write_and_read(url: &str) -> Result<()> {
     for batch in reader.take(&[500_000, 500_001, 500_002], &celsius).await? {
         println!("celsius: {:?}", &batch.column(0).as_primitive::<Float64Type>().values()[..]);
     }
-    println!("fetched {} bytes", reader.fetcher().bytes_fetched());
+    println!("fetched {} bytes", reader.bytes_fetched());
     Ok(())
 }
 

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use arrow_pyarrow::PyArrowType;
 use pcof::arrow_schema::Schema;
 use pcof::datafusion::arrow::array::ArrayData;
-use pcof::store::{AsyncWriter, Location, Upload, UploadOptions, wait_for_aborts};
+use pcof::store::{AsyncWriter, Location, UploadOptions, wait_for_aborts};
 use pcof::{Error, Result, SortKey, WriteOptions};
 use pyo3::prelude::*;
 
@@ -83,8 +83,8 @@ impl Writer {
             };
             let upload = UploadOptions::new().with_overwrite(options.overwrite);
             let options = options.into_write_options()?;
-            let upload = Upload::create(&location, &upload).await?;
-            Ok(Self(Some(Mutex::new(AsyncWriter::new(upload, Arc::new(schema.0), options)?))))
+            let writer = AsyncWriter::create_with(&location, Arc::new(schema.0), options, &upload);
+            Ok(Self(Some(Mutex::new(writer.await?))))
         })
     }
 

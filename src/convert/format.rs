@@ -88,15 +88,6 @@ impl Format {
         EXTENSIONS.iter().find(|(_, format)| *format == self).expect("every format is listed").0
     }
 
-    /// `name` with this format's extension in place of any that names a format.
-    pub fn rename(self, name: &str) -> String {
-        let stem = match Self::from_name(name) {
-            Some(_) => Compression::split(name).0.rsplit_once('.').map_or(name, |(stem, _)| stem),
-            None => name,
-        };
-        format!("{stem}.{}", self.extension())
-    }
-
     /// Whether this is one of the CSV and JSON formats.
     pub fn is_text(self) -> bool {
         matches!(self, Self::Csv | Self::Tsv | Self::JsonLines | Self::Json)

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 
+use crate::store::percent_decode;
 use crate::{Error, Result};
 
 /// Where one file gets a column of the table from.
@@ -121,12 +122,10 @@ fn common_type(a: &DataType, b: &DataType) -> Option<DataType> {
 /// The keys and values of the `key=value` folders in a path; `None` is Hive's null.
 fn partition_values(path: &str) -> impl Iterator<Item = (String, Option<String>)> {
     let folders = path.rsplit_once('/').map_or("", |(folders, _)| folders).split('/');
-    // Form decoding would also turn `+` into a space and split at `&` and `=`.
-    let decode = |text: &str| {
-        let escaped = text.replace('+', "%2B").replace('&', "%26").replace('=', "%3D");
-        url::form_urlencoded::parse(escaped.as_bytes()).map(|(text, _)| text).collect::<String>()
-    };
-    folders.filter_map(|folder| folder.split_once('=')).map(move |(key, value)| {
-        (decode(key), (value != "__HIVE_DEFAULT_PARTITION__").then(|| decode(value)))
+    folders.filter_map(|folder| folder.split_once('=')).map(|(key, value)| {
+        (
+            percent_decode(key),
+            (value != "__HIVE_DEFAULT_PARTITION__").then(|| percent_decode(value)),
+        )
     })
 }

@@ -1,6 +1,6 @@
 //! Tables from and to Parquet, Arrow IPC, CSV, JSON and standalone Pco.
 //!
-//! A [`Source`] reads any of the formats from any location, and [`stage`] writes batches to one.
+//! A [`Source`] reads any of the formats from any location, and [`write()`] writes batches to one.
 //! [`convert`] joins the two. All need a Tokio runtime, and keep their CPU work off its threads.
 //!
 //! ```
@@ -21,6 +21,8 @@
 mod digest;
 mod format;
 mod input;
+#[doc(hidden)]
+pub mod internal;
 mod merge;
 mod output;
 mod pco;
@@ -35,10 +37,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use arrow_array::RecordBatch;
 
 pub use self::format::Format;
-pub use self::output::{OutputOptions, OutputSummary, stage};
+pub use self::output::{OutputOptions, OutputSummary, write};
 pub use self::source::{Source, SourceOptions};
 pub use self::text::{DateOrder, DecimalMark, TextOptions};
-pub use self::write::FormatWriter;
 use crate::store::Location;
 use crate::{Error, Result};
 
@@ -49,9 +50,7 @@ type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
 pub async fn convert(input: &Location, output: &Location) -> Result<OutputSummary> {
     let source = Source::open(input, &SourceOptions::new()).await?;
     let options = OutputOptions::new().with_properties_of(&source);
-    let (staged, mut summary) =
-        stage(source.stream(), source.schema().clone(), output, &options).await?;
-    staged.publish().await?;
+    let mut summary = write(source.stream(), source.schema().clone(), output, &options).await?;
     summary.notes.splice(..0, source.notes().iter().cloned());
     Ok(summary)
 }
@@ -74,13 +73,4 @@ fn guarded<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
 
 fn cancelled() -> Error {
     Error::io(std::io::ErrorKind::Interrupted, "reading was cancelled")
-}
-
-fn no_such_column(name: &str, names: &[&str]) -> Error {
-    let hint = match names.iter().find(|other| other.to_lowercase() == name.trim().to_lowercase()) {
-        Some(other) => format!("did you mean {other:?}?"),
-        None if names.len() > 20 => format!("the columns begin {}", names[..20].join(", ")),
-        None => format!("the columns are {}", names.join(", ")),
-    };
-    Error::invalid_argument(format!("there is no column {name:?}; {hint}"))
 }

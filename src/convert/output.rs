@@ -9,11 +9,13 @@ use futures::{Stream, TryStreamExt};
 
 use super::digest::Digest;
 use super::format::Compression;
-use super::{Format, FormatWriter, Source, SourceOptions, blocking};
+use super::source::with_name;
+use super::write::FormatWriter;
+use super::{Format, Source, SourceOptions, blocking};
 use crate::store::{Fetcher, Location, StagedFile, Upload, UploadOptions};
 use crate::{Error, Result, SortKey, WriteOptions};
 
-/// How to write a table in any format.
+/// How [`write()`] writes a table. An option that the format has no use for is ignored.
 #[derive(Clone, Debug, Default)]
 pub struct OutputOptions {
     format: Option<Format>,
@@ -80,13 +82,15 @@ impl OutputOptions {
         self
     }
 
-    /// Records in pcof or Parquet that the rows come in this order.
+    /// Records in pcof or Parquet that the rows come in this order. It sorts nothing: pcof checks
+    /// the order and leaves it out if it does not hold, and Parquet takes it on trust.
     pub fn with_sort_order(mut self, keys: Vec<SortKey>) -> Self {
         (self.sort_order, self.surely_sorted) = (keys, true);
         self
     }
 
-    /// Carries over a source's key-value metadata and recorded sort order.
+    /// Carries over a source's key-value metadata and recorded sort order, in place of any that
+    /// were set before.
     pub fn with_properties_of(mut self, source: &Source) -> Self {
         (self.sort_order, self.surely_sorted) = source.sort_order();
         self.metadata = source.metadata();
@@ -106,14 +110,44 @@ impl OutputOptions {
 pub struct OutputSummary {
     /// The number of rows.
     pub rows: u64,
-    /// The size of the file.
+    /// The size of the file in bytes.
     pub bytes: u64,
     /// What was assumed or left out, one line each. Show these to the user.
     pub notes: Vec<String>,
 }
 
-/// Writes the batches to a file that appears at `location` once it is
-/// [published](StagedFile::publish). On an error, or if this is dropped, nothing is left behind.
+/// Writes the batches to a file, which appears whole or not at all.
+///
+/// If this is cancelled or the batches end in an error, a remote upload is aborted in the
+/// background: see [`wait_for_aborts`](crate::store::wait_for_aborts).
+///
+/// ```
+/// use pcof::arrow_array::record_batch;
+/// use pcof::convert::OutputOptions;
+/// use pcof::store::Location;
+///
+/// # tokio::runtime::Runtime::new()?.block_on(async {
+/// # let folder = tempfile::tempdir()?;
+/// let path = folder.path().join("people.csv");
+/// let batch = record_batch!(("name", Utf8, ["Lee, Ann", "=1+1"]))?;
+/// let (schema, batches) = (batch.schema(), futures::stream::iter([Ok(batch)]));
+/// let options = OutputOptions::new().with_escape_formulas(true);
+/// pcof::convert::write(batches, schema, &Location::from_path(&path)?, &options).await?;
+/// assert_eq!(std::fs::read_to_string(path)?, "name\n\"Lee, Ann\"\n'=1+1\n");
+/// # Ok::<(), pcof::Error>(()) })?;
+/// # Ok::<(), pcof::Error>(())
+/// ```
+pub async fn write(
+    batches: impl Stream<Item = Result<RecordBatch>>,
+    schema: SchemaRef,
+    location: &Location,
+    options: &OutputOptions,
+) -> Result<OutputSummary> {
+    let (staged, summary) = stage(batches, schema, location, options).await?;
+    staged.publish().await.map(|()| summary)
+}
+
+/// As [`write()`], but the file appears only once it is [published](StagedFile::publish).
 pub async fn stage(
     batches: impl Stream<Item = Result<RecordBatch>>,
     schema: SchemaRef,
@@ -202,7 +236,7 @@ impl Output<'_> {
 
     async fn verify(&self, staged: &StagedFile, written: &Digest) -> Result<()> {
         let options =
-            SourceOptions::new().with_format(self.format).with_name(self.location.to_string());
+            with_name(SourceOptions::new().with_format(self.format), self.location.to_string());
         let source = Source::open(&temporary_location(staged)?, &options).await?;
         written.check_types(source.schema())?;
         let (mut batches, mut found) = (source.stream(), Digest::new(source.schema())?);

@@ -8,14 +8,14 @@ use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions, StringArray, new_nu
 use arrow_cast::{CastOptions, cast_with_options};
 use arrow_schema::SchemaRef;
 use futures::StreamExt;
-use futures::stream::BoxStream;
 use tokio::sync::mpsc;
 
 use super::input::Input;
 use super::merge::{Origin, Part, merge};
 use super::read::{self, OpenFile};
-use super::{Format, TextOptions, blocking, guarded, no_such_column};
-use crate::store::Location;
+use super::{Format, TextOptions, blocking, guarded};
+use crate::column::no_such_column;
+use crate::store::{BatchStream, Location};
 use crate::{Error, Result, SortKey};
 
 /// How to open a [`Source`].
@@ -39,12 +39,6 @@ impl SourceOptions {
         self
     }
 
-    /// What messages call the file, for a temporary copy of something else.
-    pub fn with_name(mut self, name: impl Into<String>) -> Self {
-        self.name = Some(name.into());
-        self
-    }
-
     /// How to read CSV, TSV and JSON.
     pub fn with_text_options(mut self, text: TextOptions) -> Self {
         self.text = text;
@@ -52,9 +46,34 @@ impl SourceOptions {
     }
 }
 
+/// Sets what messages call the file, for a temporary copy of something else.
+pub fn with_name(options: SourceOptions, name: impl Into<String>) -> SourceOptions {
+    SourceOptions { name: Some(name.into()), ..options }
+}
+
 /// A table in a file, a directory or the files that match a glob. It can be read many times.
 ///
 /// Opening CSV or JSON reads it through once, so that each column's type holds for every row.
+///
+/// ```
+/// use futures::TryStreamExt;
+/// use pcof::arrow_schema::DataType;
+/// use pcof::convert::{DateOrder, Source, SourceOptions, TextOptions};
+/// use pcof::store::Location;
+///
+/// # tokio::runtime::Runtime::new()?.block_on(async {
+/// # let folder = tempfile::tempdir()?;
+/// let path = folder.path().join("sales.csv");
+/// std::fs::write(&path, "day,price\n03/04/2024,9.5\n")?;
+///
+/// let text = TextOptions::new().with_date_order(DateOrder::DayFirst);
+/// let options = SourceOptions::new().with_text_options(text);
+/// let days = Source::open(&Location::from_path(path)?, &options).await?.select(["day"])?;
+/// let batches: Vec<_> = days.stream().try_collect().await?;
+/// assert_eq!(batches[0].column(0).data_type(), &DataType::Date32);
+/// # Ok::<(), pcof::Error>(()) })?;
+/// # Ok::<(), pcof::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Source {
     schema: SchemaRef,
@@ -96,30 +115,6 @@ impl Source {
             let inputs: Vec<_> = listed.iter().map(|file| file.input.clone()).collect();
             let opened = read::open(&inputs, format, &text, &mut notes)?;
             Self::of_files(listed, opened, true, notes)
-        })
-        .await
-    }
-
-    /// Opens each file as a table of its own, beside its path below `location`. All the
-    /// [notes](Self::notes) are on the first.
-    pub async fn open_each(
-        location: &Location,
-        options: &SourceOptions,
-    ) -> Result<Vec<(String, Self)>> {
-        let (listed, mut notes) = list(location, options).await?;
-        let text = options.text.clone();
-        blocking(move || {
-            let inputs: Vec<_> =
-                listed.iter().map(|file| (file.input.clone(), file.format)).collect();
-            let opened = read::open_apart(&inputs, &text, &mut notes)?;
-            let single = |(listed, opened): (Listed, OpenFile)| {
-                let path = listed.relative_path.clone();
-                Ok((
-                    path,
-                    Self::of_files(vec![listed], vec![opened], false, std::mem::take(&mut notes))?,
-                ))
-            };
-            listed.into_iter().zip(opened).map(single).collect()
         })
         .await
     }
@@ -179,10 +174,9 @@ impl Source {
 
     /// The position of a top-level column. The error suggests a name that differs only in case.
     pub fn find_column(&self, name: &str) -> Result<usize> {
-        let names: Vec<_> =
-            self.schema.fields().iter().map(|field| field.name().as_str()).collect();
-        let found = names.iter().position(|other| *other == name);
-        found.ok_or_else(|| no_such_column(name, &names).in_file(self.files[0].listed.input.name()))
+        let names = self.schema.fields().iter().map(|field| field.name().as_str());
+        let found = names.clone().position(|other| other == name);
+        found.ok_or_else(|| no_such_column(name, names).in_file(self.files[0].listed.input.name()))
     }
 
     /// Keeps the top-level columns at these positions, in the order given.
@@ -220,7 +214,7 @@ impl Source {
 
     /// Reads the rows in order. Decoding runs on a blocking thread, a little ahead, from the first
     /// poll until the stream is dropped.
-    pub fn stream(&self) -> BoxStream<'static, Result<RecordBatch>> {
+    pub fn stream(&self) -> BatchStream {
         let (files, schema) = (self.files.clone(), self.schema.clone());
         let start = async move {
             let (sender, mut receiver) = mpsc::channel(4);
@@ -237,8 +231,31 @@ impl Source {
             });
             futures::stream::poll_fn(move |context| receiver.poll_recv(context)).chain(outcome)
         };
-        futures::stream::once(start).flatten().boxed()
+        BatchStream::new(self.schema.clone(), futures::stream::once(start).flatten())
     }
+}
+
+/// Opens each file as a table of its own, beside its path below `location`. All the
+/// [notes](Source::notes) are on the first.
+pub async fn open_each(
+    location: &Location,
+    options: &SourceOptions,
+) -> Result<Vec<(String, Source)>> {
+    let (listed, mut notes) = list(location, options).await?;
+    let text = options.text.clone();
+    blocking(move || {
+        let inputs: Vec<_> = listed.iter().map(|file| (file.input.clone(), file.format)).collect();
+        let opened = read::open_apart(&inputs, &text, &mut notes)?;
+        let single = |(listed, opened): (Listed, OpenFile)| {
+            let path = listed.relative_path.clone();
+            Ok((
+                path,
+                Source::of_files(vec![listed], vec![opened], false, std::mem::take(&mut notes))?,
+            ))
+        };
+        listed.into_iter().zip(opened).map(single).collect()
+    })
+    .await
 }
 
 impl fmt::Debug for Source {
@@ -293,7 +310,9 @@ async fn list(location: &Location, options: &SourceOptions) -> Result<(Vec<Liste
                 (_, Some(given)) if is_single => Some(given),
                 (Some(named), given) => given.is_none_or(|given| given == named).then_some(named),
                 (None, Some(given)) => Some(given),
-                (None, None) if is_single => Some(read::sniff(&input).map_err(|error| error.in_file(input.name()))?),
+                (None, None) if is_single => {
+                    Some(read::sniff(&input).map_err(|error| error.in_file(input.name()))?)
+                }
                 (None, None) => read::binary_format(&input)?,
             };
             let relative_path = if is_single { name.to_owned() } else { file.relative_path };
@@ -308,7 +327,10 @@ async fn list(location: &Location, options: &SourceOptions) -> Result<(Vec<Liste
         }
         let note = skipped.first().map(|first| match skipped.len() {
             1 => format!("{location}: skipped {first}, which is not in the table's format"),
-            count => format!("{location}: skipped {count} files that are not in the table's format, such as {first}"),
+            count => format!(
+                "{location}: skipped {count} files that are not in the table's format, such as \
+                 {first}"
+            ),
         });
         Ok((listed, note.into_iter().collect()))
     })

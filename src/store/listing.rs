@@ -32,6 +32,22 @@ impl Location {
     /// A file stands for itself and a directory for all beneath it. A glob stands for the files
     /// that it matches and for all beneath the directories that it matches. Names that start with
     /// `.` or `_` are passed over unless spelled out, but a partition such as `_day=1` is not.
+    ///
+    /// ```
+    /// use pcof::store::{Location, StoreOptions};
+    ///
+    /// # tokio::runtime::Runtime::new()?.block_on(async {
+    /// # let temporary = tempfile::tempdir()?;
+    /// # let folder = temporary.path();
+    /// for name in ["a.pcof", "b.csv", "_draft.pcof"] {
+    ///     std::fs::write(folder.join(name), "")?;
+    /// }
+    /// let glob = Location::parse(&format!("{}/*.pcof", folder.display()), &StoreOptions::new())?;
+    /// let files = glob.list().await?;
+    /// assert_eq!((files.len(), files[0].relative_path.as_str()), (1, "a.pcof"));
+    /// # Ok::<(), pcof::Error>(()) })?;
+    /// # Ok::<(), pcof::Error>(())
+    /// ```
     pub async fn list(&self) -> Result<Vec<ListedFile>> {
         let itself = |meta: ObjectMeta| {
             let relative_path = self.file_name().unwrap_or_default().to_owned();

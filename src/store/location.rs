@@ -104,7 +104,8 @@ impl Location {
         Ok(Self { local: Some(local), name, ..Self::at(file_root(), store, path) })
     }
 
-    /// A path in any store.
+    /// A path in any store. For the local file system use [`from_path`](Self::from_path), whose
+    /// files are synced before they appear.
     pub fn new(store: Arc<dyn ObjectStore>, path: Path) -> Self {
         let root = Url::parse(&format!("{NAMELESS}://nameless/")).expect("a valid URL");
         Self::at(root, store, path)
@@ -113,7 +114,8 @@ impl Location {
     /// A path in the store that goes by the URL `root`, such as `s3://bucket`.
     ///
     /// Under `file://` the path is taken to be one of the local file system.
-    pub fn in_store(root: &Url, store: Arc<dyn ObjectStore>, path: Path) -> Self {
+    #[cfg(feature = "sql")]
+    pub(crate) fn in_store(root: &Url, store: Arc<dyn ObjectStore>, path: Path) -> Self {
         let mut location = Self::at(root_of(root), store, path);
         if root.scheme() == "file" {
             location.local = location.url().to_file_path().ok();
@@ -167,7 +169,7 @@ impl Location {
     }
 
     /// The URL of the store, such as `s3://bucket/` or `file:///`.
-    pub fn root(&self) -> &Url {
+    pub(crate) fn root(&self) -> &Url {
         &self.root
     }
 
@@ -177,7 +179,7 @@ impl Location {
     }
 
     /// The root and the path together. It ends in a slash for a directory or a glob.
-    pub fn url(&self) -> Url {
+    pub(crate) fn url(&self) -> Url {
         let mut url = self.root.clone();
         if let Ok(mut segments) = url.path_segments_mut() {
             segments.pop_if_empty().extend(self.path.parts());
@@ -248,14 +250,9 @@ impl Location {
         }
     }
 
-    /// Whether both name one file or directory, symbolic links resolved.
-    pub fn is_same_file(&self, other: &Self) -> bool {
-        self.glob == other.glob && self.contains(other) && other.contains(self)
-    }
-
     /// Whether `other` is this location or lies beneath it, symbolic links resolved and globs
     /// ignored.
-    pub fn contains(&self, other: &Self) -> bool {
+    pub(crate) fn contains(&self, other: &Self) -> bool {
         match (&self.local, &other.local) {
             (Some(this), Some(other)) => resolve(other).starts_with(resolve(this)),
             _ => self.is_in_store_of(other) && other.path.prefix_matches(&self.path),
@@ -313,6 +310,13 @@ fn file_root() -> Url {
 /// The text is left out of the error, since it may hold a password.
 fn parse_url(text: &str) -> Result<Url> {
     Url::parse(text).map_err(|error| Error::invalid_argument(format!("invalid URL: {error}")))
+}
+
+/// Decodes `%XX`, and leaves all else as it is.
+pub(crate) fn percent_decode(text: &str) -> String {
+    // The form decoder is the only one at hand, and gives these three signs a meaning.
+    let form = text.replace('+', "%2B").replace('&', "%26").replace('=', "%3D");
+    url::form_urlencoded::parse(form.as_bytes()).map(|(text, _)| text).collect()
 }
 
 fn invalid(cause: impl ToString, name: &str) -> Error {

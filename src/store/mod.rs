@@ -2,12 +2,14 @@
 //! and any other [`ObjectStore`](object_store::ObjectStore).
 //!
 //! A [`Location`] names a file and carries its store, built from [`StoreOptions`].
-//! [`AsyncReader`] and [`AsyncWriter`] read and write pcof files there. Beneath them, [`Fetcher`]
-//! and [`Upload`] move the bytes of any format. All of it needs a Tokio runtime.
+//! [`AsyncReader`] and [`AsyncWriter`] read and write pcof files there. All of it needs a Tokio
+//! runtime.
 
 mod connect;
 mod errors;
 mod fetcher;
+#[doc(hidden)]
+pub mod internal;
 mod listing;
 mod location;
 mod open_file;
@@ -19,13 +21,15 @@ mod upload;
 mod writer;
 
 pub use connect::StoreOptions;
-pub use fetcher::Fetcher;
+pub(crate) use fetcher::Fetcher;
 pub use listing::ListedFile;
 pub use location::Location;
+pub(crate) use location::percent_decode;
 pub use reader::AsyncReader;
 pub use stream::BatchStream;
 pub(crate) use task::Task;
-pub use upload::{
-    BlockingUpload, StagedFile, Upload, UploadOptions, abort_uploads, wait_for_aborts,
-};
+#[cfg(any(feature = "convert", feature = "sql"))]
+pub(crate) use upload::StagedFile;
+pub(crate) use upload::Upload;
+pub use upload::{UploadOptions, abort_uploads, wait_for_aborts};
 pub use writer::AsyncWriter;

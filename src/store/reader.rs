@@ -52,7 +52,7 @@ impl AsyncReader {
         Ok(Self { fetcher, metadata: Arc::new(metadata) })
     }
 
-    /// Opens the version that a listing found.
+    /// Opens the version that [`Location::list`] or [`Location::head`] found.
     pub async fn open_listed(location: &Location, meta: ObjectMeta) -> Result<Self> {
         let fetcher = Fetcher::new(location, meta);
         Ok(Self { metadata: Arc::new(fetcher.read_metadata().await?), fetcher })
@@ -68,9 +68,10 @@ impl AsyncReader {
         self.metadata.schema()
     }
 
-    /// The source of the file's bytes.
-    pub fn fetcher(&self) -> &Fetcher {
-        &self.fetcher
+    /// The bytes that this reader and its clones have received, with the gaps between ranges that
+    /// were merged into one request.
+    pub fn bytes_fetched(&self) -> u64 {
+        self.fetcher.bytes_fetched()
     }
 
     /// Loads the indexes of these columns into the [`metadata`](Self::metadata). Scans do so
@@ -91,7 +92,7 @@ impl AsyncReader {
     /// The chosen rows and columns, in file order.
     pub fn scan(&self, options: &ReadOptions) -> Result<BatchStream> {
         let scan = Scan::new(Arc::clone(&self.metadata), options)?;
-        Ok(BatchStream::new(scan, self.fetcher.clone()))
+        Ok(BatchStream::of_scan(scan, self.fetcher.clone()))
     }
 
     /// The rows with these numbers, in the order given. The row selection and limit of `options`

@@ -21,15 +21,22 @@ const READ_AHEAD_BYTES: u64 = 64 << 20;
 /// Batches are decoded in slabs of about this size, to spread the cost of changing threads.
 const SLAB_BYTES: usize = 2 << 20;
 
-/// The batches of an async scan. Nothing is fetched until it is polled, it ends at its first
-/// error, and dropping it cancels its requests.
+/// A [`Stream`] of batches that are being read. Nothing is fetched until it is polled, it ends at
+/// its first error, and dropping it stops the reading.
 pub struct BatchStream {
     schema: SchemaRef,
     batches: BoxStream<'static, Result<RecordBatch>>,
 }
 
 impl BatchStream {
-    pub(super) fn new(scan: Scan, fetcher: Fetcher) -> Self {
+    pub(crate) fn new(
+        schema: SchemaRef,
+        batches: impl Stream<Item = Result<RecordBatch>> + Send + 'static,
+    ) -> Self {
+        Self { schema, batches: batches.fuse().boxed() }
+    }
+
+    pub(super) fn of_scan(scan: Scan, fetcher: Fetcher) -> Self {
         let schema = Arc::clone(scan.schema());
         let slabs = async move {
             let indexes = fetcher.fetch(&scan.index_ranges()).await?;
@@ -41,8 +48,7 @@ impl BatchStream {
             Result::<_>::Ok(stream::try_unfold(pipeline, Pipeline::next_slab))
         };
         let slabs = stream::once(slabs).try_flatten();
-        let batches = slabs.map_ok(|slab| stream::iter(slab).map(Ok)).try_flatten();
-        Self { schema, batches: batches.fuse().boxed() }
+        Self::new(schema, slabs.map_ok(|slab| stream::iter(slab).map(Ok)).try_flatten())
     }
 
     /// The schema of every batch.

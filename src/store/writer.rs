@@ -5,14 +5,36 @@ use std::fmt;
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 
-use super::{Location, StagedFile, Task, Upload, UploadOptions};
+use super::{Location, Task, Upload, UploadOptions};
 use crate::{Error, Result, WriteOptions, WriteSummary, Writer};
 
 /// Writes a pcof file to any location, where it appears whole or not at all.
 ///
 /// Encoding runs off the runtime's threads, while earlier row groups upload. After an error the
 /// file cannot be finished, and dropping the writer aborts the upload: see
-/// [`wait_for_aborts`](super::wait_for_aborts). [`AsyncReader`](super::AsyncReader) has an example.
+/// [`wait_for_aborts`](super::wait_for_aborts).
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// use pcof::WriteOptions;
+/// use pcof::arrow_array::record_batch;
+/// use pcof::object_store::memory::InMemory;
+/// use pcof::store::{AsyncWriter, Location, UploadOptions};
+///
+/// # tokio::runtime::Runtime::new()?.block_on(async {
+/// let location = Location::new(Arc::new(InMemory::new()), "delays.pcof".into());
+/// let batch = record_batch!(("delay", Int32, [3, -7, 41]))?;
+/// let only_if_new = UploadOptions::new().with_overwrite(false);
+/// let mut writer =
+///     AsyncWriter::create_with(&location, batch.schema(), WriteOptions::new(), &only_if_new).await?;
+/// writer.write(&batch).await?;
+/// assert!(!location.exists().await?);
+/// assert_eq!(writer.finish().await?.rows, 3);
+/// assert!(location.exists().await?);
+/// # Ok::<(), pcof::Error>(()) })?;
+/// # Ok::<(), pcof::Error>(())
+/// ```
 pub struct AsyncWriter {
     /// Away during a write, and gone for good if that fails or is cancelled.
     writer: Option<Box<Writer<Vec<u8>>>>,
@@ -27,15 +49,18 @@ impl AsyncWriter {
         schema: SchemaRef,
         options: WriteOptions,
     ) -> Result<Self> {
-        Self::new(Upload::create(location, &UploadOptions::new()).await?, schema, options)
+        Self::create_with(location, schema, options, &UploadOptions::new()).await
     }
 
-    /// Writes into an upload that is still empty.
-    pub fn new(upload: Upload, schema: SchemaRef, options: WriteOptions) -> Result<Self> {
-        if upload.bytes_written() > 0 {
-            return Err(Error::invalid_argument("the upload already holds bytes"));
-        }
+    /// Begins a file, with a choice of whether to overwrite and of the size of the parts.
+    pub async fn create_with(
+        location: &Location,
+        schema: SchemaRef,
+        options: WriteOptions,
+        upload: &UploadOptions,
+    ) -> Result<Self> {
         let writer = Box::new(Writer::new(Vec::new(), schema, options)?);
+        let upload = Upload::create(location, upload).await?;
         Ok(Self { writer: Some(writer), upload, rows_written: 0 })
     }
 
@@ -68,7 +93,8 @@ impl AsyncWriter {
     }
 
     /// Ends the file, and leaves publishing it to the caller.
-    pub async fn stage(mut self) -> Result<(StagedFile, WriteSummary)> {
+    #[cfg(feature = "sql")]
+    pub(crate) async fn stage(mut self) -> Result<(super::StagedFile, WriteSummary)> {
         let summary = self.write_footer().await?;
         Ok((self.upload.stage().await?, summary))
     }

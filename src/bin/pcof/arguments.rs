@@ -24,6 +24,14 @@ pub fn format() -> impl TypedValueParser<Value = Format> {
     one_of(&["pcof", "parquet", "arrow", "arrows", "csv", "tsv", "jsonl", "json", "pco"])
 }
 
+/// The message for an output whose name tells no format. `otherwise` is what else the user can do.
+pub fn unknown_format(output: &Location, otherwise: &str) -> String {
+    format!(
+        "{output}: the format is unknown; end the name in .pcof, .parquet, .arrow, .arrows, .csv, \
+         .tsv, .jsonl, .json or .pco, or {otherwise}"
+    )
+}
+
 /// Where to write. In a local name, `[` and `*` are ordinary characters.
 pub fn output_location(name: &str, stores: &StoreOptions) -> pcof::Result<Location> {
     if name.contains("://") { Location::parse(name, stores) } else { Location::from_path(name) }

@@ -99,7 +99,6 @@ fn run(verb: Verb) -> Result<()> {
         };
         interrupt::give_way().await;
         pcof::store::abort_uploads().await;
-        pcof::store::wait_for_aborts().await;
         outcome
     })
 }

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 
 use pcof::convert::SourceOptions;
+use pcof::convert::internal::with_name;
 use pcof::store::{Location, StoreOptions};
 use pcof::{Error, Result};
 use tempfile::TempDir;
@@ -57,5 +58,5 @@ pub fn locate(
         .and_then(|file| Ok(file.keep()?))
         .map_err(no_room)?;
     io::copy(&mut pipe, &mut copy).map_err(|error| no_room(error).in_file(shown))?;
-    Ok((Location::from_path(path)?, options.with_name(shown)))
+    Ok((Location::from_path(path)?, with_name(options, shown)))
 }

@@ -54,6 +54,9 @@ impl FromStr for DecimalMark {
 /// How to read CSV, TSV and JSON. Whatever is not set here is worked out from the files.
 ///
 /// The encoding, the date order and text columns apply to JSON too; the rest is for CSV and TSV.
+/// Errors and notes name the command's flags: `--date-order` stands for
+/// [`with_date_order`](Self::with_date_order), and so on.
+/// [`Source`](crate::convert::Source) has an example.
 #[derive(Clone, Debug, Default)]
 pub struct TextOptions {
     pub(super) encoding: Option<String>,

@@ -25,21 +25,7 @@ use super::{Format, OutputOptions};
 use crate::{Result, Writer};
 
 /// Writes batches in any [`Format`] to a sink such as standard output. For a file, use
-/// [`stage`](super::stage), which never leaves half of one.
-///
-/// ```
-/// use std::sync::Arc;
-///
-/// use pcof::arrow_array::{ArrayRef, RecordBatch, StringArray};
-/// use pcof::convert::{Format, FormatWriter, OutputOptions};
-///
-/// let names: ArrayRef = Arc::new(StringArray::from(vec!["Lee, Ann"]));
-/// let batch = RecordBatch::try_from_iter([("name", names)])?;
-/// let mut writer = FormatWriter::new(Vec::new(), Format::Csv, batch.schema(), &OutputOptions::new())?;
-/// writer.write(&batch)?;
-/// assert_eq!(writer.finish()?, b"name\n\"Lee, Ann\"\n");
-/// # Ok::<(), pcof::Error>(())
-/// ```
+/// [`stage`](super::output::stage), which never leaves half of one.
 pub struct FormatWriter<W: Write + Send> {
     schema: SchemaRef,
     encoder: Box<Encoder<W>>,

@@ -9,8 +9,9 @@ use parquet::errors::ParquetError;
 use parquet::file::metadata::{KeyValue, SortingColumn};
 use parquet::file::properties::WriterProperties;
 
+use crate::column::no_such_column;
+use crate::convert::OutputOptions;
 use crate::convert::types::{map_leaves, unpacked};
-use crate::convert::{OutputOptions, no_such_column};
 use crate::{Error, Result};
 
 const ROW_GROUP_BYTES: usize = 128 << 20;
@@ -62,10 +63,7 @@ pub(super) fn writer<W: Write + Send>(
     let paths: Vec<_> = leaves.columns().iter().map(|leaf| leaf.path().string()).collect();
     for name in &options.bloom_filters {
         let Some(leaf) = paths.iter().position(|path| path == name) else {
-            return Err(no_such_column(
-                name,
-                &paths.iter().map(String::as_str).collect::<Vec<_>>(),
-            ));
+            return Err(no_such_column(name, paths.iter().map(String::as_str)));
         };
         properties =
             properties.set_column_bloom_filter_enabled(leaves.column(leaf).path().clone(), true);

@@ -11,7 +11,7 @@ use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
 
 use super::PcofSink;
-use crate::store::{AsyncWriter, Location, StagedFile, Upload, UploadOptions};
+use crate::store::{AsyncWriter, Location, StagedFile, UploadOptions};
 
 /// A partition's rows wait until they come to this much, so that small ones hold no open file.
 const WAITING_BYTES: usize = 4 << 20;
@@ -139,8 +139,8 @@ impl<'a> Files<'a> {
                 // Files known to be new are withdrawn if a later one cannot be published.
                 let replaces =
                     UploadOptions::new().with_overwrite(self.sink.destination.is_single_file);
-                let upload = Upload::create(&self.next_location(folders), &replaces).await?;
-                AsyncWriter::new(upload, schema, options)?
+                let location = self.next_location(folders);
+                AsyncWriter::create_with(&location, schema, options, &replaces).await?
             }
         };
         part.waiting_bytes = 0;

@@ -33,7 +33,7 @@ impl StoreOptions {
     /// `file`. A cloud for which there are no credentials is an error, unless unsigned access or
     /// instance credentials were asked for. A password or query in an HTTP URL goes with every
     /// request to that store and appears in none of its errors.
-    pub fn build_store(&self, url: &Url) -> Result<Arc<dyn ObjectStore>> {
+    pub(crate) fn build_store(&self, url: &Url) -> Result<Arc<dyn ObjectStore>> {
         self.check_keys()?;
         if url.scheme() == "file" {
             return Ok(Arc::new(LocalFileSystem::new()));

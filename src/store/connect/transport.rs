@@ -20,6 +20,7 @@ use url::Url;
 use super::refusal::{Refusal, Secrets};
 use crate::Error;
 use crate::store::errors::causes;
+use crate::store::percent_decode;
 
 /// An upload is given the timeout once for every so many bytes.
 const BYTES_PER_TIMEOUT: usize = 4 << 20;
@@ -52,11 +53,8 @@ impl Connector {
         self.secrets = self.secrets.and(values.chain(self.query.clone()));
         if !url.username().is_empty() {
             let login = format!("{}:{}", url.username(), url.password().unwrap_or_default());
-            // The form decoder is the only one at hand, and gives these two signs a meaning.
-            let form = format!("login={}", login.replace('+', "%2B").replace('&', "%26"));
-            let login: String =
-                url::form_urlencoded::parse(form.as_bytes()).map(|(_, login)| login).collect();
-            self.authorization = format!("Basic {}", BASE64_STANDARD.encode(login)).parse().ok();
+            let login = BASE64_STANDARD.encode(percent_decode(&login));
+            self.authorization = format!("Basic {login}").parse().ok();
         }
         self
     }

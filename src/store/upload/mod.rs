@@ -1,16 +1,17 @@
 //! Writing a file so that it appears whole or not at all.
 
+mod blocking;
 mod local;
 mod pending;
 mod remote;
 mod staged;
 
 use std::collections::VecDeque;
-use std::{fmt, io};
+use std::fmt;
 
 use bytes::Bytes;
-use tokio::runtime::Handle;
 
+pub use blocking::BlockingUpload;
 use local::LocalUpload;
 pub use pending::{abort_uploads, wait_for_aborts};
 use remote::RemoteUpload;
@@ -30,7 +31,7 @@ const GATHER_BYTES: usize = 1 << 20;
 /// A remote file up to this size is staged in memory, where thousands of them still fit.
 const STAGED_IN_MEMORY_BYTES: usize = 256 << 10;
 
-/// How an [`Upload`] behaves.
+/// How an [`AsyncWriter`](super::AsyncWriter) puts its file in place.
 #[derive(Clone, Debug)]
 pub struct UploadOptions {
     overwrite: bool,
@@ -44,13 +45,13 @@ impl Default for UploadOptions {
 }
 
 impl UploadOptions {
-    /// The defaults.
+    /// Options that replace a file that is there.
     pub fn new() -> Self {
         Self::default()
     }
 
     /// Whether to replace a file that is there, as by default, or to fail with
-    /// [`AlreadyExists`](io::ErrorKind::AlreadyExists).
+    /// [`AlreadyExists`](std::io::ErrorKind::AlreadyExists).
     pub fn with_overwrite(mut self, overwrite: bool) -> Self {
         self.overwrite = overwrite;
         self
@@ -70,21 +71,6 @@ impl UploadOptions {
 ///
 /// An error aborts the upload and leaves any earlier file as it was. So does dropping it: see
 /// [`wait_for_aborts`].
-///
-/// ```
-/// use pcof::store::{Location, Upload, UploadOptions};
-///
-/// # tokio::runtime::Runtime::new()?.block_on(async {
-/// # let folder = tempfile::tempdir()?;
-/// let location = Location::from_path(folder.path().join("note.txt"))?;
-/// let mut upload = Upload::create(&location, &UploadOptions::new()).await?;
-/// upload.write("hello".into()).await?;
-/// assert!(!location.exists().await?);
-/// upload.finish().await?;
-/// assert!(location.exists().await?);
-/// # Ok::<(), pcof::Error>(()) })?;
-/// # Ok::<(), pcof::Error>(())
-/// ```
 pub struct Upload {
     location: Location,
     target: Target,
@@ -135,11 +121,6 @@ impl Upload {
         self.step(Step::SendParts).await
     }
 
-    /// The bytes given so far.
-    pub fn bytes_written(&self) -> u64 {
-        self.bytes_written
-    }
-
     /// Uploads or syncs all that is left, but publishes nothing yet.
     pub async fn stage(mut self) -> Result<StagedFile> {
         self.step(Step::SendAll { keep_up_to: STAGED_IN_MEMORY_BYTES }).await?;
@@ -156,11 +137,6 @@ impl Upload {
     pub async fn abort(mut self) {
         // There is nothing more to try if the store refuses.
         let _ = self.discard().await;
-    }
-
-    /// Wraps the upload for writers that need [`io::Write`]. Call this inside the runtime.
-    pub fn into_blocking(self) -> BlockingUpload {
-        BlockingUpload { upload: self, gathered: Vec::new(), runtime: Handle::current() }
     }
 
     fn push(&mut self, bytes: Bytes) {
@@ -269,39 +245,5 @@ impl Unsent {
 
     fn take_all(&mut self) -> Vec<Bytes> {
         self.take(self.length)
-    }
-}
-
-/// An [`Upload`] as an [`io::Write`], for use on a thread that is not one of the runtime's
-/// workers, such as that of `spawn_blocking`.
-#[derive(Debug)]
-pub struct BlockingUpload {
-    upload: Upload,
-    gathered: Vec<u8>,
-    runtime: Handle,
-}
-
-impl BlockingUpload {
-    /// The upload with all that was written, to be staged or finished.
-    pub fn into_inner(mut self) -> Upload {
-        self.upload.push(self.gathered.into());
-        self.upload
-    }
-}
-
-impl io::Write for BlockingUpload {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.gathered.len() == GATHER_BYTES {
-            let gathered = std::mem::replace(&mut self.gathered, Vec::with_capacity(GATHER_BYTES));
-            self.runtime.block_on(self.upload.write(gathered.into()))?;
-        }
-        let count = bytes.len().min(GATHER_BYTES - self.gathered.len());
-        self.gathered.extend_from_slice(&bytes[..count]);
-        Ok(count)
-    }
-
-    /// Does nothing: no byte is visible before the upload is published in any case.
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
     }
 }

@@ -106,6 +106,9 @@ fn a_tree_keeps_its_shape_or_becomes_one_file() {
     let sandbox = Sandbox::new();
     sandbox.put("in/year=2023/a.csv", "x\n1\n");
     sandbox.put("in/year=2024/b.csv", "x\n2\n");
+    sandbox.ok(&["convert", "people.csv", "packed/v1.2.json.csv.gz"]);
+    sandbox.ok(&["convert", "packed", "renamed/"]);
+    assert!(sandbox.path("renamed/v1.2.json.pcof").exists());
     sandbox.ok(&["convert", "in", "out"]);
     sandbox.ok(&["convert", "out", "back/"]);
     sandbox.ok(&["convert", "back/**/*.parquet", "one.csv"]);

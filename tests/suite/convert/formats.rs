@@ -7,7 +7,8 @@ use arrow_array::builder::{Int32Builder, MapBuilder};
 use arrow_array::types::{Float32Type, Int8Type};
 use arrow_array::*;
 use arrow_schema::{DataType, Field, Schema};
-use pcof::convert::{Format, FormatWriter};
+use pcof::convert::Format;
+use pcof::convert::internal::FormatWriter;
 
 use super::*;
 
@@ -217,13 +218,13 @@ fn a_failed_input_leaves_the_old_output_and_nothing_else() {
         let batches = [Ok(batch.clone()), Ok(batch.clone()), Err(pcof::Error::corrupt("batch 3"))];
         let options = OutputOptions::new().with_overwrite(true).with_row_group_rows(10);
         let location = Location::from_path(&path).unwrap();
-        let staged = block_on(pcof::convert::stage(
+        let written = block_on(pcof::convert::write(
             futures::stream::iter(batches),
             batch.schema(),
             &location,
             &options,
         ));
-        assert_fails(staged.map(|(_, summary)| summary), &["batch 3"]);
+        assert_fails(written, &["batch 3"]);
         assert_eq!(std::fs::read(&path).unwrap(), b"old");
         std::fs::remove_file(path).unwrap();
         assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 0);

@@ -80,11 +80,7 @@ fn write_with(batches: &[RecordBatch], path: &Path, options: OutputOptions) -> p
     block_on(async {
         let stream = futures::stream::iter(batches.iter().cloned().map(Ok));
         let location = Location::from_path(path)?;
-        pcof::convert::stage(stream, batches[0].schema(), &location, &options)
-            .await?
-            .0
-            .publish()
-            .await
+        pcof::convert::write(stream, batches[0].schema(), &location, &options).await.map(drop)
     })
 }
 

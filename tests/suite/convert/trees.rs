@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Int32Array, Int64Array, StringArray};
+use pcof::convert::internal::open_each;
 
 use super::*;
 
@@ -54,7 +55,7 @@ fn files_opened_apart_share_types_only_with_the_same_columns() {
     put(&folder, "b.csv", "id,day\n1.5,25/04/2024\n");
     put(&folder, "other.csv", "id\n1\n");
     let location = Location::from_path(folder.path()).unwrap();
-    let sources = block_on(Source::open_each(&location, &SourceOptions::new())).unwrap();
+    let sources = block_on(open_each(&location, &SourceOptions::new())).unwrap();
     let types = sources
         .iter()
         .map(|(path, source)| format!("{path} {}", source.schema().field(0).data_type()));

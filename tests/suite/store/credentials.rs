@@ -3,7 +3,8 @@
 use std::io::ErrorKind;
 
 use object_store::ObjectStoreExt;
-use pcof::store::{AsyncReader, Fetcher, Location, StoreOptions, Upload, UploadOptions};
+use pcof::store::internal::{Fetcher, Upload};
+use pcof::store::{AsyncReader, Location, StoreOptions, UploadOptions};
 
 use super::server::{Fault, KEY_ID, S3Server, SECRET};
 use super::{assert_fails, no_environment, noise};

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use futures::{StreamExt, stream};
-use pcof::store::{AsyncReader, Location, Upload, UploadOptions, wait_for_aborts};
+use pcof::store::internal::Upload;
+use pcof::store::{AsyncReader, Location, UploadOptions, wait_for_aborts};
 use pcof::{Error, ErrorKind, ReadOptions};
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};

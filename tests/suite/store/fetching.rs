@@ -7,7 +7,8 @@ use std::time::Duration;
 use futures::TryStreamExt;
 use object_store::ObjectStoreExt;
 use object_store::memory::InMemory;
-use pcof::store::{Fetcher, Location};
+use pcof::store::Location;
+use pcof::store::internal::Fetcher;
 
 use super::counting::CountingStore;
 use super::server::{Fault, S3Server};

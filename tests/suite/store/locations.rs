@@ -3,7 +3,8 @@
 use std::io::ErrorKind;
 use std::path::Path;
 
-use pcof::store::{Fetcher, Location};
+use pcof::store::Location;
+use pcof::store::internal::{self, Fetcher, contains, is_same_file};
 
 use super::server::S3Server;
 use super::{assert_fails, no_environment};
@@ -85,10 +86,10 @@ async fn local_names_that_exist_are_not_globs() {
     assert!(local(&file).exists().await.unwrap());
     let glob = local(folder.path().join("run [1]/*.pcof"));
     assert_eq!(glob.glob(), Some("*.pcof"));
-    assert!(glob.url().as_str().ends_with("/run%20[1]/"), "{}", glob.url());
+    assert!(internal::url(&glob).as_str().ends_with("/run%20[1]/"), "{}", internal::url(&glob));
     assert_eq!(glob.list().await.unwrap().len(), 1);
     let url = format!("file://{}/run%20[1]/what?.pcof", folder.path().display());
-    assert!(local(url).is_same_file(&local(&file)));
+    assert!(is_same_file(&local(url), &local(&file)));
     assert_eq!(local("*.toml").list().await.unwrap()[0].location.to_string(), "Cargo.toml");
 }
 
@@ -99,20 +100,20 @@ fn sameness_and_containment_see_through_links_and_dots() {
     let at = |name: &str| local(folder.path().join(name));
     create(&folder.path().join("data/deep/a.pcof"), "x");
     std::os::unix::fs::symlink("data/deep", folder.path().join("link")).unwrap();
-    assert!(at("link/a.pcof").is_same_file(&at("data/./deep/../deep/a.pcof")));
-    assert!(at("link/../new.pcof").is_same_file(&at("data/new.pcof")));
-    assert!(!at("link/b.pcof").is_same_file(&at("link/a.pcof")));
-    assert!(at("data").contains(&at("link/not/yet/there.pcof")));
-    assert!(!at("data").contains(&at("data/../elsewhere.pcof")));
-    assert!(!at("data").contains(&at("data2/a.pcof")));
+    assert!(is_same_file(&at("link/a.pcof"), &at("data/./deep/../deep/a.pcof")));
+    assert!(is_same_file(&at("link/../new.pcof"), &at("data/new.pcof")));
+    assert!(!is_same_file(&at("link/b.pcof"), &at("link/a.pcof")));
+    assert!(contains(&at("data"), &at("link/not/yet/there.pcof")));
+    assert!(!contains(&at("data"), &at("data/../elsewhere.pcof")));
+    assert!(!contains(&at("data"), &at("data2/a.pcof")));
     assert_fails(at("data").join("../a.pcof"), &["illegal"]);
 
     let server = S3Server::start();
     let parse = |text| Location::parse(text, &server.options()).unwrap();
-    assert!(parse("s3://bucket/a").is_same_file(&parse("s3a://bucket/a")));
-    assert!(!parse("s3://bucket/a").is_same_file(&parse("s3://other/a")));
-    assert!(parse("s3://bucket").contains(&parse("s3://bucket/a/b")));
-    assert!(!parse("s3://bucket/a").contains(&parse("s3://bucket/ab")));
+    assert!(is_same_file(&parse("s3://bucket/a"), &parse("s3a://bucket/a")));
+    assert!(!is_same_file(&parse("s3://bucket/a"), &parse("s3://other/a")));
+    assert!(contains(&parse("s3://bucket"), &parse("s3://bucket/a/b")));
+    assert!(!contains(&parse("s3://bucket/a"), &parse("s3://bucket/ab")));
 }
 
 #[test]

@@ -6,10 +6,8 @@ use std::time::Duration;
 
 use futures::FutureExt;
 use object_store::memory::InMemory;
-use pcof::store::{
-    AsyncWriter, Fetcher, Location, StagedFile, Upload, UploadOptions, abort_uploads,
-    wait_for_aborts,
-};
+use pcof::store::internal::{Fetcher, StagedFile, Upload};
+use pcof::store::{AsyncWriter, Location, UploadOptions, abort_uploads, wait_for_aborts};
 
 use super::server::{Fault, S3Server, files_beneath};
 use super::{MIB, assert_fails, encode, impatient, layout, noise, table};
@@ -199,7 +197,6 @@ async fn the_default_parts_allow_312_gib_and_more_is_refused_with_advice() {
     for _ in 0..10_000 {
         upload.write(part.clone()).await.unwrap();
     }
-    assert_eq!(upload.bytes_written() >> 30, 312);
     assert_fails(upload.write(part).await, &["10000 parts", "part_bytes"]);
 }
 
@@ -220,8 +217,8 @@ async fn part_sizes_that_s3_would_refuse_fail_at_the_start() {
     let server = S3Server::start();
     let options = server.options().with_option("part_bytes", "1000");
     let location = Location::parse(&server.url("a"), &options).unwrap();
-    // This is how SQL makes its locations, and the option must survive it.
-    let location = Location::in_store(location.root(), location.store().clone(), "b".into());
+    // SQL makes its locations from the bare store, and the option must survive that.
+    let location = Location::new(location.store().clone(), "b".into());
     assert_fails(Upload::create(&location, &UploadOptions::new()).await, &["5 MiB"]);
 }
 

@@ -1,14 +1,16 @@
 //! Which files a conversion writes, and the checks that keep it from destroying any.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::io::{self, IsTerminal};
 
+use pcof::convert::internal::open_each;
 use pcof::convert::{Format, Source, SourceOptions};
+use pcof::store::internal::{contains, is_same_file, url};
 use pcof::store::{Location, StoreOptions};
 
 use super::{Arguments, Job};
-use crate::arguments::output_location;
+use crate::arguments::{output_location, unknown_format};
 use crate::failure::{Failure, Result};
 use crate::scratch;
 
@@ -54,10 +56,7 @@ impl Destination {
                 Ok(Self::Tree(location, format))
             }
             (_, Some(format)) => Ok(Self::File(location, format)),
-            (_, None) => usage(&format!(
-                "{location}: the format is unknown; end the name in .pcof, .parquet, .arrow, .arrows, \
-                 .csv, .tsv, .jsonl, .json or .pco, or in / for a directory, or pass --to"
-            )),
+            (_, None) => usage(&unknown_format(&location, "in / for a directory, or pass --to")),
         }
     }
 
@@ -65,13 +64,11 @@ impl Destination {
     pub async fn check_early(&self, input: &Location, arguments: &Arguments) -> Result<()> {
         match self {
             Self::StandardOutput(_) => Ok(()),
-            Self::File(output, _) if input.glob().is_none() && output.is_same_file(input) => {
+            Self::File(output, _) if is_same_file(input, output) => {
                 Err(Failure::onto_input(output))
             }
             Self::File(output, _) => check_free(output, arguments).await,
-            Self::Tree(output, _)
-                if input.is_directory() && input.glob().is_none() && input.contains(output) =>
-            {
+            Self::Tree(output, _) if input.is_directory() && contains(input, output) => {
                 Err(Failure::Failed(format!(
                     "{output} lies within the input, and would be read as part of it; write somewhere else"
                 )))
@@ -91,8 +88,7 @@ impl Destination {
             Self::StandardOutput(format) => (None, *format),
             Self::File(output, format) => (Some(output.clone()), *format),
             Self::Tree(root, format) => {
-                return tree(Source::open_each(input, options).await?, root, *format, arguments)
-                    .await;
+                return tree(open_each(input, options).await?, root, *format, arguments).await;
             }
         };
         let jobs = vec![Job { source: Source::open(input, options).await?, output, format }];
@@ -129,7 +125,7 @@ async fn tree(
     let format = format.unwrap_or(if is_pcof { Format::Parquet } else { Format::Pcof });
     let (mut jobs, mut taken) = (Vec::new(), HashMap::new());
     for (path, source) in sources {
-        let name = format.rename(&path);
+        let name = renamed(&path, format);
         if let Some(other) = taken.insert(name.clone(), path.clone()) {
             return Err(Failure::Failed(format!(
                 "{other} and {path} would both become {name}; choose one with a glob"
@@ -144,13 +140,27 @@ async fn tree(
     Ok(jobs)
 }
 
+/// `name` with the format's extension in place of any that names a format, as `.csv.gz` does.
+fn renamed(name: &str, format: Format) -> String {
+    let mut stem = name;
+    if Format::from_name(name).is_some() {
+        while let Some((rest, extension)) = stem.rsplit_once('.') {
+            stem = rest;
+            if extension.parse::<Format>().is_ok() {
+                break;
+            }
+        }
+    }
+    format!("{stem}.{}", format.extension())
+}
+
 /// Checks that no output is one of the inputs.
 fn check_apart(jobs: &[Job]) -> Result<()> {
     let identity = |location: &Location| match location.local_path().map(std::fs::canonicalize) {
         Some(Ok(path)) => path.into_os_string(),
-        _ => location.url().as_str().into(),
+        _ => url(location).as_str().into(),
     };
-    let inputs: std::collections::HashSet<_> =
+    let inputs: HashSet<_> =
         jobs.iter().flat_map(|job| job.source.locations()).map(identity).collect();
     let clash =
         jobs.iter().flat_map(|job| &job.output).find(|output| inputs.contains(&identity(output)));

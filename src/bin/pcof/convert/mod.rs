@@ -11,8 +11,10 @@ use arrow::array::RecordBatch;
 use clap::{Args, ValueHint};
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt};
-use pcof::convert::{Format, FormatWriter, OutputOptions, Source, SourceOptions};
-use pcof::store::{Location, StagedFile};
+use pcof::convert::internal::{FormatWriter, stage};
+use pcof::convert::{Format, OutputOptions, Source, SourceOptions};
+use pcof::store::Location;
+use pcof::store::internal::StagedFile;
 use pcof::{Preset, WriteOptions};
 
 use self::destination::Destination;
@@ -120,8 +122,7 @@ pub async fn run(arguments: Arguments) -> Result<()> {
         let Some(output) = &job.output else {
             return print(batches.boxed(), &source, job.format, &options).await;
         };
-        let (file, summary) =
-            pcof::convert::stage(batches, source.schema().clone(), output, &options).await?;
+        let (file, summary) = stage(batches, source.schema().clone(), output, &options).await?;
         staged.push(file);
         notes.extend(summary.notes);
         (rows, bytes) = (rows + summary.rows, bytes + summary.bytes);
@@ -185,18 +186,14 @@ impl Arguments {
             .with_write_options(pcof)
             .with_properties_of(source);
         options = self.bloom.iter().fold(options, OutputOptions::with_bloom_filter);
-        options = self
-            .page_rows
-            .map(usize::from)
-            .into_iter()
-            .fold(options, OutputOptions::with_page_rows);
-        options = self
-            .row_group_rows
-            .map(usize::from)
-            .into_iter()
-            .fold(options, OutputOptions::with_row_group_rows);
+        if let Some(rows) = self.page_rows {
+            options = options.with_page_rows(rows.get());
+        }
+        if let Some(rows) = self.row_group_rows {
+            options = options.with_row_group_rows(rows.get());
+        }
         if self.sort_by.is_empty() {
-            return Ok((source.stream(), options));
+            return Ok((source.stream().boxed(), options));
         }
         let keys = sort::keys(source, &self.sort_by)?;
         Ok((sort::sorted(source, &keys, self.session)?, options.with_sort_order(keys)))

@@ -21,6 +21,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use futures::TryStreamExt;
 use pcof::convert::{Format, Source, SourceOptions};
 use pcof::object_store::ObjectMeta;
+use pcof::store::internal::{root, url};
 use pcof::store::{ListedFile, Location, StoreOptions};
 
 use crate::session::{self, external};
@@ -70,7 +71,7 @@ impl UrlTableFactory for Files {
             return Ok(Some(table));
         }
         // DataFusion keeps one store for a host, which cannot serve URLs with different tokens.
-        let is_signed = location.root().scheme().starts_with("http") && name.contains(['?', '@']);
+        let is_signed = root(&location).scheme().starts_with("http") && name.contains(['?', '@']);
         if !is_signed && let Some(table) = self.parquet(&location, &files, &options).await? {
             return Ok(Some(table));
         }
@@ -108,7 +109,7 @@ impl Files {
             return Ok(None);
         }
         let is_single = files[0].location.path() == location.path();
-        let mut url = location.url();
+        let mut url = url(location);
         if !is_single && !url.path().ends_with('/') {
             url.set_path(&format!("{}/", url.path()));
         }
@@ -116,7 +117,7 @@ impl Files {
         if let Some(glob) = location.glob() {
             url = url.with_glob(glob)?;
         }
-        self.state.runtime_env().register_object_store(location.root(), location.store().clone());
+        self.state.runtime_env().register_object_store(root(location), location.store().clone());
         let extension = if is_single { "" } else { ".parquet" };
         if !is_single {
             // Its globs pass over `key=value` folders, and it does not skip hidden ones.

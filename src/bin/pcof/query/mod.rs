@@ -17,6 +17,7 @@ use datafusion::prelude::{DataFrame, SessionContext};
 use datafusion::sql::parser::{DFParserBuilder, Statement};
 use datafusion::sql::sqlparser::dialect::dialect_from_str;
 use pcof::convert::{Format, SourceOptions};
+use pcof::store::internal::is_same_file;
 use pcof::store::{Location, StoreOptions};
 
 use self::files::Files;
@@ -116,22 +117,10 @@ pub async fn run(arguments: Arguments) -> Result<()> {
         ));
     };
     if let Some(output) = &output {
-        let state = engine.context.state();
-        let mut inputs: Vec<_> =
-            arguments.table.into_iter().map(|(_, location)| location).collect();
-        for statement in statements.iter().chain([&last]) {
-            inputs.extend(
-                state
-                    .resolve_table_references(statement)?
-                    .iter()
-                    .map(|table| table.table().to_owned()),
-            );
-        }
-        let is_output = |name: &String| {
-            Location::parse(name, &stores)
-                .is_ok_and(|input| input.glob().is_none() && input.is_same_file(output))
-        };
-        if inputs.iter().any(is_output) {
+        let mut inputs = engine.tables_in(statements.iter().chain([&last]))?;
+        inputs.extend(arguments.table.into_iter().map(|(_, location)| location));
+        let mut inputs = inputs.iter().filter_map(|name| Location::parse(name, &stores).ok());
+        if inputs.any(|input| is_same_file(&input, output)) {
             return Err(Failure::onto_input(output));
         }
     }
@@ -186,6 +175,19 @@ impl Engine {
             .with_recursion_limit(options.recursion_limit.get())
             .build()?
             .parse_statements()?)
+    }
+
+    /// The names and locations that the statements use as tables.
+    fn tables_in<'a>(
+        &self,
+        statements: impl Iterator<Item = &'a Statement>,
+    ) -> Result<Vec<String>> {
+        let (state, mut names) = (self.context.state(), Vec::new());
+        for statement in statements {
+            let tables = state.resolve_table_references(statement)?;
+            names.extend(tables.iter().map(|table| table.table().to_owned()));
+        }
+        Ok(names)
     }
 
     async fn run(&self, statement: Statement, output: Option<&Location>) -> Result<()> {

@@ -8,10 +8,13 @@ use arrow::datatypes::DataType;
 use clap::ValueEnum;
 use datafusion::execution::SendableRecordBatchStream;
 use futures::TryStreamExt;
-use pcof::convert::{Format, FormatWriter, OutputOptions};
-use pcof::store::{Location, Upload, UploadOptions};
+use pcof::convert::internal::FormatWriter;
+use pcof::convert::{Format, OutputOptions};
+use pcof::store::internal::Upload;
+use pcof::store::{Location, UploadOptions};
 
 use super::table::{Screen, Table};
+use crate::arguments::unknown_format;
 use crate::failure::{Failure, Result};
 use crate::session::to_library_error;
 use crate::terminal::{self, DataOutput};
@@ -52,10 +55,7 @@ impl Printer {
             }
             (Some(named), _) => Ok(Some(named)),
             (None, Some(style)) => Ok(style.format()),
-            (None, None) => Err(Failure::Usage(format!(
-                "{output}: the format is unknown; end the name in .pcof, .parquet, .arrow, .arrows, \
-                 .csv, .tsv, .jsonl, .json or .pco, or pass --format"
-            ))),
+            (None, None) => Err(Failure::Usage(unknown_format(output, "pass --format"))),
         }
     }
 
@@ -95,10 +95,9 @@ impl Printer {
             return Ok(sink.into_inner().finish().await?);
         };
         let (schema, options) = (batches.schema(), self.options().with_format(format));
-        let (staged, summary) =
-            pcof::convert::stage(batches.map_err(to_library_error), schema, output, &options)
+        let summary =
+            pcof::convert::write(batches.map_err(to_library_error), schema, output, &options)
                 .await?;
-        staged.publish().await?;
         terminal::tell(format_args!(
             "{}: {}, {}",
             terminal::escape(&output.to_string()),

@@ -1,0 +1,5 @@
+//! What the `pcof` command needs beyond the public API. It may change in any release.
+
+pub use super::output::stage;
+pub use super::source::{open_each, with_name};
+pub use super::write::FormatWriter;
