@@ -22,6 +22,7 @@ use pcof::store::StoreOptions;
 use pcof::{Preset, SortKey, WriteOptions, Writer};
 use tempfile::TempDir;
 
+use crate::support::outcome::Outcome;
 use process::{WorkerProcess, pcof, wait_until};
 
 const ROWS: usize = 20_000;
@@ -59,29 +60,6 @@ struct Site {
     folder: TempDir,
     workers: Vec<WorkerProcess>,
     environment: Vec<(String, String)>,
-}
-
-#[derive(Debug)]
-struct Outcome {
-    status: Option<i32>,
-    out: String,
-    err: String,
-}
-
-impl Outcome {
-    fn of(child: Child) -> Self {
-        let output = child.wait_with_output().unwrap();
-        let text = |bytes| String::from_utf8(bytes).unwrap();
-        Self { status: output.status.code(), out: text(output.stdout), err: text(output.stderr) }
-    }
-
-    /// It failed with one line that has these words.
-    #[track_caller]
-    fn assert_fails(&self, words: &[&str]) {
-        let is_one_line = self.err.lines().count() == 1;
-        assert!(matches!(self.status, Some(1 | 2)) && is_one_line, "{self:?}");
-        assert!(words.iter().all(|word| self.err.contains(word)), "{words:?}: {self:?}");
-    }
 }
 
 impl Site {

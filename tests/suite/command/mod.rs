@@ -13,6 +13,8 @@ use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
 
+use crate::support::outcome::Outcome;
+
 const PEOPLE: &str = "id,Name,score\n3,Cy,1.5\n1,Ann,\n2,Bob,-2.25\n";
 /// A statement that gives rows for longer than any test waits.
 const ENDLESS: &str = "SELECT value, random() AS noise FROM generate_series(1, 9000000000000)";
@@ -22,13 +24,6 @@ struct Sandbox {
     folder: TempDir,
     temporary: TempDir,
     environment: Vec<(String, String)>,
-}
-
-#[derive(Debug)]
-struct Outcome {
-    status: Option<i32>,
-    out: String,
-    err: String,
 }
 
 impl Sandbox {
@@ -80,13 +75,7 @@ impl Sandbox {
     }
 
     fn finish(&self, child: Child) -> Outcome {
-        let output = child.wait_with_output().unwrap();
-        let text = |bytes: Vec<u8>| String::from_utf8_lossy(&bytes).into_owned();
-        let outcome = Outcome {
-            status: output.status.code(),
-            out: text(output.stdout),
-            err: text(output.stderr),
-        };
+        let outcome = Outcome::of(child);
         let left = std::fs::read_dir(self.temporary.path()).unwrap().count();
         assert!(left == 0 || outcome.status.is_none(), "temporary files are left: {outcome:?}");
         outcome
@@ -113,12 +102,8 @@ impl Sandbox {
     #[track_caller]
     fn fails(&self, arguments: &[&str], status: i32, words: &[&str]) {
         let outcome = self.run(arguments);
-        assert_eq!(
-            (outcome.status, outcome.err.lines().count()),
-            (Some(status), 1),
-            "{arguments:?}: {outcome:?}"
-        );
-        assert!(words.iter().all(|word| outcome.err.contains(word)), "{arguments:?}: {outcome:?}");
+        assert_eq!(outcome.status, Some(status), "{arguments:?}: {outcome:?}");
+        outcome.assert_fails(words);
     }
 
     #[track_caller]

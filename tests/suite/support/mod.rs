@@ -1,5 +1,8 @@
 //! Helpers that several groups of tests share.
 
+#[cfg(feature = "cli")]
+pub mod outcome;
+
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
