@@ -13,7 +13,7 @@ use url::Url;
 
 use super::channel::{CONNECT_TIME, Channels, STREAM_WINDOW, worker_error};
 use super::planner::Planner;
-use super::{Log, PcofCodec, Token, VERSION, shares};
+use super::{Log, PcofCodec, Token, VERSION, shares, subqueries};
 use crate::Error;
 
 /// The [`Worker`](super::Worker)s over which a session spreads its queries.
@@ -56,6 +56,7 @@ impl Cluster {
         let options = builder.config().get_or_insert_default().options_mut();
         options.execution.target_partitions = options.execution.target_partitions.max(2);
         options.optimizer.repartition_file_min_size = 1;
+        let checks_subqueries = options.optimizer.enable_physical_uncorrelated_scalar_subquery;
         // A stage of one task runs in the coordinator, so a lone worker gets two.
         let tasks = workers.len().max(2);
         // The same share of a table goes to the same worker each time, which has its footers.
@@ -76,6 +77,10 @@ impl Cluster {
             .with_distributed_desired_task_count_handler(shares::task_count)
             .with_distributed_scale_up_leaf_node_handler(shares::divide)
             .with_distributed_route_tasks_handler(route);
+        // The engine has turned that off, to make a join of every subquery.
+        let options = builder.config().get_or_insert_default().options_mut();
+        options.optimizer.enable_physical_uncorrelated_scalar_subquery = checks_subqueries;
+        subqueries::install(builder.optimizer().get_or_insert_default());
         let distributed = builder.query_planner().take().expect("it was set above");
         Ok(builder.with_query_planner(Arc::new(Planner { distributed, local, log })))
     }

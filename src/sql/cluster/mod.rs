@@ -38,6 +38,7 @@ mod planner;
 mod settings;
 mod shares;
 mod stages;
+mod subqueries;
 mod token;
 mod worker;
 

@@ -5,15 +5,15 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use datafusion::catalog::Session;
-use datafusion::common::Result;
 use datafusion::common::tree_node::TreeNode;
+use datafusion::common::{Result, plan_err};
 use datafusion::execution::context::QueryPlanner;
 use datafusion::logical_expr::{Explain, LogicalPlan, PlanType, StringifiedPlan};
 use datafusion::physical_plan::explain::ExplainExec;
 use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
 use datafusion_distributed::{DistributedExec, display_plan_ascii};
 
-use super::{Log, PlanRef, file_scan, stages};
+use super::{Log, PlanRef, file_scan, stages, subqueries};
 
 type PlannerRef = Arc<dyn QueryPlanner + Send + Sync>;
 
@@ -48,7 +48,13 @@ impl QueryPlanner for Planner {
 
 impl Planner {
     async fn plan(&self, logical: &LogicalPlan, session: &dyn Session) -> Result<PlanRef> {
-        let (plan, reason) = match self.distributed.create_physical_plan(logical, session).await {
+        let distributed = match subqueries::has_subquery(logical, |_| true)? {
+            true => plan_err!(
+                "a scalar subquery may give several rows, or is outside SELECT, WHERE and HAVING"
+            ),
+            false => self.distributed.create_physical_plan(logical, session).await,
+        };
+        let (plan, reason) = match distributed {
             Ok(plan) if plan.exists(|node| Ok(node.is::<DistributedExec>()))? => {
                 match stages::prepare(plan, &session.task_ctx()) {
                     Ok(plan) => return Ok(plan),

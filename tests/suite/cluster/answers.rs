@@ -38,6 +38,7 @@ fn operators_give_what_one_process_gives() {
         "SELECT count(*), count(a.id), count(b.id) FROM t a FULL JOIN t b ON a.id = b.n * 30",
         "SELECT count(*) FROM t WHERE id NOT IN (SELECT n FROM t WHERE n < 500)",
         "SELECT count(*) FROM t WHERE n > (SELECT avg(n) FROM t)",
+        "SELECT sum(n), (SELECT n FROM t ORDER BY id DESC LIMIT 1) AS last FROM t",
         "SELECT sum(x) FROM (SELECT id AS x FROM t UNION ALL SELECT n FROM t)",
         "SELECT count(*), sum(x) FROM (SELECT n AS x FROM t EXCEPT SELECT n / 2 FROM t)",
         // 2^32 + 1, which 32 bits would make 1.
@@ -111,6 +112,31 @@ fn what_cannot_be_distributed_runs_locally_and_says_why() {
         assert!(note.contains("runs locally") && note.contains(reason), "{sql}: {note}");
     }
     assert_eq!(site.rows_scanned(), [0, 0]);
+}
+
+#[test]
+fn a_scalar_subquery_of_several_rows_is_an_error() {
+    let site = Site::new(2);
+    let view = "CREATE VIEW t AS SELECT * FROM 't.pcof'";
+    for sql in [
+        "SELECT count(*) FROM t WHERE n > (SELECT n FROM t WHERE id IN (1, 2))",
+        "SELECT sum(id + m) FROM (SELECT id, (SELECT n FROM t LIMIT 2) AS m FROM t)",
+        "SELECT count(*) FROM t WHERE n < (SELECT max(n) FROM t WHERE id > (SELECT n FROM t))",
+        "SELECT count(*) FROM t WHERE n > (SELECT max(n) FROM t GROUP BY tag)",
+        "SELECT count(*) FROM t
+         WHERE n > (SELECT a FROM (SELECT min(n) a FROM t) FULL JOIN (SELECT max(n) b FROM t) ON a = b)",
+    ] {
+        let outcome = site.on_workers(&format!("{view}; {sql}"));
+        assert!(outcome.status == Some(1) && outcome.err.contains("more than one row"), "{outcome:?}");
+    }
+    for sql in [
+        "SELECT count(*) FROM t WHERE n > (SELECT n FROM t WHERE id = 1)",
+        "SELECT sum(n - (SELECT min(n) FROM t)) AS total FROM t",
+        "SELECT count(*) FROM t a WHERE n = (SELECT max(n) FROM t WHERE tag = a.tag)
+         AND id > (SELECT n FROM t WHERE id = 1)",
+    ] {
+        assert!(site.agrees(&format!("{view}; {sql}")).contains("a scalar subquery"), "{sql}");
+    }
 }
 
 #[test]
