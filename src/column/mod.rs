@@ -28,6 +28,8 @@ pub(crate) use effort::Effort;
 pub use head::Bin;
 pub use statistics::Statistics;
 pub use tree::Column;
+#[cfg(feature = "sql")]
+pub(crate) use tree::child_fields;
 #[cfg(feature = "convert")]
 pub(crate) use tree::no_such_column;
 pub(crate) use tree::{Storage, Tree, is_same_type};

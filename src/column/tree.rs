@@ -259,7 +259,7 @@ pub(crate) fn is_same_type(one: &DataType, other: &DataType) -> bool {
     one == other || (one.equals_datatype(other) && children().all(is_same_child))
 }
 
-fn child_fields(data_type: &DataType) -> Vec<FieldRef> {
+pub(crate) fn child_fields(data_type: &DataType) -> Vec<FieldRef> {
     use DataType::*;
     match data_type {
         List(child) | LargeList(child) | ListView(child) | LargeListView(child) => {

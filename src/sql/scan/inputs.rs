@@ -3,7 +3,7 @@
 //! Expressions are first rewritten over a flat list of inputs in the table's types, with a struct
 //! field an input like any other. Files then differ only in where each input comes from.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
@@ -12,7 +12,7 @@ use arrow_schema::{DataType, Field, FieldRef, Fields, Schema, SchemaRef};
 use datafusion::common::format::DEFAULT_CAST_OPTIONS;
 use datafusion::common::nested_struct::cast_column;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::common::{Result, ScalarValue};
+use datafusion::common::{Result, ScalarValue, exec_err};
 use datafusion::physical_expr::ScalarFunctionExpr;
 use datafusion::physical_expr::expressions::{Column, Literal};
 use datafusion_datasource::{PartitionedFile, TableSchema};
@@ -20,6 +20,7 @@ use datafusion_physical_expr_adapter::{
     PhysicalExprAdapter, PhysicalExprAdapterFactory, replace_columns_with_literals,
 };
 
+use crate::column::child_fields;
 use crate::read::{RowGroupReader, Window};
 use crate::sql::ExprRef;
 use crate::sql::prune::Bounds;
@@ -104,6 +105,22 @@ fn follow<'a>(fields: &'a Fields, names: &[String]) -> (Vec<usize>, Option<&'a F
     (numbers, last)
 }
 
+/// Whether some step along `names` could lead to more than one field.
+fn is_ambiguous(fields: &Fields, names: &[String]) -> bool {
+    let Some((name, rest)) = names.split_first() else { return false };
+    let mut named = fields.iter().filter(|field| field.name() == name);
+    let below = named.next().and_then(|field| children(field));
+    named.next().is_some() || below.is_some_and(|below| is_ambiguous(below, rest))
+}
+
+/// Whether a struct anywhere in the type has two fields of one name.
+fn repeats_a_name(data_type: &DataType) -> bool {
+    let fields = child_fields(data_type);
+    let names: HashSet<_> = fields.iter().map(|field| field.name()).collect();
+    matches!(data_type, DataType::Struct(_)) && names.len() < fields.len()
+        || fields.iter().any(|field| repeats_a_name(field.data_type()))
+}
+
 /// Binds expressions to one file.
 pub struct Binder {
     pub metadata: Arc<Metadata>,
@@ -174,6 +191,9 @@ impl Binder {
             let error = Error::invalid_argument(cause).in_column(field.name());
             Err(error.in_file(self.metadata.name()).into())
         };
+        if is_ambiguous(self.metadata.schema().fields(), names) {
+            return fail("more than one column has this name, and a table finds them by name");
+        }
         let (path, last) = follow(self.metadata.schema().fields(), names);
         if let Some(column) = self.metadata.column_at(&path).filter(|_| path.len() == names.len()) {
             paths.push(path);
@@ -266,7 +286,12 @@ impl Bound {
         if from == to {
             return Ok(array);
         }
-        cast_column(&array, to, &DEFAULT_CAST_OPTIONS).map_err(|error| {
+        // A cast matches fields by name, and would fill both from the first.
+        let cast = match repeats_a_name(from) {
+            true => exec_err!("more than one field has the same name"),
+            false => cast_column(&array, to, &DEFAULT_CAST_OPTIONS),
+        };
+        cast.map_err(|error| {
             let cause = format!("cannot read {from} as {to}: {}", error.message());
             let error = Error::invalid_argument(cause).in_column(field.name());
             error.in_file(self.metadata.name()).into()

@@ -142,6 +142,29 @@ async fn struct_fields_may_come_and_go() {
     lab.gives("SELECT s['a'], s['c'] FROM '@/t' WHERE s['b'] IS NULL", &["4|3"]).await;
 }
 
+#[tokio::test]
+async fn one_of_two_columns_with_one_name_never_stands_for_the_other() {
+    let lab = Lab::new();
+    lab.write("a.pcof", &[batch([("x", ints([1])), ("x", ints([2])), ("y", ints([3]))])], pages(8));
+    let table = PcofTable::open(lab.path("a.pcof"), &no_environment(), Default::default()).await;
+    let table = table.unwrap();
+    let read = async |column: usize| {
+        let plan = table.scan(&lab.files.state(), Some(&vec![column]), &[], None).await?;
+        collect_partitioned(plan, lab.files.task_ctx()).await
+    };
+    assert!(read(1).await.unwrap_err().to_string().contains("more than one column"));
+    assert_eq!(read(2).await.unwrap().concat(), [batch([("y", ints([3]))])]);
+
+    let twins = |of: DataType| {
+        let field = |x| (Arc::new(Field::new("a", of.clone(), true)), cast(ints([x]), of.clone()));
+        batch([("s", Arc::new(StructArray::from(vec![field(1), field(2)])))])
+    };
+    lab.write("t/0.pcof", &[twins(DataType::Int64)], pages(8));
+    lab.gives("SELECT s FROM '@/t'", &["{a: 1, a: 2}"]).await;
+    lab.write("t/1.pcof", &[twins(DataType::Int32)], pages(8));
+    lab.fails("SELECT s FROM '@/t'", "more than one field").await;
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn one_row_group_spreads_over_all_partitions() {
     let lab = Lab::with_partitions(4);
