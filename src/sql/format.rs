@@ -108,7 +108,7 @@ impl FileFormat for PcofFormat {
         let mut fetchers: Vec<_> = objects.iter().map(|object| fetcher(store, object)).collect();
         fetchers.sort_by(|a, b| a.meta().location.cmp(&b.meta().location));
         let cache = state.runtime_env().cache_manager.get_file_metadata_cache();
-        Ok(Arc::new(infer_schema(fetchers, cache, true).await?))
+        Ok(Arc::new(infer_schema(fetchers, cache, true).await?.0))
     }
 
     async fn infer_stats(

@@ -4,7 +4,7 @@ pub(super) mod listing;
 mod planning;
 mod schema;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use arrow_schema::{ArrowError, Field, Fields, Schema, SchemaRef};
@@ -126,8 +126,8 @@ impl PcofTable {
         caches: Arc<CacheManager>,
         options: PcofReadOptions,
     ) -> Result<Self> {
-        let schema = match &options.schema {
-            Some(schema) => schema.as_ref().clone(),
+        let (schema, lacking) = match &options.schema {
+            Some(schema) => (schema.as_ref().clone(), HashSet::new()),
             None if files.is_empty() => {
                 let error = Error::io(std::io::ErrorKind::NotFound, "there is no .pcof file here");
                 return Err(error.in_file(&locations[0]).into());
@@ -141,9 +141,14 @@ impl PcofTable {
         };
         let partition_columns = options.partition_columns.unwrap_or_else(|| {
             let files = if options.schema.is_some() { &[] } else { files };
-            // A column that the files hold too is read from them, in its own type.
-            let inferred = listing::infer_partition_columns(files).into_iter();
-            inferred.filter(|(name, _)| schema.fields().find(name).is_none()).collect()
+            // A column that the files hold too keeps its type, and is read from them if all have it.
+            let from_folders = |(name, text): (String, _)| match schema.fields().find(&name) {
+                Some((_, field)) => {
+                    lacking.contains(&name).then(|| (name, field.data_type().clone()))
+                }
+                None => Some((name, text)),
+            };
+            listing::infer_partition_columns(files).into_iter().filter_map(from_folders).collect()
         });
         let partition_columns: Fields =
             partition_columns.into_iter().map(|(name, of)| Field::new(name, of, true)).collect();

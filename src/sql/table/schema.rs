@@ -1,5 +1,6 @@
 //! One schema for files whose columns differ.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow_schema::{DataType, Field, FieldRef, Fields, Schema};
@@ -14,25 +15,33 @@ use crate::store::Fetcher;
 
 const CONCURRENT_FOOTERS: usize = 32;
 
-/// The columns of all the files in order of first appearance, each in a type that holds them all.
+/// The columns of all the files in order of first appearance, each in a type that holds them all,
+/// and the names of those that some file lacks.
 pub async fn infer_schema(
     files: Vec<Fetcher>,
     cache: Arc<FileMetadataCache>,
     views: bool,
-) -> Result<Schema> {
+) -> Result<(Schema, HashSet<String>)> {
     let open = |file| OpenFile::open(file, Some(Arc::clone(&cache)));
     let mut files = futures::stream::iter(files).map(open).buffered(CONCURRENT_FOOTERS).boxed();
-    let Some(first) = files.try_next().await? else { return Ok(Schema::empty()) };
+    let mut lacking = HashSet::new();
+    let Some(first) = files.try_next().await? else { return Ok((Schema::empty(), lacking)) };
     let mut schema = first.metadata().schema().as_ref().clone();
     while let Some(file) = files.try_next().await? {
         let metadata = file.metadata();
-        schema.fields = merge_fields(&schema.fields, metadata.schema().fields())
-            .map_err(|error| error.in_file(metadata.name()))?;
+        let fields = metadata.schema().fields();
+        if *fields != schema.fields {
+            let [earlier, later] = [&schema.fields, fields]
+                .map(|of| of.iter().map(|field| field.name()).collect::<HashSet<_>>());
+            lacking.extend(earlier.symmetric_difference(&later).map(|&name| name.clone()));
+            schema.fields = merge_fields(&schema.fields, fields)
+                .map_err(|error| error.in_file(metadata.name()))?;
+        }
     }
     if views {
         schema.fields = schema.fields.iter().map(as_view).collect();
     }
-    Ok(schema)
+    Ok((schema, lacking))
 }
 
 fn as_view(field: &FieldRef) -> FieldRef {

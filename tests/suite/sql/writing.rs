@@ -88,6 +88,9 @@ async fn partition_columns_can_stay_in_the_files() {
     .await;
     lab.gives("SELECT * FROM '@/t/p=1'", &["1|1", "3|1"]).await;
     lab.gives("SELECT x, p + 1 FROM '@/t' WHERE p = 0", &["0|1", "2|1"]).await;
+
+    lab.run("COPY (SELECT 4 AS x, 0 AS p) TO '@/t' STORED AS PCOF PARTITIONED BY (p)").await;
+    lab.gives("SELECT x, p + 1 FROM '@/t' WHERE p = 0", &["0|1", "2|1", "4|1"]).await;
 }
 
 #[tokio::test]
