@@ -27,17 +27,9 @@ use super::{EXTENSION, PcofSource, rules, statistics};
 use crate::WriteOptions;
 use crate::store::{Fetcher, Location};
 
-/// Makes a [`PcofFormat`] from SQL options. [`WithPcof`](super::WithPcof) registers one.
-#[derive(Debug, Default)]
-#[non_exhaustive]
-pub struct PcofFormatFactory;
-
-impl PcofFormatFactory {
-    /// A factory.
-    pub fn new() -> Self {
-        Self
-    }
-}
+/// Makes a [`PcofFormat`] from SQL options.
+#[derive(Debug)]
+pub(super) struct PcofFormatFactory;
 
 impl GetExt for PcofFormatFactory {
     fn get_ext(&self) -> String {
@@ -60,7 +52,28 @@ impl FileFormatFactory for PcofFormatFactory {
 }
 
 /// The [`FileFormat`] behind `COPY TO`, and for a `ListingTable` of one's own.
-#[derive(Debug, Default)]
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// use pcof::datafusion::datasource::listing::ListingOptions;
+/// use pcof::datafusion::prelude::SessionContext;
+/// use pcof::sql::{PcofFormat, WithPcof};
+///
+/// # #[tokio::main]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let folder = tempfile::tempdir()?;
+/// # let location = format!("{}/", folder.path().display());
+/// # let copy = format!("COPY (SELECT value AS delay FROM range(10)) TO '{location}' STORED AS PCOF");
+/// # pcof::sql::WithPcof::with_pcof(SessionContext::new()).sql(&copy).await?.collect().await?;
+/// let context = SessionContext::new().with_pcof();
+/// let options = ListingOptions::new(Arc::new(PcofFormat::new()));
+/// context.register_listing_table("flights", location, options, None, None).await?;
+/// assert_eq!(context.sql("SELECT * FROM flights WHERE delay > 6").await?.count().await?, 3);
+/// # Ok(())
+/// # }
+/// ```
+#[derive(Clone, Debug, Default)]
 pub struct PcofFormat {
     write_options: WriteOptions,
 }

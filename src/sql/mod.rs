@@ -40,7 +40,7 @@ use std::sync::Arc;
 use datafusion::error::DataFusionError;
 use datafusion::physical_expr::PhysicalExpr;
 
-pub use format::{PcofFormat, PcofFormatFactory};
+pub use format::PcofFormat;
 pub use options::PcofReadOptions;
 pub use session::{PcofContext, WithPcof};
 pub use source::PcofSource;

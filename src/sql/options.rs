@@ -9,6 +9,16 @@ use datafusion::logical_expr::SortExpr;
 use crate::WriteOptions;
 
 /// How a location becomes a table. By default everything is inferred from the files.
+///
+/// ```
+/// use pcof::arrow_schema::DataType;
+/// use pcof::datafusion::prelude::col;
+/// use pcof::sql::PcofReadOptions;
+///
+/// let options = PcofReadOptions::new()
+///     .with_partition_columns(vec![("year".into(), DataType::Int16)])
+///     .with_sort_order(vec![vec![col("date").sort(true, false)]]);
+/// ```
 #[derive(Clone, Debug)]
 pub struct PcofReadOptions {
     pub(super) schema: Option<SchemaRef>,
@@ -73,7 +83,7 @@ impl PcofReadOptions {
 }
 
 const SQL_OPTIONS: &str = "preset, page_rows, page_bytes, row_group_rows, row_group_bytes, \
-                           threads, bloom_filter and independent_columns";
+                           threads, bloom_filters and independent_columns";
 
 /// Reads an `OPTIONS (...)` clause. Keys outside `format.` are the engine's.
 pub(super) fn parse_write_options(given: &HashMap<String, String>) -> Result<WriteOptions> {
@@ -93,7 +103,7 @@ pub(super) fn parse_write_options(given: &HashMap<String, String>) -> Result<Wri
             "row_group_rows" => options.with_row_group_rows(number()?),
             "row_group_bytes" => options.with_row_group_bytes(number()?),
             "threads" => options.with_threads(number()?),
-            "bloom_filter" => names.fold(options, WriteOptions::with_bloom_filter),
+            "bloom_filters" => names.fold(options, WriteOptions::with_bloom_filter),
             "independent_columns" => names.fold(options, WriteOptions::with_independent_column),
             _ => return config_err!("pcof has no option {key:?}; it has {SQL_OPTIONS}"),
         };

@@ -110,7 +110,7 @@ fn restore(plan: Arc<dyn ExecutionPlan>) -> Result<Transformed<Arc<dyn Execution
         return plan.map_children(restore);
     }
     let Some((config, source)) = as_scan(&plan) else { return Ok(Transformed::no(plan)) };
-    if !only_columns(source.output().as_ref()) || config.limit.is_some() {
+    if !only_columns(source.projection.as_ref()) || config.limit.is_some() {
         return Ok(Transformed::no(plan));
     }
     let files = || config.file_groups.iter().flat_map(FileGroup::iter);

@@ -17,9 +17,18 @@ use datafusion::logical_expr::CreateExternalTable;
 use object_store::ObjectStore;
 use url::Url;
 
+use super::format::PcofFormatFactory;
 use super::table::{listing, locate};
-use super::{EXTENSION, PcofFormatFactory, PcofReadOptions, PcofTable, rules};
+use super::{EXTENSION, PcofReadOptions, PcofTable, rules};
 use crate::store::StoreOptions;
+
+/// Only this crate implements the two traits, so that they can gain methods.
+mod sealed {
+    pub trait Sealed {}
+
+    impl Sealed for super::SessionContext {}
+    impl Sealed for super::SessionStateBuilder {}
+}
 
 /// Teaches a session about pcof: `STORED AS PCOF`, `COPY TO`, `INSERT INTO` and `FROM 'x.pcof'`.
 ///
@@ -39,7 +48,7 @@ use crate::store::StoreOptions;
 ///     .build();
 /// let context = SessionContext::new_with_state(state);
 /// ```
-pub trait WithPcof: Sized {
+pub trait WithPcof: Sized + sealed::Sealed {
     /// Sets up the session, with object stores configured by the environment.
     fn with_pcof(self) -> Self {
         self.with_pcof_stores(StoreOptions::default())
@@ -68,7 +77,7 @@ impl WithPcof for SessionStateBuilder {
 
         let formats = self.file_formats().get_or_insert_default();
         formats.retain(|format| format.get_ext() != EXTENSION);
-        formats.push(Arc::new(PcofFormatFactory::new()));
+        formats.push(Arc::new(PcofFormatFactory));
 
         rules::install(&mut self.physical_optimizers().get_or_insert_default().rules);
 
@@ -93,18 +102,23 @@ impl WithPcof for SessionContext {
 ///
 /// A location is a path or URL of a file, a directory or a glob.
 ///
-/// ```no_run
+/// ```
 /// use pcof::datafusion::prelude::SessionContext;
 /// use pcof::sql::{PcofContext, PcofReadOptions, WithPcof};
 ///
-/// # async fn example() -> Result<(), Box<dyn std::error::Error>> {
+/// # #[tokio::main]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let folder = tempfile::tempdir()?;
+/// # let location = format!("{}/", folder.path().display());
+/// # let copy = format!("COPY (SELECT value AS delay FROM range(10)) TO '{location}' STORED AS PCOF");
+/// # pcof::sql::WithPcof::with_pcof(SessionContext::new()).sql(&copy).await?.collect().await?;
 /// let context = SessionContext::new().with_pcof();
-/// context.register_pcof("flights", "flights/*.pcof", PcofReadOptions::new()).await?;
-/// context.sql("SELECT max(delay) FROM flights").await?.show().await?;
+/// context.register_pcof("flights", location, PcofReadOptions::new()).await?;
+/// assert_eq!(context.sql("SELECT * FROM flights WHERE delay > 6").await?.count().await?, 3);
 /// # Ok(())
 /// # }
 /// ```
-pub trait PcofContext {
+pub trait PcofContext: sealed::Sealed {
     /// Registers the files at `location` as a table.
     fn register_pcof(
         &self,

@@ -30,7 +30,27 @@ use url::Url;
 use super::scan::{Opener, is_dynamic};
 use super::{EXTENSION, ExprRef};
 
-/// The [`FileSource`] of a pcof scan.
+/// The [`FileSource`] of a pcof scan, by which one is recognised in a plan.
+///
+/// ```
+/// use pcof::datafusion::datasource::source::DataSourceExec;
+/// use pcof::datafusion::prelude::SessionContext;
+/// use pcof::sql::{PcofContext, PcofReadOptions, PcofSource, WithPcof};
+///
+/// # #[tokio::main]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let folder = tempfile::tempdir()?;
+/// # let location = format!("{}/", folder.path().display());
+/// # let copy = format!("COPY (SELECT value AS delay FROM range(10)) TO '{location}' STORED AS PCOF");
+/// # pcof::sql::WithPcof::with_pcof(SessionContext::new()).sql(&copy).await?.collect().await?;
+/// let context = SessionContext::new().with_pcof();
+/// let frame = context.read_pcof(location, PcofReadOptions::new()).await?;
+/// let plan = frame.create_physical_plan().await?;
+/// let scan = plan.downcast_ref::<DataSourceExec>().unwrap();
+/// assert!(scan.downcast_to_file_source::<PcofSource>().is_some());
+/// # Ok(())
+/// # }
+/// ```
 #[derive(Clone)]
 pub struct PcofSource {
     pub(super) table_schema: TableSchema,
@@ -63,12 +83,8 @@ impl PcofSource {
         }
     }
 
-    pub(crate) fn filters(&self) -> &[ExprRef] {
-        &self.filters
-    }
-
     /// Adds to the filters.
-    pub(crate) fn with_filters(mut self, filters: impl IntoIterator<Item = ExprRef>) -> Self {
+    pub(super) fn with_filters(mut self, filters: impl IntoIterator<Item = ExprRef>) -> Self {
         for filter in filters {
             for conjunct in split_conjunction(&filter) {
                 if !self.filters.contains(conjunct) {
@@ -79,20 +95,12 @@ impl PcofSource {
         self
     }
 
-    pub(crate) fn sort_hint(&self) -> Option<&PhysicalSortExpr> {
-        self.sort_hint.as_ref()
-    }
-
-    pub(crate) fn with_sort_hint(mut self, hint: Option<PhysicalSortExpr>) -> Self {
+    pub(super) fn with_sort_hint(mut self, hint: Option<PhysicalSortExpr>) -> Self {
         self.sort_hint = hint;
         self
     }
 
-    pub(super) fn cache(&self) -> Option<&Arc<FileMetadataCache>> {
-        self.cache.as_ref()
-    }
-
-    pub(crate) fn with_cache(mut self, cache: Arc<FileMetadataCache>) -> Self {
+    pub(super) fn with_cache(mut self, cache: Arc<FileMetadataCache>) -> Self {
         self.cache = Some(cache);
         self
     }
@@ -102,20 +110,21 @@ impl PcofSource {
         self
     }
 
-    pub(super) fn output(&self) -> &ProjectionExprs {
-        &self.projection
-    }
-
-    pub(super) fn batch_rows(&self) -> usize {
-        self.batch_rows
-    }
-
     /// A hash join on such a key fails if it is asked to make a filter.
     fn reads_integer_dictionary(&self, filter: &ExprRef) -> bool {
         filter.children().iter().any(|key| {
             let key = key.data_type(self.table_schema.table_schema());
             matches!(key, Ok(DataType::Dictionary(_, values)) if values.is_integer())
         })
+    }
+}
+
+impl fmt::Debug for PcofSource {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PcofSource")
+            .field("projection", &self.projection)
+            .field("filters", &self.filters)
+            .finish_non_exhaustive()
     }
 }
 

@@ -8,7 +8,7 @@ use pcof::sql::cluster::{Cluster, Token, Worker};
 use pcof::store::Location;
 
 use crate::arguments::StoreArguments;
-use crate::failure::{self, Failure, Result};
+use crate::failure::{Failure, Result};
 use crate::session::SessionArguments;
 use crate::terminal;
 
@@ -103,7 +103,7 @@ impl ClusterArguments {
             };
         }
         let cluster = Cluster::new(&self.workers)
-            .map_err(|error| Failure::Usage(failure::describe(&error)))?
+            .map_err(|error| Failure::Usage(error.to_string()))?
             .with_log(|line| terminal::notes(&[line.to_owned()]));
         let cluster = self.token.read()?.into_iter().fold(cluster, Cluster::with_token);
         Ok(cluster.connect(builder).await?)

@@ -17,6 +17,17 @@ use super::{Log, PcofCodec, Token, VERSION, shares, subqueries};
 use crate::Error;
 
 /// The [`Worker`](super::Worker)s over which a session spreads its queries.
+///
+/// The [module](super) has an example that goes on to connect and run a query.
+///
+/// ```
+/// use pcof::sql::cluster::Cluster;
+///
+/// let cluster = Cluster::new(["127.0.0.1:7001", "127.0.0.1:7002"])?
+///     .with_token("5f0c1d3e9a7b4c26".parse()?)
+///     .with_log(|line| eprintln!("{line}"));
+/// # Ok::<(), pcof::Error>(())
+/// ```
 pub struct Cluster {
     workers: Vec<Url>,
     token: Option<Token>,
@@ -25,11 +36,11 @@ pub struct Cluster {
 
 impl Cluster {
     /// The workers at these addresses, each a `HOST:PORT` that the other workers can reach too.
-    pub fn new(workers: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Self> {
-        let workers = workers.into_iter().map(|address| parse_address(address.as_ref()));
+    pub fn new(workers: impl IntoIterator<Item = impl AsRef<str>>) -> crate::Result<Self> {
+        let workers = workers.into_iter().map(|address| parse_address(address.as_ref().trim()));
         let workers = workers.collect::<crate::Result<Vec<_>>>()?;
         if workers.is_empty() {
-            return Err(Error::invalid_argument("a cluster needs a worker").into());
+            return Err(Error::invalid_argument("a cluster needs a worker"));
         }
         Ok(Self { workers, token: None, log: None })
     }
@@ -94,7 +105,7 @@ impl fmt::Debug for Cluster {
 
 fn parse_address(address: &str) -> crate::Result<Url> {
     let has_port = address.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok());
-    let url = Url::parse(&format!("http://{}", address.trim())).ok();
+    let url = Url::parse(&format!("http://{address}")).ok();
     url.filter(|_| has_port && !address.contains(['/', '@', '?', '#'])).ok_or_else(|| {
         Error::invalid_argument(format!("a worker's address is HOST:PORT, not {address:?}"))
     })

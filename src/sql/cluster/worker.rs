@@ -42,6 +42,18 @@ tokio::task_local! {
 /// A server for the plans of a [`Cluster`](super::Cluster).
 ///
 /// Whatever a plan says, it reads only beneath the allowed locations, and writes only spill files.
+/// The [module](super) has an example that goes on to serve a query.
+///
+/// ```
+/// use pcof::datafusion::prelude::SessionContext;
+/// use pcof::sql::cluster::Worker;
+/// use pcof::store::Location;
+///
+/// # let folder = tempfile::tempdir()?;
+/// let worker = Worker::new(SessionContext::new().state(), [Location::from_path(folder.path())?])?
+///     .with_token("5f0c1d3e9a7b4c26".parse()?);
+/// # Ok::<(), pcof::Error>(())
+/// ```
 pub struct Worker {
     session: SessionState,
     confinement: Arc<Confinement>,

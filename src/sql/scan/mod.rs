@@ -61,7 +61,7 @@ impl Opener {
         let applies = |filter: &&ExprRef| config.limit.is_none() || !is_dynamic(filter);
         Ok(Self {
             source: Arc::new(source.clone()),
-            filters: source.filters().iter().filter(applies).cloned().collect(),
+            filters: source.filters.iter().filter(applies).cloned().collect(),
             root,
             store,
             output_schema: config.projected_schema()?,
@@ -82,15 +82,16 @@ impl Opener {
         let timer = metrics.metadata_load_time.timer();
         let location = Location::in_store(&self.root, self.store.clone(), file.path().clone());
         let fetcher = Fetcher::new(&location, file.object_meta.clone());
-        let opened = OpenFile::open(fetcher, source.cache().cloned()).await?;
+        let opened = OpenFile::open(fetcher, source.cache.clone()).await?;
         drop(timer);
         let metadata = Arc::clone(opened.metadata());
         let table = source.table_schema();
         let binder = Binder::new(metadata.clone(), &file, table, self.adapter.as_ref())?;
-        let output = binder.bind(source.output().expr_iter().collect())?;
+        let output = binder.bind(source.projection.expr_iter().collect())?;
         // Reordering pays only by tightening a top-k's filter.
         let top_k = source
-            .sort_hint()
+            .sort_hint
+            .as_ref()
             .filter(|_| filters.iter().any(is_dynamic))
             .map(|hint| binder.bind(vec![hint.expr.clone()]).map(|key| (key, hint.options)))
             .transpose()?
@@ -100,7 +101,7 @@ impl Opener {
             filter: Filter::new(binder, filters, &output)?,
             output,
             output_schema: self.output_schema.clone(),
-            batch_rows: source.batch_rows(),
+            batch_rows: source.batch_rows,
             metrics: metrics.clone(),
             experience: Experience::default(),
         });

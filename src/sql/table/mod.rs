@@ -34,17 +34,21 @@ pub(super) use schema::infer_schema;
 /// In a session of your own, [`PcofContext`](super::PcofContext) is the usual way to make one.
 /// [`PcofTable::open`] makes one that needs nothing of the session that scans it.
 ///
-/// ```no_run
+/// ```
 /// use std::sync::Arc;
 ///
 /// use pcof::datafusion::prelude::SessionContext;
 /// use pcof::sql::{PcofReadOptions, PcofTable};
 /// use pcof::store::StoreOptions;
 ///
-/// # async fn example() -> Result<(), Box<dyn std::error::Error>> {
-/// let stores = StoreOptions::new().with_profile("analytics");
-/// let table = PcofTable::open("s3://bucket/flights/", &stores, PcofReadOptions::new()).await?;
-/// SessionContext::new().read_table(Arc::new(table))?.show_limit(5).await?;
+/// # #[tokio::main]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let folder = tempfile::tempdir()?;
+/// # let location = format!("{}/", folder.path().display());
+/// # let copy = format!("COPY (SELECT value AS delay FROM range(10)) TO '{location}' STORED AS PCOF");
+/// # pcof::sql::WithPcof::with_pcof(SessionContext::new()).sql(&copy).await?.collect().await?;
+/// let table = PcofTable::open(location, &StoreOptions::new(), PcofReadOptions::new()).await?;
+/// assert_eq!(SessionContext::new().read_table(Arc::new(table))?.count().await?, 10);
 /// # Ok(())
 /// # }
 /// ```

@@ -14,7 +14,7 @@ async fn copy_takes_the_writer_options() {
     let lab = Lab::with_partitions(2);
     let copy =
         "COPY (SELECT value AS k, value % 7 AS v FROM range(1000) ORDER BY k DESC) TO '@/a.pcof'
-        OPTIONS (preset 'small', page_rows 100, row_group_rows 400, bloom_filter 'k, v')";
+        OPTIONS (preset 'small', page_rows 100, row_group_rows 400, bloom_filters 'k, v')";
     lab.gives(copy, &["1000"]).await;
     let reader = Reader::open(lab.path("a.pcof")).unwrap();
     let groups = reader.metadata().row_groups();
@@ -31,7 +31,7 @@ async fn bad_options_are_refused_before_anything_is_written() {
         ("page_rows 'many'", "page_rows takes a whole number"),
         ("page_rows 0", "page"),
         ("preset 'tiny'", "tiny"),
-        ("bloom_filter 'nope'", "nope"),
+        ("bloom_filters 'nope'", "nope"),
     ];
     for (option, cause) in cases {
         lab.fails(&format!("COPY (SELECT 1 AS x) TO '@/a.pcof' OPTIONS ({option})"), cause).await;
