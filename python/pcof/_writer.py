@@ -116,7 +116,11 @@ class Writer:
         self._unclosed = weakref.finalize(self, _discard_unclosed, self._native)
 
     def write(self, data: ArrowStream) -> None:
-        """Appends a table, batch, data frame or any Arrow stream, one batch at a time."""
+        """Appends a table, batch, data frame or any Arrow stream, one batch at a time.
+
+        Data of another schema is refused, and the writer goes on. Any later failure discards the
+        file, since a part of the data may be in it.
+        """
         batches = _batches(data, self.schema)
         given, expected = _columns(batches.schema), _columns(self.schema)
         if given != expected:
@@ -125,10 +129,15 @@ class Writer:
             )
         if not self._unclosed.alive:
             raise ValueError("the writer is closed")
-        for batch in batches:
-            for field, column in zip(batch.schema, batch.columns, strict=True):
-                _check_text(field.name, column)
-            self._native.write(batch)
+        try:
+            for batch in batches:
+                for field, column in zip(batch.schema, batch.columns, strict=True):
+                    _check_text(field.name, column)
+                self._native.write(batch)
+        except BaseException:
+            # Not `self.abort`, after which leaving a `with` block would raise nothing.
+            self._native.abort()
+            raise
 
     write_table = write
     write_batch = write

@@ -51,6 +51,19 @@ def test_a_failing_source_leaves_the_old_file(path):
     assert pcof.read_table(path) == TABLE
 
 
+def test_a_write_that_failed_midway_cannot_be_published(path):
+    def batches():
+        yield pa.record_batch({"x": [9]})
+        raise ZeroDivisionError
+
+    writer = pcof.Writer(path, TABLE.schema)
+    with pytest.raises(ZeroDivisionError):
+        writer.write(pa.RecordBatchReader.from_batches(TABLE.schema, batches()))
+    with pytest.raises(ValueError, match="earlier write failed"):
+        writer.close()
+    assert not list(path.parent.iterdir())
+
+
 def test_an_aborted_writer_leaves_nothing(path):
     with pcof.Writer(path, TABLE.schema) as writer:
         writer.write(TABLE)
