@@ -6,6 +6,8 @@
 
 #[path = "../tests/suite/store/counting.rs"]
 mod counting;
+#[path = "support/files.rs"]
+mod files;
 #[path = "../tests/suite/cluster/process.rs"]
 mod process;
 #[path = "support/tpch.rs"]
@@ -23,7 +25,6 @@ use pcof::sql::cluster::datafusion_proto::bytes::physical_plan_to_bytes_with_ext
 use pcof::sql::cluster::{Cluster, PcofCodec};
 use pcof::sql::{PcofContext, WithPcof};
 use pcof::store::{AsyncReader, Location};
-use pcof::{FileWriter, WriteOptions};
 
 use counting::CountingStore;
 use process::WorkerProcess;
@@ -63,13 +64,8 @@ fn session() -> SessionStateBuilder {
 /// Writes a table unless it is there already.
 fn file(folder: &Path, table: &str) -> Result<String> {
     let path = folder.join(format!("{table}.pcof"));
-    if !path.exists() {
-        eprintln!("writing {}", path.display());
-        let mut batches = tpch::generate(table, 1.0).ok_or("not a table of TPC-H")?;
-        let mut writer = FileWriter::create(&path, batches.schema(), WriteOptions::new())?;
-        batches.try_for_each(|batch| writer.write(&batch?))?;
-        writer.finish()?;
-    }
+    let generate = || Ok(tpch::generate(table, 1.0).ok_or("not a table of TPC-H")?);
+    files::write_if_missing(&path, None, generate)?;
     Ok(path.display().to_string())
 }
 

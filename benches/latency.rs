@@ -7,6 +7,8 @@
 #[allow(dead_code, reason = "the tests use more of it")]
 #[path = "../tests/suite/store/counting.rs"]
 mod counting;
+#[path = "support/files.rs"]
+mod files;
 mod support;
 
 use std::path::{Path, PathBuf};
@@ -14,15 +16,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use arrow::util::pretty::pretty_format_batches;
-use arrow_array::RecordBatchReader;
 use futures::TryStreamExt;
 use object_store::local::LocalFileSystem;
-use parquet::arrow::ArrowWriter;
 use parquet::basic::{Compression, ZstdLevel};
-use parquet::file::properties::WriterProperties;
 use pcof::datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
 use pcof::sql::{PcofContext, WithPcof};
-use pcof::{FileWriter, WriteOptions};
 use tokio::runtime::Runtime;
 use tpchgen::generators::{LineItemGenerator, OrderGenerator};
 use tpchgen_arrow::{LineItemArrow, OrderArrow};
@@ -60,25 +58,14 @@ impl Format {
 }
 
 fn write_if_missing(folder: &Path, table: &str, format: Format) -> Result<()> {
-    let path = folder.join(format.file_name(table));
-    if path.exists() {
-        return Ok(());
-    }
-    let mut rows: Box<dyn RecordBatchReader> = match table {
-        "orders" => Box::new(OrderArrow::new(OrderGenerator::new(1.0, 1, 1))),
-        _ => Box::new(LineItemArrow::new(LineItemGenerator::new(1.0, 1, 1))),
-    };
-    if format == Format::Pcof {
-        let mut writer = FileWriter::create(path, rows.schema(), WriteOptions::new())?;
-        rows.try_for_each(|batch| writer.write(&batch?))?;
-        return Ok(writer.finish().map(drop)?);
-    }
     let zstd = Compression::ZSTD(ZstdLevel::try_new(3)?);
-    let properties = WriterProperties::builder().set_compression(zstd).build();
-    let unfinished = tempfile::NamedTempFile::new_in(folder)?;
-    let mut writer = ArrowWriter::try_new(unfinished, rows.schema(), Some(properties))?;
-    rows.try_for_each(|batch| writer.write(&batch?))?;
-    Ok(writer.into_inner()?.persist(path).map(drop)?)
+    let parquet = (format != Format::Pcof).then_some(zstd);
+    files::write_if_missing(&folder.join(format.file_name(table)), parquet, || {
+        Ok(match table {
+            "orders" => Box::new(OrderArrow::new(OrderGenerator::new(1.0, 1, 1))),
+            _ => Box::new(LineItemArrow::new(LineItemGenerator::new(1.0, 1, 1))),
+        })
+    })
 }
 
 struct Contender {

@@ -3,6 +3,8 @@
 //! Every answer is checked: TPC-H's against the published ones, the others against each other.
 //! The queries on flights run if `PCOF_TEST_DATA` names a folder with `corpus/flights_3m.parquet`.
 
+#[path = "support/files.rs"]
+mod files;
 #[path = "support/tpch.rs"]
 mod tpch;
 
@@ -13,15 +15,12 @@ use std::time::Instant;
 
 use arrow_array::RecordBatchReader;
 use clap::{Parser, ValueEnum};
-use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use parquet::basic::{Compression, ZstdLevel};
-use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use pcof::datafusion::datasource::MemTable;
 use pcof::datafusion::physical_plan::display::DisplayableExecutionPlan;
 use pcof::datafusion::prelude::{SessionConfig, SessionContext};
 use pcof::sql::{PcofContext, WithPcof};
-use pcof::{FileWriter, WriteOptions};
 use tpchgen::q_and_a::answers_sf1;
 
 use tpch::{Result, Rows, rows_of, run};
@@ -109,24 +108,7 @@ fn file_of(folder: &Path, table: &str, format: Format) -> Result<String> {
         Format::Snappy | Format::Memory => ("snappy.parquet", Some(Compression::SNAPPY)),
     };
     let path = folder.join(format!("{table}.{suffix}"));
-    if !path.exists() {
-        eprintln!("writing {}", path.display());
-        let mut batches = generate(table)?;
-        if let Some(compression) = compression {
-            let properties = WriterProperties::builder()
-                .set_compression(compression)
-                .set_statistics_enabled(EnabledStatistics::Page);
-            let file = tempfile::NamedTempFile::new_in(folder)?;
-            let mut writer =
-                ArrowWriter::try_new(file, batches.schema(), Some(properties.build()))?;
-            batches.try_for_each(|batch| writer.write(&batch?))?;
-            writer.into_inner()?.persist(&path)?;
-        } else {
-            let mut writer = FileWriter::create(&path, batches.schema(), WriteOptions::new())?;
-            batches.try_for_each(|batch| writer.write(&batch?))?;
-            writer.finish()?;
-        }
-    }
+    files::write_if_missing(&path, compression, || generate(table))?;
     Ok(path.display().to_string())
 }
 
