@@ -66,7 +66,7 @@ impl PcofSink {
         }
         let mut partition_columns = Vec::new();
         for name in &destination.partition_by {
-            partition::check_type(input_schema.field_with_name(name)?)?;
+            partition::check_column(input_schema.field_with_name(name)?)?;
             partition_columns.push(input_schema.index_of(name)?);
         }
         let file_columns: Vec<usize> = (0..input_schema.fields().len())

@@ -9,13 +9,18 @@ use datafusion::common::{Result, ScalarValue, exec_err, plan_err};
 use crate::sql::NULL_PARTITION;
 use crate::sql::prune::value_type;
 
-/// Refuses a column whose values cannot be spelled as folder names.
-pub fn check_type(field: &Field) -> Result<()> {
+/// Refuses a column whose name or values cannot be spelled as folder names.
+pub fn check_column(field: &Field) -> Result<()> {
+    let name = field.name();
+    // A listing passes over hidden folders, and cuts the others at their first `=`.
+    if name.starts_with('.') || name.contains('=') {
+        return plan_err!("cannot partition by {name}: its folders would not be read back");
+    }
     let of = value_type(field.data_type());
     if of.is_primitive() || of.is_string() || of.is_null() || *of == DataType::Boolean {
         return Ok(());
     }
-    plan_err!("cannot partition by {}: a {of} makes no folder name", field.name())
+    plan_err!("cannot partition by {name}: a {of} makes no folder name")
 }
 
 /// The rows of each partition in order of first appearance, with its `name=value` folders.

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use arrow_schema::DataType;
 use pcof::datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use pcof::datafusion::prelude::{SessionConfig, SessionContext};
-use pcof::sql::WithPcof;
+use pcof::sql::{PcofContext, PcofReadOptions, WithPcof};
 use pcof::{Reader, SortKey};
 
 use super::lab::{Lab, batch, ints, no_environment, pages};
@@ -76,6 +77,18 @@ async fn partition_values_read_back_as_written() {
     let reserved = "COPY (SELECT 1 AS x, '__HIVE_DEFAULT_PARTITION__' AS s) TO '@/u' STORED AS PCOF
         PARTITIONED BY (s)";
     lab.fails(reserved, "would read back as another value").await;
+}
+
+#[tokio::test]
+async fn rows_are_not_written_to_folders_that_would_not_be_read() {
+    let lab = Lab::new();
+    for (table, name) in [("hidden", ".p"), ("cut", "a=b")] {
+        let options = PcofReadOptions::new()
+            .with_schema(batch([("x", ints([0]))]).schema())
+            .with_partition_columns(vec![(name.into(), DataType::Int64)]);
+        lab.files.register_pcof(table, lab.path(table), options).await.unwrap();
+        lab.fails(&format!("INSERT INTO {table} VALUES (1, 2)"), "would not be read back").await;
+    }
 }
 
 #[tokio::test]
