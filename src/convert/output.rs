@@ -162,8 +162,7 @@ pub async fn stage(
         ))
     })?;
     if options.verify && format.is_text() {
-        let message =
-            format!("{format} does not keep types, so it cannot be verified; leave out --verify");
+        let message = format!("{format} does not keep types, so it cannot be verified");
         return Err(named(Error::invalid_argument(message)));
     }
     let mut upload =

@@ -162,12 +162,12 @@ fn nothing_is_overwritten_unasked_and_the_input_never() {
         std::os::unix::fs::symlink(sandbox.path("t.pcof"), sandbox.path("link.pcof")).unwrap();
         sandbox.fails(&["convert", "link.pcof", "t.pcof", "--force"], 1, &["also the input"]);
     }
-    sandbox.fails(
-        &["query", "SELECT id FROM 't.pcof'", "--output", "t.pcof"],
-        1,
-        &["also the input"],
-    );
+    for input in ["t.pcof", "*.pcof", "./"] {
+        let sql = format!("SELECT id FROM '{input}'");
+        sandbox.fails(&["query", &sql, "--output", "t.pcof"], 1, &["also the input"]);
+    }
     assert_eq!(sandbox.get("t.pcof"), written);
+    sandbox.ok(&["query", "SELECT id FROM '*.csv'", "--output", "t.pcof"]);
 }
 
 #[cfg(unix)]

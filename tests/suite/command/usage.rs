@@ -38,6 +38,7 @@ fn wrong_usage_is_status_2_and_failure_is_1() {
     }
     sandbox.fails(&["convert", "people.csv", "people.xyz"], 2, &["people.xyz", ".pcof"]);
     sandbox.fails(&["convert", "people.csv", "-"], 2, &["--to"]);
+    sandbox.fails(&["convert", "people.csv", "a.json", "--verify"], 2, &["--verify"]);
     sandbox.fails(&["query"], 2, &["no SQL"]);
     for arguments in [
         &["convert", "gone.csv", "a.pcof"][..],

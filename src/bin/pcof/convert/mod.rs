@@ -176,6 +176,11 @@ impl Arguments {
                 "{format} has no Bloom filters; leave out --bloom"
             )));
         }
+        if self.verify && format.is_text() {
+            return Err(Failure::Usage(format!(
+                "{format} does not keep types; leave out --verify"
+            )));
+        }
         let pcof =
             WriteOptions::new().with_preset(self.preset).with_threads(self.session.threads());
         let mut options = OutputOptions::new()

@@ -17,7 +17,7 @@ use datafusion::prelude::{DataFrame, SessionContext};
 use datafusion::sql::parser::{DFParserBuilder, Statement};
 use datafusion::sql::sqlparser::dialect::dialect_from_str;
 use pcof::convert::{Format, SourceOptions};
-use pcof::store::internal::is_same_file;
+use pcof::store::internal::{contains, is_same_file};
 use pcof::store::{Location, StoreOptions};
 
 use self::files::Files;
@@ -119,15 +119,29 @@ pub async fn run(arguments: Arguments) -> Result<()> {
     if let Some(output) = &output {
         let mut inputs = engine.tables_in(statements.iter().chain([&last]))?;
         inputs.extend(arguments.table.into_iter().map(|(_, location)| location));
-        let mut inputs = inputs.iter().filter_map(|name| Location::parse(name, &stores).ok());
-        if inputs.any(|input| is_same_file(&input, output)) {
-            return Err(Failure::onto_input(output));
+        for input in inputs.iter().filter_map(|name| Location::parse(name, &stores).ok()) {
+            if stands_for(&input, output).await {
+                return Err(Failure::onto_input(output));
+            }
         }
     }
     for statement in statements {
         engine.run(statement, None).await?;
     }
     engine.run(last, output.as_ref()).await
+}
+
+/// Whether a file is the input, or one of those of its directory or glob. An input that cannot be
+/// listed is left for the query to report.
+async fn stands_for(input: &Location, file: &Location) -> bool {
+    if !contains(input, file) {
+        return false;
+    }
+    is_same_file(input, file)
+        || input
+            .list()
+            .await
+            .is_ok_and(|all| all.iter().any(|one| is_same_file(&one.location, file)))
 }
 
 /// The session for queries: every format can follow `FROM`.
