@@ -11,7 +11,7 @@ use parquet::data_type::{Int96, Int96Type};
 use parquet::file::metadata::{ParquetMetaDataReader, SortingColumn};
 use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
 use parquet::file::writer::SerializedFileWriter;
-use pcof::{Reader, SortKey};
+use pcof::{Preset, Reader, SortKey, WriteOptions};
 
 use super::*;
 
@@ -122,20 +122,26 @@ fn an_encrypted_footer_is_called_encrypted() {
 /// Converts one row group of `lengths.len()` values, and checks each on the way back.
 fn convert_large_values(lengths: &[usize], properties: WriterPropertiesBuilder) {
     let value = |row: usize| vec![(row % 3) as u8; lengths[row]];
-    let batch = |row| {
-        RecordBatch::try_from_iter([(
-            "blob",
-            Arc::new(BinaryArray::from_iter_values([value(row)])) as ArrayRef,
-        )])
-        .unwrap()
+    let batch = |first: usize| {
+        let values = (first..lengths.len().min(first + 10)).map(value);
+        let blobs: ArrayRef = Arc::new(BinaryArray::from_iter_values(values));
+        RecordBatch::try_from_iter([("blob", blobs)]).unwrap()
     };
     let folder = TempDir::new().unwrap();
     let (parquet, pcof) = (folder.path().join("t.parquet"), folder.path().join("t.pcof"));
     let properties = properties
         .set_compression("zstd(1)".parse().unwrap())
         .set_statistics_enabled(EnabledStatistics::None);
-    write_parquet(&parquet, (0..lengths.len()).map(batch), properties);
-    convert(&parquet, &pcof).unwrap();
+    write_parquet(&parquet, (0..lengths.len()).step_by(10).map(batch), properties);
+    block_on(async {
+        let source = Source::open(&Location::from_path(parquet)?, &SourceOptions::new()).await?;
+        // The other presets try tokens, which unoptimised take ten minutes over this much.
+        let fast = WriteOptions::new().with_preset(Preset::Fast);
+        let (output, options) =
+            (Location::from_path(&pcof)?, OutputOptions::new().with_write_options(fast));
+        pcof::convert::write(source.stream(), source.schema().clone(), &output, &options).await
+    })
+    .unwrap();
     let mut row = 0;
     for batch in Reader::open(pcof).unwrap().scan(&pcof::ReadOptions::new()).unwrap() {
         for found in batch.unwrap().column(0).as_binary::<i32>() {
@@ -160,6 +166,7 @@ fn heavy_500_values_of_5_mb_convert() {
 #[test]
 #[ignore = "converts 2.5 GB"]
 fn heavy_large_values_hidden_among_small_ones_convert() {
-    let lengths = [vec![1; 40_000], vec![5_000_000; 500]].concat();
+    // A batch sized by the mean holds all the large values, and so overflows its offsets.
+    let lengths = [vec![1; 100_000], vec![5_000_000; 500]].concat();
     convert_large_values(&lengths, WriterProperties::builder().set_dictionary_enabled(false));
 }
