@@ -57,7 +57,7 @@ pub use error::{Error, ErrorKind, Result};
 pub use format::{Chunk, Encoding, Encodings, Page, RowGroup, SortKey, limits};
 pub use read::{
     Batches, FileBytes, Metadata, Opened, Projection, ReadAt, ReadOptions, Reader, RowGroupBatches,
-    RowGroupScan, RowSelection, Scan,
+    RowGroupScan, RowGroupScans, RowSelection, Scan,
 };
 pub use write::{FileWriter, Preset, WriteOptions, WriteSummary, Writer};
 

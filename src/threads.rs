@@ -1,6 +1,9 @@
 //! Where parallel work runs.
 
-use std::sync::Arc;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::mpsc::{Receiver, sync_channel};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -22,9 +25,8 @@ impl Threads {
         Ok(Self(pool.map(Arc::new)))
     }
 
-    pub fn are_several(&self) -> bool {
+    pub fn count(&self) -> usize {
         self.0.as_ref().map_or_else(rayon::current_num_threads, |pool| pool.current_num_threads())
-            > 1
     }
 
     /// Runs `work`, whose parallel iterators then use these threads.
@@ -33,5 +35,39 @@ impl Threads {
             Some(pool) => pool.install(work),
             None => work(),
         }
+    }
+
+    /// Like [`Self::run`], but returns at once.
+    pub fn start<R: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> R + Send + 'static,
+    ) -> Started<R> {
+        let (sender, receiver) = sync_channel(1);
+        let work = move || drop(sender.send(catch_unwind(AssertUnwindSafe(work))));
+        match &self.0 {
+            Some(pool) => pool.spawn(work),
+            None => rayon::spawn(work),
+        }
+        Started(Mutex::new(receiver))
+    }
+}
+
+/// Work on other threads. Dropping this discards its result. The mutex only makes it `Sync`.
+pub(crate) struct Started<R>(Mutex<Receiver<thread::Result<R>>>);
+
+impl<R> Started<R> {
+    /// A panic of the work goes on from here.
+    pub fn wait(self) -> R {
+        let receiver = self.0.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let outcome = loop {
+            if let Ok(outcome) = receiver.try_recv() {
+                break outcome;
+            }
+            // The caller may be one of the pool's own threads, and the only one free to do the work.
+            if rayon::yield_now() != Some(rayon::Yield::Executed) {
+                break receiver.recv().expect("a pool runs all that it is given");
+            }
+        };
+        outcome.unwrap_or_else(|panic| resume_unwind(panic))
     }
 }

@@ -128,9 +128,9 @@ fn print_columns(files: &[Bytes]) {
             };
             let encodings =
                 chunks().fold(Encodings::default(), |all, chunk| all.union(chunk.encodings()));
-            let predictors = chunks().take(1).flat_map(|chunk| chunk.predictors());
+            let predictors = chunks().take(1).flat_map(|chunk| chunk.predictors().to_vec());
             let predictors: String =
-                predictors.map(|&predictor| format!(" <{}", columns[predictor].path())).collect();
+                predictors.map(|predictor| format!(" <{}", columns[predictor].path())).collect();
             print!(
                 " {:9} {:40}",
                 chunks().map(|chunk| chunk.size()).sum::<u64>(),

@@ -84,23 +84,27 @@ fn scattered_rows(pcof: &Bytes, parquet: &Bytes, row_count: usize, rounds: usize
 }
 
 fn second_thread(batches: &[RecordBatch], pcof: &Bytes, rounds: usize) {
-    let write = |threads| {
-        Box::new(move || drop(black_box(write_pcof(batches, Preset::Default, threads))))
-            as Box<dyn FnMut()>
+    let write = |threads| drop(black_box(write_pcof(batches, Preset::Default, threads)));
+    let read = |threads| read_pcof(pcof, threads).for_each(|batch| drop(black_box(batch)));
+    scaling("write", rounds, &write);
+    scaling("read", 3 * rounds, &read);
+}
+
+/// Two one-thread runs side by side show the most that this machine gives a second thread.
+fn scaling(name: &str, rounds: usize, run: &(dyn Fn(usize) + Sync)) {
+    let side_by_side = || {
+        std::thread::scope(|scope| {
+            scope.spawn(|| run(1));
+            run(1);
+        })
     };
-    let read = |threads| {
-        Box::new(move || read_pcof(pcof, threads).for_each(|batch| drop(black_box(batch))))
-            as Box<dyn FnMut()>
-    };
-    for (name, times) in [
-        ("write", fastest(rounds, &mut [1, 2].map(write))),
-        ("read", fastest(3 * rounds, &mut [1, 2].map(read))),
-    ] {
-        println!(
-            "{name}: one thread {:.3} s, two {:.3} s, {:.2} times as fast",
-            times[0],
-            times[1],
-            times[0] / times[1]
-        );
-    }
+    let times =
+        fastest(rounds, &mut [Box::new(|| run(1)), Box::new(|| run(2)), Box::new(side_by_side)]);
+    println!(
+        "{name}: one thread {:.3} s, two {:.3} s, {:.2} times as fast (two runs side by side: {:.2})",
+        times[0],
+        times[1],
+        times[0] / times[1],
+        2.0 * times[0] / times[2]
+    );
 }

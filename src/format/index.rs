@@ -125,14 +125,34 @@ impl Page {
     }
 }
 
-/// The column's chunk in each row group.
-pub(crate) fn parse_index(index: &Bytes, row_groups: &[RowGroup]) -> Result<Vec<Chunk>> {
-    let mut cursor = Cursor::new(index);
-    let chunks = (row_groups.iter().enumerate())
-        .map(|(number, row_group)| {
-            Chunk::parse(&mut cursor, index, row_group).map_err(|error| error.in_row_group(number))
-        })
-        .collect::<Result<_>>()?;
-    cursor.finish()?;
-    Ok(chunks)
+/// A column's index, kept as its bytes. All its chunks parsed would take several times the memory.
+pub(crate) struct Index {
+    bytes: Bytes,
+    /// Where each row group's entry starts.
+    starts: Vec<usize>,
+}
+
+impl Index {
+    /// Parses each chunk once, and has `check` judge it.
+    pub fn parse(
+        bytes: Bytes,
+        row_groups: &[RowGroup],
+        check: impl Fn(&Chunk, &RowGroup) -> Result<()>,
+    ) -> Result<Self> {
+        let mut cursor = Cursor::new(&bytes);
+        let mut starts = Vec::new();
+        for (number, row_group) in row_groups.iter().enumerate() {
+            starts.push(bytes.len() - cursor.rest().len());
+            Chunk::parse(&mut cursor, &bytes, row_group)
+                .and_then(|chunk| check(&chunk, row_group))
+                .map_err(|error| error.in_row_group(number))?;
+        }
+        cursor.finish()?;
+        Ok(Self { bytes, starts })
+    }
+
+    /// `row_group` is the one with this `number` among those that it was parsed with.
+    pub fn chunk(&self, number: usize, row_group: &RowGroup) -> Result<Chunk> {
+        Chunk::parse(&mut Cursor::new(&self.bytes[self.starts[number]..]), &self.bytes, row_group)
+    }
 }

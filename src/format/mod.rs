@@ -16,7 +16,7 @@ pub(crate) use cursor::{Cursor, Put};
 pub use encoding::{Encoding, Encodings};
 pub(crate) use footer::{ColumnEntry, Footer};
 pub use footer::{RowGroup, SortKey};
-pub(crate) use index::parse_index;
+pub(crate) use index::Index;
 pub use index::{Chunk, Page};
 #[cfg(test)]
 pub(crate) use region::IGNORE_CHECKSUMS;

@@ -11,7 +11,7 @@ use bytes::Bytes;
 use super::FileBytes;
 use crate::column::{Column, Statistics, Storage, Tree};
 use crate::format::{
-    Chunk, Encoding, Footer, Order, Page, RowGroup, SortKey, Summary, parse_index, schema, trailer,
+    Chunk, Encoding, Footer, Index, Order, Page, RowGroup, SortKey, Summary, schema, trailer,
 };
 use crate::{Error, Result};
 
@@ -27,7 +27,7 @@ pub enum Opened {
 
 /// What a file says about itself: schema, row groups, statistics and where its pages lie.
 ///
-/// Opening parses the footer alone. A column's index is parsed when it is first loaded, and kept.
+/// Opening parses the footer alone. A column's index is checked when it is first loaded, and kept.
 /// Methods name a column by its position in [`columns`](Self::columns).
 pub struct Metadata {
     name: String,
@@ -40,7 +40,13 @@ pub struct Metadata {
     pub(super) is_predictor: Vec<bool>,
     /// The indexes that came with the tail.
     tail: FileBytes,
-    indexes: Vec<OnceLock<Vec<Chunk>>>,
+    indexes: Vec<OnceLock<Box<LoadedIndex>>>,
+}
+
+struct LoadedIndex {
+    index: Index,
+    /// Merged when first wanted: every filtered query asks for them, and a plain scan never does.
+    row_group_statistics: OnceLock<Statistics>,
 }
 
 impl Metadata {
@@ -152,7 +158,8 @@ impl Metadata {
     /// About how much memory it holds now, for a cache to weigh it by.
     pub fn memory_size(&self) -> usize {
         let pages: usize = self.row_groups().iter().map(|group| group.page_rows().len()).sum();
-        let index_size = pages * size_of::<Page>() + self.row_groups().len() * size_of::<Chunk>();
+        // For each row group: where its entry starts, and its merged statistics.
+        let index_size = 512 + 64 * self.row_groups().len();
         let loaded = self
             .indexes
             .iter()
@@ -181,23 +188,19 @@ impl Metadata {
         let entry = &self.footer.columns[column];
         let source =
             if self.tail.get(entry.index.range()).is_some() { &self.tail } else { fetched };
-        let parse = || {
-            let chunks = parse_index(
-                &Bytes::copy_from_slice(source.checked(&entry.index, "index")?),
-                self.row_groups(),
-            )?;
-            let mut predictors = chunks.iter().flat_map(|chunk| &chunk.predictors);
-            if !predictors.all(|predictor| entry.predictors.binary_search(predictor).is_ok()) {
+        let check = |chunk: &Chunk, row_group: &RowGroup| {
+            let is_listed = |predictor| entry.predictors.binary_search(predictor).is_ok();
+            if !chunk.predictors.iter().all(is_listed) {
                 return Err(Error::corrupt("the index names a predictor that the footer does not"));
             }
-            for (number, (chunk, group)) in chunks.iter().zip(self.row_groups()).enumerate() {
-                check_against_column(chunk, &self.columns()[column], group.page_rows())
-                    .map_err(|error| error.in_row_group(number))?;
-            }
-            Ok(chunks)
+            check_against_column(chunk, &self.columns()[column], row_group.page_rows())
         };
-        let chunks = parse().map_err(|error| self.locate(error, column))?;
-        self.indexes[column].get_or_init(|| chunks);
+        let index = source
+            .checked(&entry.index, "index")
+            .and_then(|bytes| Index::parse(Bytes::copy_from_slice(bytes), self.row_groups(), check))
+            .map_err(|error| self.locate(error, column))?;
+        self.indexes[column]
+            .get_or_init(|| Box::new(LoadedIndex { index, row_group_statistics: OnceLock::new() }));
         Ok(())
     }
 
@@ -211,21 +214,20 @@ impl Metadata {
         needed.filter(|&column| self.indexes[column].get().is_none())
     }
 
-    /// A column in one row group. The column's index must be loaded.
-    pub fn chunk(&self, column: usize, row_group: usize) -> Result<&Chunk> {
-        let chunk = self.chunks(column)?.get(row_group);
-        chunk.ok_or_else(|| {
-            self.locate(
-                Error::invalid_argument(format!("there is no row group {row_group}")),
-                column,
-            )
-        })
+    /// A column in one row group, parsed anew at each call. The column's index must be loaded.
+    pub fn chunk(&self, column: usize, row_group: usize) -> Result<Chunk> {
+        let index = &self.loaded(column)?.index;
+        let chunk = match self.row_groups().get(row_group) {
+            Some(found) => index.chunk(row_group, found),
+            None => Err(Error::invalid_argument(format!("there is no row group {row_group}"))),
+        };
+        chunk.map_err(|error| self.locate(error, column))
     }
 
-    fn chunks(&self, column: usize) -> Result<&[Chunk]> {
+    fn loaded(&self, column: usize) -> Result<&LoadedIndex> {
         self.column(column)?;
-        let chunks = self.indexes[column].get().map(Vec::as_slice);
-        chunks
+        let loaded = self.indexes[column].get().map(Box::as_ref);
+        loaded
             .ok_or_else(|| self.locate(Error::invalid_argument("its index is not loaded"), column))
     }
 
@@ -243,14 +245,20 @@ impl Metadata {
 
     /// An entry for each row group. The column's index must be loaded.
     pub fn row_group_statistics(&self, column: usize) -> Result<Statistics> {
-        let summaries: Vec<_> =
-            self.chunks(column)?.iter().map(|chunk| self.merge(column, [chunk])).collect();
-        self.statistics(column, &summaries.iter().collect::<Vec<_>>())
+        let kept = &self.loaded(column)?.row_group_statistics;
+        if let Some(statistics) = kept.get() {
+            return Ok(statistics.clone());
+        }
+        let summaries = (0..self.row_groups().len())
+            .map(|number| self.merge(column, number..number + 1))
+            .collect::<Result<Vec<_>>>()?;
+        let statistics = self.statistics(column, &summaries.iter().collect::<Vec<_>>())?;
+        Ok(kept.get_or_init(|| statistics).clone())
     }
 
     /// An entry for each page of a row group. The column's index must be loaded.
     pub fn page_statistics(&self, column: usize, row_group: usize) -> Result<Statistics> {
-        let pages = &self.chunk(column, row_group)?.pages;
+        let pages = self.chunk(column, row_group)?.pages;
         self.statistics(column, &pages.iter().map(|page| &page.summary).collect::<Vec<_>>())
     }
 
@@ -259,18 +267,15 @@ impl Metadata {
             .map_err(|error| self.locate(error, column))
     }
 
-    pub(super) fn merge<'a>(
-        &self,
-        column: usize,
-        chunks: impl IntoIterator<Item = &'a Chunk>,
-    ) -> Summary {
+    /// The summary of all the column's pages in these row groups.
+    pub(super) fn merge(&self, column: usize, row_groups: Range<usize>) -> Result<Summary> {
         let order = self.columns()[column].order().unwrap_or(Order::Bytes);
         let mut summary = Summary::default();
-        chunks
-            .into_iter()
-            .flat_map(|chunk| &chunk.pages)
-            .for_each(|page| summary.merge(&page.summary, order));
-        summary
+        for number in row_groups {
+            let pages = self.chunk(column, number)?.pages;
+            pages.iter().for_each(|page| summary.merge(&page.summary, order));
+        }
+        Ok(summary)
     }
 
     pub(super) fn locate(&self, error: Error, column: usize) -> Error {

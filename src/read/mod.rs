@@ -3,10 +3,12 @@
 
 #[cfg(test)]
 mod damage_tests;
+mod decoder;
 mod file_bytes;
 mod metadata;
 mod options;
 mod projection;
+mod read_at;
 mod reader;
 mod row_group;
 mod scan;
@@ -18,11 +20,10 @@ pub use file_bytes::FileBytes;
 pub use metadata::{Metadata, Opened};
 pub use options::ReadOptions;
 pub use projection::Projection;
-#[cfg(feature = "store")]
-pub(crate) use reader::read_range;
-pub use reader::{Batches, ReadAt, Reader};
+pub use read_at::ReadAt;
+pub use reader::{Batches, Reader};
 pub(crate) use row_group::{RowGroupReader, Window};
-pub use scan::{RowGroupBatches, RowGroupScan, Scan};
+pub use scan::{RowGroupBatches, RowGroupScan, RowGroupScans, Scan};
 pub use selection::RowSelection;
 pub(crate) use take::reorder;
 pub(crate) use verify::Verifier;

@@ -11,70 +11,12 @@ use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_schema::{ArrowError, SchemaRef};
 use bytes::Bytes;
 
+use super::decoder::Decoder;
 use super::{
-    FileBytes, Metadata, Opened, ReadOptions, RowGroupBatches, RowGroupReader, RowGroupScan,
-    RowSelection, Scan, Verifier, reorder,
+    FileBytes, Metadata, Opened, ReadAt, ReadOptions, RowGroupReader, RowGroupScan, RowSelection,
+    Scan, Verifier, reorder,
 };
 use crate::{Bin, Error, Result};
-
-/// Bytes that can be read at any offset, from any thread.
-pub trait ReadAt: Send + Sync + 'static {
-    /// How many there are.
-    fn size(&self) -> io::Result<u64>;
-
-    /// Exactly the bytes in `range`.
-    fn read(&self, range: Range<u64>) -> io::Result<Bytes>;
-}
-
-impl ReadAt for Bytes {
-    fn size(&self) -> io::Result<u64> {
-        Ok(self.len() as u64)
-    }
-
-    fn read(&self, range: Range<u64>) -> io::Result<Bytes> {
-        if range.start > range.end || range.end > self.len() as u64 {
-            return Err(io::ErrorKind::UnexpectedEof.into());
-        }
-        Ok(self.slice(range.start as usize..range.end as usize))
-    }
-}
-
-impl ReadAt for File {
-    fn size(&self) -> io::Result<u64> {
-        let metadata = self.metadata()?;
-        if metadata.is_dir() { Err(io::ErrorKind::IsADirectory.into()) } else { Ok(metadata.len()) }
-    }
-
-    fn read(&self, range: Range<u64>) -> io::Result<Bytes> {
-        read_range(self, range)
-    }
-}
-
-/// Reads without moving the file's cursor, so that threads can share the file.
-pub(crate) fn read_range(file: &File, range: Range<u64>) -> io::Result<Bytes> {
-    let mut bytes =
-        vec![0; usize::try_from(range.end.saturating_sub(range.start)).map_err(io::Error::other)?];
-    let mut filled = 0;
-    while filled < bytes.len() {
-        let offset = range.start + filled as u64;
-        #[cfg(unix)]
-        let read = std::os::unix::fs::FileExt::read_at(file, &mut bytes[filled..], offset);
-        #[cfg(windows)]
-        let read = std::os::windows::fs::FileExt::seek_read(file, &mut bytes[filled..], offset);
-        match read {
-            Ok(0) => {
-                return Err(io::Error::new(
-                    io::ErrorKind::UnexpectedEof,
-                    "the file changed: it has become shorter",
-                ));
-            }
-            Ok(count) => filled += count,
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            Err(error) => return Err(error),
-        }
-    }
-    Ok(bytes.into())
-}
 
 /// Reads a pcof file from disk or memory. Every page is checked before it is decoded.
 ///
@@ -129,7 +71,7 @@ impl Reader {
             match Metadata::parse(
                 name,
                 size,
-                source.read(size - tail_size..size).map_err(in_file)?,
+                source.read_range(size - tail_size..size).map_err(in_file)?,
             )? {
                 Opened::Ready(metadata) => {
                     return Ok(Self { source: Arc::new(source), metadata: Arc::new(metadata) });
@@ -168,12 +110,19 @@ impl Reader {
     pub fn scan(&self, options: &ReadOptions) -> Result<Batches> {
         let scan = Scan::new(self.metadata.clone(), options)?;
         let (schema, indexes) = (scan.schema().clone(), self.fetch(scan.index_ranges())?);
-        Ok(Batches {
-            reader: self.clone(),
-            schema,
-            row_groups: scan.row_groups(&indexes)?.into_iter(),
-            current: None,
-        })
+        let (row_groups, reader) = (scan.row_groups(&indexes)?, self.clone());
+        let plan = row_groups.plan.clone();
+        let jobs_of = move |row_group: Result<RowGroupScan>| {
+            let row_group = row_group?;
+            let fetched = reader.fetch(row_group.ranges())?;
+            Ok(row_group.into_jobs(fetched))
+        };
+        let jobs = row_groups.map(jobs_of).flat_map(|jobs| {
+            let (jobs, error) =
+                jobs.map_or_else(|error| (None, Some(error)), |jobs| (Some(jobs), None));
+            jobs.into_iter().flatten().map(Ok).chain(error.map(Err))
+        });
+        Ok(Batches { schema, decoder: Decoder::new(&plan, jobs) })
     }
 
     /// Reads rows by number, in the order given and with any repeats. The row selection and limit of
@@ -201,7 +150,7 @@ impl Reader {
     fn fetch(&self, ranges: Vec<Range<u64>>) -> Result<FileBytes> {
         let mut fetched = FileBytes::default();
         for range in ranges {
-            let bytes = self.source.read(range.clone());
+            let bytes = self.source.read_range(range.clone());
             fetched.insert(
                 range.start,
                 bytes.map_err(|error| Error::from(error).in_file(self.metadata.name()))?,
@@ -221,37 +170,22 @@ impl fmt::Debug for Reader {
 ///
 /// Its errors are Arrow's, as a [`RecordBatchReader`]'s must be. [`Error::from`] gives back the
 /// pcof error inside, and so does `?`.
-#[derive(Debug)]
 pub struct Batches {
-    reader: Reader,
     schema: SchemaRef,
-    row_groups: std::vec::IntoIter<RowGroupScan>,
-    current: Option<RowGroupBatches>,
-}
-
-impl Batches {
-    fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
-        loop {
-            if let Some(batch) = self.current.as_mut().and_then(Iterator::next) {
-                return batch.map(Some);
-            }
-            self.current = None;
-            let Some(row_group) = self.row_groups.next() else { return Ok(None) };
-            let fetched = self.reader.fetch(row_group.ranges())?;
-            self.current = Some(row_group.decode(fetched));
-        }
-    }
+    decoder: Decoder,
 }
 
 impl Iterator for Batches {
     type Item = Result<RecordBatch, ArrowError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let next = self.next_batch();
-        if next.is_err() {
-            self.row_groups = Vec::new().into_iter();
-        }
-        next.map_err(ArrowError::from).transpose()
+        Some(self.decoder.next()?.map_err(ArrowError::from))
+    }
+}
+
+impl fmt::Debug for Batches {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Batches").field("schema", &self.schema).finish_non_exhaustive()
     }
 }
 

@@ -1,21 +1,17 @@
 //! A scan that leaves all I/O to its caller.
 
-use std::collections::VecDeque;
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
-use rayon::prelude::*;
 
+use super::decoder::{Decoder, Fetched, Job};
 use super::options::Columns;
 use super::{FileBytes, Metadata, Projection, ReadOptions, RowGroupReader, RowSelection, Window};
 use crate::threads::Threads;
 use crate::{Error, Result};
-
-/// How many windows each thread decodes before batches are handed out.
-const WINDOWS_PER_THREAD: usize = 8;
 
 /// A scan that names the byte ranges that it needs and is given them, for any kind of storage.
 ///
@@ -42,6 +38,7 @@ const WINDOWS_PER_THREAD: usize = 8;
 /// let scan = Scan::new(Arc::new(metadata), &ReadOptions::new())?;
 /// let indexes = fetch(scan.index_ranges());
 /// for row_group in scan.row_groups(&indexes)? {
+///     let row_group = row_group?;
 ///     let pages = fetch(row_group.ranges());
 ///     for read in row_group.decode(pages) {
 ///         assert_eq!(read?, batch);
@@ -53,14 +50,14 @@ const WINDOWS_PER_THREAD: usize = 8;
 pub struct Scan(Arc<Plan>);
 
 #[derive(Debug)]
-struct Plan {
+pub(super) struct Plan {
     metadata: Arc<Metadata>,
-    projection: Projection,
-    rows: RowSelection,
-    batch_rows: usize,
-    batch_bytes: usize,
-    /// With their number, if there are several.
-    threads: Option<(Threads, usize)>,
+    pub projection: Projection,
+    pub rows: RowSelection,
+    pub batch_rows: usize,
+    pub batch_bytes: usize,
+    /// If there are several.
+    pub threads: Option<Threads>,
 }
 
 impl Scan {
@@ -97,7 +94,7 @@ impl Scan {
             rows,
             batch_rows: options.batch_rows,
             batch_bytes: options.batch_bytes,
-            threads: threads.zip(Some(options.threads)),
+            threads,
         })))
     }
 
@@ -112,147 +109,98 @@ impl Scan {
     }
 
     /// The row groups that hold selected rows, in order. Each can be fetched and decoded alone.
-    pub fn row_groups(self, indexes: &FileBytes) -> Result<Vec<RowGroupScan>> {
+    pub fn row_groups(self, indexes: &FileBytes) -> Result<RowGroupScans> {
         let plan = self.0;
         plan.metadata.load_indexes(plan.projection.columns(), indexes)?;
-        let mut scans = Vec::new();
-        for (number, row_group) in plan.metadata.row_groups().iter().enumerate() {
-            let mut page_rows = Vec::new();
-            let mut start = row_group.first_row();
-            for &rows in row_group.page_rows() {
-                page_rows.push(start..start + u64::from(rows));
-                start += u64::from(rows);
-            }
-            let is_selected =
-                |&page: &usize| plan.rows.within(page_rows[page].clone()).next().is_some();
-            let pages: Vec<usize> = (0..page_rows.len()).filter(is_selected).collect();
-            if !pages.is_empty() {
-                let reader = RowGroupReader::new(plan.metadata.clone(), number);
-                let ranges = reader.missing_ranges(&plan.projection, &pages)?;
-                let windows = reader
-                    .windows(&plan.projection, &pages, plan.batch_rows, plan.batch_bytes)?
-                    .into();
-                let batches = RowGroupBatches {
-                    plan: plan.clone(),
-                    reader,
-                    page_rows,
-                    windows,
-                    ready: VecDeque::new(),
-                };
-                scans.push(RowGroupScan { ranges, batches });
-            }
-        }
-        Ok(scans)
+        Ok(RowGroupScans { numbers: 0..plan.metadata.row_groups().len(), plan })
+    }
+}
+
+/// The parts of a [`Scan`], each planned when it is asked for.
+#[derive(Debug)]
+pub struct RowGroupScans {
+    pub(super) plan: Arc<Plan>,
+    numbers: Range<usize>,
+}
+
+impl Iterator for RowGroupScans {
+    type Item = Result<RowGroupScan>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.numbers.find_map(|number| RowGroupScan::new(&self.plan, number).transpose())
     }
 }
 
 /// The part of a [`Scan`] that lies in one row group.
-#[derive(Debug)]
 pub struct RowGroupScan {
     ranges: Vec<Range<u64>>,
-    batches: RowGroupBatches,
+    windows: Vec<Window>,
+    row_group: Fetched,
 }
 
 impl RowGroupScan {
+    /// `None` if none of its rows is selected.
+    fn new(plan: &Arc<Plan>, number: usize) -> Result<Option<Self>> {
+        let row_group = &plan.metadata.row_groups()[number];
+        let mut page_rows = Vec::new();
+        let mut start = row_group.first_row();
+        for &rows in row_group.page_rows() {
+            page_rows.push(start..start + u64::from(rows));
+            start += u64::from(rows);
+        }
+        let is_selected =
+            |&page: &usize| plan.rows.within(page_rows[page].clone()).next().is_some();
+        let pages: Vec<usize> = (0..page_rows.len()).filter(is_selected).collect();
+        if pages.is_empty() {
+            return Ok(None);
+        }
+        let reader = RowGroupReader::new(plan.metadata.clone(), number);
+        Ok(Some(Self {
+            ranges: reader.missing_ranges(&plan.projection, &pages)?,
+            windows: reader.windows(&plan.projection, &pages, plan.batch_rows, plan.batch_bytes)?,
+            row_group: Fetched { plan: plan.clone(), reader, page_rows },
+        }))
+    }
+
     /// What to fetch for [`decode`](Self::decode): rising ranges that do not touch.
     pub fn ranges(&self) -> Vec<Range<u64>> {
         self.ranges.clone()
     }
 
     /// The batches, which are checked and decoded as they are asked for.
-    pub fn decode(mut self, fetched: FileBytes) -> RowGroupBatches {
-        self.batches.reader.supply(fetched);
-        self.batches
+    pub fn decode(self, fetched: FileBytes) -> RowGroupBatches {
+        let plan = self.row_group.plan.clone();
+        RowGroupBatches(Decoder::new(&plan, self.into_jobs(fetched).map(Ok)))
+    }
+
+    pub(super) fn into_jobs(
+        mut self,
+        fetched: FileBytes,
+    ) -> impl Iterator<Item = Job> + Send + Sync {
+        self.row_group.reader.supply(fetched);
+        self.row_group.into_jobs(self.windows)
+    }
+}
+
+impl fmt::Debug for RowGroupScan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("RowGroupScan").field("ranges", &self.ranges).finish_non_exhaustive()
     }
 }
 
 /// The batches of a [`RowGroupScan`]. It ends after an error.
-pub struct RowGroupBatches {
-    plan: Arc<Plan>,
-    reader: RowGroupReader,
-    /// The file's rows in each page.
-    page_rows: Vec<Range<u64>>,
-    windows: VecDeque<Window>,
-    ready: VecDeque<RecordBatch>,
-}
-
-impl RowGroupBatches {
-    fn decode_more(&mut self) -> Result<()> {
-        let count = self.plan.threads.as_ref().map_or(1, |(_, count)| count * WINDOWS_PER_THREAD);
-        let windows: Vec<_> = self.windows.drain(..count.min(self.windows.len())).collect();
-        let batches: Vec<Vec<RecordBatch>> = match &self.plan.threads {
-            None => windows.into_iter().map(|window| self.read(window)).collect::<Result<_>>()?,
-            Some((threads, _)) => threads.run(|| {
-                let columns = self.plan.projection.columns();
-                columns.par_iter().try_for_each(|&column| self.reader.head(column).map(drop))?;
-                windows
-                    .into_par_iter()
-                    .with_max_len(1)
-                    .map(|window| self.read(window))
-                    .collect::<Result<_>>()
-            })?,
-        };
-        for batch in batches.into_iter().flatten() {
-            let (rows, most) = (batch.num_rows(), self.plan.batch_rows);
-            if rows <= most {
-                self.ready.push_back(batch);
-            } else {
-                self.ready.extend(
-                    (0..rows).step_by(most).map(|start| batch.slice(start, most.min(rows - start))),
-                );
-            }
-        }
-        Ok(())
-    }
-
-    fn read(&self, mut window: Window) -> Result<Vec<RecordBatch>> {
-        let Plan { projection, rows, batch_bytes, .. } = &*self.plan;
-        let (mut selected, mut start) = (Vec::new(), 0);
-        for &page in window.pages() {
-            let page = &self.page_rows[page];
-            selected.extend(
-                rows.within(page.clone()).map(|range| start + range.start..start + range.end),
-            );
-            start += (page.end - page.start) as u32;
-        }
-        let count: usize = selected.iter().map(Range::len).sum();
-        let size: usize = self
-            .reader
-            .decoded_sizes(projection, window.pages())?
-            .into_iter()
-            .fold(1, usize::saturating_add);
-        let fitting = (window.row_count() as u128 * *batch_bytes as u128 / size as u128)
-            .clamp(1, count as u128) as usize;
-        window.will_be_reread = fitting < count;
-        if fitting == window.row_count() {
-            return self.reader.read(&mut window, projection, None);
-        }
-        let rows: Vec<u32> = selected.into_iter().flatten().collect();
-        let parts =
-            rows.chunks(fitting).map(|rows| self.reader.read(&mut window, projection, Some(rows)));
-        Ok(parts.collect::<Result<Vec<_>>>()?.concat())
-    }
-}
+pub struct RowGroupBatches(Decoder);
 
 impl Iterator for RowGroupBatches {
     type Item = Result<RecordBatch>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        if self.ready.is_empty()
-            && !self.windows.is_empty()
-            && let Err(error) = self.decode_more()
-        {
-            self.windows.clear();
-            return Some(Err(error));
-        }
-        self.ready.pop_front().map(Ok)
+        self.0.next()
     }
 }
 
 impl fmt::Debug for RowGroupBatches {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("RowGroupBatches")
-            .field("file", &self.plan.metadata.name())
-            .finish_non_exhaustive()
+        f.debug_struct("RowGroupBatches").finish_non_exhaustive()
     }
 }

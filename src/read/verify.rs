@@ -95,10 +95,9 @@ impl Verifier {
                 .checked(&entry.index, "index")
                 .map_err(|error| metadata.locate(error, column));
             if self.note(checked.and_then(|_| metadata.load_index(column, fetched))).is_some() {
-                let chunks = (0..metadata.row_groups().len())
-                    .filter_map(|number| metadata.chunk(column, number).ok());
+                let merged = metadata.merge(column, 0..metadata.row_groups().len());
                 let error = || Error::corrupt("the footer's statistics disagree with the index");
-                self.require(metadata.merge(column, chunks) == entry.summary, || {
+                self.require(merged.is_ok_and(|merged| merged == entry.summary), || {
                     metadata.locate(error(), column)
                 });
                 for number in 0..metadata.row_groups().len() {
@@ -128,9 +127,8 @@ impl Verifier {
             let (mut window, damage_before) = (reader.window(&[page]), self.damage.len());
             let mut is_sound = true;
             for column in columns.clone() {
-                is_sound &= self
-                    .note(check_page(&metadata, &reader, number, &mut window, column))
-                    .is_some();
+                is_sound &=
+                    self.note(check_page(&metadata, &reader, &mut window, column)).is_some();
             }
             // The columns agree with one another only if they make whole rows.
             if is_sound && self.damage.len() == damage_before {
@@ -154,12 +152,11 @@ impl Verifier {
 fn check_page(
     metadata: &Metadata,
     reader: &RowGroupReader,
-    row_group: usize,
     window: &mut Window,
     id: usize,
 ) -> Result<()> {
     let (column, page) = (&metadata.columns()[id], window.pages()[0]);
-    let stored = &metadata.chunk(id, row_group)?.pages[page].summary;
+    let stored = &reader.chunk(id)?.pages[page].summary;
     let count = stored.value_count as usize;
     reader.decode(window, id, count)?;
     let bloom_filter = reader.bloom_filter(id)?;

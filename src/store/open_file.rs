@@ -8,8 +8,8 @@ use std::time::SystemTime;
 use bytes::Bytes;
 
 use super::errors::changed;
+use crate::ReadAt;
 use crate::Result;
-use crate::read::read_range;
 
 /// While it is open, a file that is replaced by renaming goes on giving its old bytes.
 pub(super) struct OpenFile {
@@ -25,7 +25,7 @@ impl OpenFile {
     /// Blocks. A file that has been written over in place is an error.
     pub(super) fn read(&self, spans: &[Range<u64>]) -> Result<Vec<Bytes>> {
         let parts: io::Result<_> =
-            spans.iter().map(|span| read_range(&self.file, span.clone())).collect();
+            spans.iter().map(|span| self.file.read_range(span.clone())).collect();
         if stamp(&self.file)? != self.stamp {
             return Err(changed());
         }

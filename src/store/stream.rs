@@ -13,7 +13,7 @@ use futures::{Stream, StreamExt, TryStreamExt};
 
 use super::ranges::total_length;
 use super::{Fetcher, Task};
-use crate::{Result, RowGroupBatches, RowGroupScan, Scan};
+use crate::{Result, RowGroupBatches, RowGroupScan, RowGroupScans, Scan};
 
 /// Fetching runs ahead of decoding until it reaches either limit.
 const READ_AHEAD_ROW_GROUPS: usize = 16;
@@ -40,8 +40,7 @@ impl BatchStream {
         let schema = Arc::clone(scan.schema());
         let slabs = async move {
             let indexes = fetcher.fetch(&scan.index_ranges()).await?;
-            let row_groups = Task::blocking(move || scan.row_groups(&indexes)).await?;
-            let waiting = row_groups.into_iter();
+            let waiting = Task::blocking(move || scan.row_groups(&indexes)).await?;
             let mut pipeline =
                 Pipeline { fetcher, waiting, fetching: VecDeque::new(), decoding: None };
             pipeline.start_row_group();
@@ -74,7 +73,7 @@ impl fmt::Debug for BatchStream {
 /// Each row group waits, is fetched and is decoded. No thread is held while the consumer is busy.
 struct Pipeline {
     fetcher: Fetcher,
-    waiting: std::vec::IntoIter<RowGroupScan>,
+    waiting: RowGroupScans,
     fetching: VecDeque<Fetching>,
     decoding: Option<Task<Result<Slab>>>,
 }
@@ -108,9 +107,10 @@ impl Pipeline {
             && self.fetching.iter().skip(1).map(|ahead| ahead.size).sum::<u64>() < READ_AHEAD_BYTES
             && let Some(row_group) = self.waiting.next()
         {
-            let (fetcher, ranges) = (self.fetcher.clone(), row_group.ranges());
+            let ranges = row_group.as_ref().map(RowGroupScan::ranges).unwrap_or_default();
+            let fetcher = self.fetcher.clone();
             let size = total_length(&ranges);
-            let fetch = async move { Ok(row_group.decode(fetcher.fetch(&ranges).await?)) };
+            let fetch = async move { Ok(row_group?.decode(fetcher.fetch(&ranges).await?)) };
             self.fetching.push_back(Fetching { size, task: Task::spawn(fetch) });
         }
         self.decoding = self.fetching.pop_front().map(|fetching| {

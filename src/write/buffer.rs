@@ -6,6 +6,7 @@ use arrow_array::{ArrayRef, RecordBatch};
 use rayon::prelude::*;
 
 use super::WriteOptions;
+use super::row_group::Columns;
 use crate::Result;
 use crate::column::Tree;
 use crate::column::shred::{ColumnBuffer, Shredded, common_dictionary};
@@ -107,7 +108,7 @@ impl RowGroupBuffer {
                 field.bytes = field.bytes.saturating_add(*bytes);
                 field.column.append(tree, array, &slots, None)
             };
-            if threads.are_several() && count * added.len() >= LEAST_FOR_THREADS {
+            if threads.count() > 1 && count * added.len() >= LEAST_FOR_THREADS {
                 threads.run(|| {
                     self.fields.par_iter_mut().zip(batch.columns()).zip(&added).try_for_each(append)
                 })?;
@@ -125,14 +126,13 @@ impl RowGroupBuffer {
         Ok(())
     }
 
-    /// The rows in each page, and every column.
-    pub fn finish(mut self, tree: &Tree) -> Result<(Vec<u32>, Vec<Shredded>)> {
+    pub fn finish(mut self, tree: &Tree) -> Result<Columns<Shredded>> {
         if self.rows_in_page > 0 {
             self.end_page();
         }
         let mut columns = Vec::with_capacity(tree.columns.len());
         self.fields.into_iter().try_for_each(|field| field.column.finish(tree, &mut columns))?;
-        Ok((self.page_rows, columns))
+        Ok(Columns { page_rows: self.page_rows, columns })
     }
 
     /// Sizes the buffers for a full row group, once enough rows have come to tell how large that is.

@@ -1,4 +1,4 @@
-//! Encodes a full row group, its columns in parallel.
+//! Encodes full row groups: their columns in parallel, and each beside the next if memory allows.
 
 use std::cmp::Reverse;
 
@@ -16,10 +16,20 @@ pub(super) struct RowGroupEncoder {
     /// For each column.
     bloom_filters: Vec<bool>,
     planner: Planner,
+    /// The size up to which two row groups are worked on at once.
+    overlap_bytes: usize,
+    /// Prepared, and to be encoded while the next is prepared.
+    waiting: Option<Columns<Prepared>>,
+}
+
+/// A row group at some stage.
+pub(super) struct Columns<C> {
+    pub page_rows: Vec<u32>,
+    pub columns: Vec<C>,
 }
 
 impl RowGroupEncoder {
-    pub fn new(tree: &Tree, options: &WriteOptions) -> Result<Self> {
+    pub fn new(tree: &Tree, options: &WriteOptions, threads: usize) -> Result<Self> {
         let mut bloom_filters = vec![false; tree.columns.len()];
         for name in &options.bloom_filters {
             let column = tree.values_of(tree.find(name)?);
@@ -40,37 +50,86 @@ impl RowGroupEncoder {
             preset: options.preset,
             bloom_filters,
             planner: Planner::new(options.preset, independent),
+            overlap_bytes: if threads > 1 { options.row_group_bytes / 2 } else { 0 },
+            waiting: None,
         })
     }
 
-    pub fn encode(&mut self, tree: &Tree, columns: Vec<Shredded>) -> Result<Vec<Encoded>> {
-        let effort = self.preset.effort();
-        let in_column = |id: usize| move |error: Error| error.in_column(tree.columns[id].path());
-        // Largest first, so that no thread is left alone with one at the end.
-        let mut columns: Vec<_> = columns.into_iter().enumerate().collect();
-        columns.sort_by_key(|(_, column)| Reverse(column.size()));
-        let prepare =
-            |(id, column)| (id, Prepared::new(tree, id, column, self.bloom_filters[id], effort));
-        let mut prepared: Vec<_> = columns.into_iter().par_bridge().map(prepare).collect();
-        prepared.sort_unstable_by_key(|(id, _)| *id);
-        let mut prepared: Vec<Prepared> = prepared
-            .into_iter()
-            .map(|(id, column)| column.map_err(in_column(id)))
-            .collect::<Result<_>>()?;
-        for (id, column) in tree.columns.iter().enumerate().rev() {
-            if prepared[id].is_expanded_dictionary(column) {
-                let (above, below) = prepared.split_at_mut(id + 1);
-                for (keys, values) in above[id].summaries.iter_mut().zip(&below[0].summaries) {
-                    bounds::inherit(keys, values, column.order().is_some());
-                }
+    /// Takes the next row group, and returns those that are done, in order.
+    ///
+    /// Each stage has stretches that keep only one thread busy, such as learning one column's
+    /// tokens. Another row group's other stage fills them.
+    pub fn push(&mut self, tree: &Tree, next: Columns<Shredded>) -> Result<Vec<Columns<Encoded>>> {
+        let overlaps = next.columns.iter().map(Shredded::size).sum::<usize>() < self.overlap_bytes;
+        let (preset, bloom_filters, planner) =
+            (self.preset, &self.bloom_filters, &mut self.planner);
+        let waiting = self.waiting.take();
+        let earlier = || waiting.map(|waiting| encode(tree, waiting, planner, preset)).transpose();
+        let later = || prepare(tree, next, bloom_filters, preset);
+        let (later, earlier) = if overlaps {
+            rayon::join(later, earlier)
+        } else {
+            let earlier = earlier();
+            (later(), earlier)
+        };
+        let mut done = Vec::from_iter(earlier?);
+        self.waiting = Some(later?);
+        if !overlaps {
+            done.extend(self.flush(tree)?);
+        }
+        Ok(done)
+    }
+
+    /// Encodes the row group that is waiting, if one is.
+    pub fn flush(&mut self, tree: &Tree) -> Result<Option<Columns<Encoded>>> {
+        let encode = |waiting| encode(tree, waiting, &mut self.planner, self.preset);
+        self.waiting.take().map(encode).transpose()
+    }
+}
+
+/// All that needs no plan.
+fn prepare(
+    tree: &Tree,
+    Columns { page_rows, columns }: Columns<Shredded>,
+    bloom_filters: &[bool],
+    preset: Preset,
+) -> Result<Columns<Prepared>> {
+    // Largest first, so that no thread is left alone with one at the end.
+    let mut columns: Vec<_> = columns.into_iter().enumerate().collect();
+    columns.sort_by_key(|(_, column)| Reverse(column.size()));
+    let prepare =
+        |(id, column)| (id, Prepared::new(tree, id, column, bloom_filters[id], preset.effort()));
+    let mut prepared: Vec<_> = columns.into_iter().par_bridge().map(prepare).collect();
+    prepared.sort_unstable_by_key(|(id, _)| *id);
+    let mut columns: Vec<Prepared> = prepared
+        .into_iter()
+        .map(|(id, column)| column.map_err(|error| error.in_column(tree.columns[id].path())))
+        .collect::<Result<_>>()?;
+    for (id, column) in tree.columns.iter().enumerate().rev() {
+        if columns[id].is_expanded_dictionary(column) {
+            let (above, below) = columns.split_at_mut(id + 1);
+            for (keys, values) in above[id].summaries.iter_mut().zip(&below[0].summaries) {
+                bounds::inherit(keys, values, column.order().is_some());
             }
         }
-        let table = Table::new(tree, &prepared, self.preset);
-        self.planner.update(&table);
-        (prepared.par_iter().with_max_len(1).enumerate())
-            .map(|(id, column)| {
-                column.encode(self.planner.forecast(id, &table), effort).map_err(in_column(id))
-            })
-            .collect()
     }
+    Ok(Columns { page_rows, columns })
+}
+
+/// The planner must see the row groups in order, so that threads never change the bytes.
+fn encode(
+    tree: &Tree,
+    Columns { page_rows, columns }: Columns<Prepared>,
+    planner: &mut Planner,
+    preset: Preset,
+) -> Result<Columns<Encoded>> {
+    let table = Table::new(tree, &columns, preset);
+    planner.update(&table);
+    let encode = |(id, column): (usize, &Prepared)| {
+        let encoded = column.encode(planner.forecast(id, &table), preset.effort());
+        encoded.map_err(|error| error.in_column(tree.columns[id].path()))
+    };
+    let columns =
+        columns.par_iter().with_max_len(1).enumerate().map(encode).collect::<Result<_>>()?;
+    Ok(Columns { page_rows, columns })
 }

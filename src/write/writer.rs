@@ -7,9 +7,10 @@ use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 
 use super::buffer::RowGroupBuffer;
-use super::row_group::RowGroupEncoder;
+use super::row_group::{Columns, RowGroupEncoder};
 use super::{SortCheck, WriteOptions};
 use crate::codec::Header;
+use crate::column::prepare::Encoded;
 use crate::column::shred::forbidden_nulls;
 use crate::column::{Tree, is_same_type};
 use crate::format::{ColumnEntry, Footer, Order, Region, RowGroup, schema, trailer};
@@ -30,7 +31,7 @@ pub struct WriteSummary {
     pub sorted: bool,
 }
 
-/// Writes batches of any size as a pcof file, holding at most one row group in memory.
+/// Writes batches of any size as a pcof file, holding one row group in memory, or two small ones.
 ///
 /// The output is no file until [`finish`](Self::finish) has returned. For a local path use
 /// [`FileWriter`](crate::FileWriter), which leaves nothing behind on failure.
@@ -89,12 +90,13 @@ impl<W: Write> Writer<W> {
             sort_order: Vec::new(),
             user_metadata: Default::default(),
         };
+        let threads = Threads::new(options.threads)?;
         let mut writer = Self {
             sink,
             schema,
-            threads: Threads::new(options.threads)?,
             buffer: RowGroupBuffer::new(&tree),
-            encoder: RowGroupEncoder::new(&tree, &options)?,
+            encoder: RowGroupEncoder::new(&tree, &options, threads.count())?,
+            threads,
             sort_check: SortCheck::new(&options.sort_order),
             footer,
             indexes: vec![Vec::new(); tree.columns.len()],
@@ -123,7 +125,7 @@ impl<W: Write> Writer<W> {
         while !rows.is_empty() {
             self.buffer.fill(&self.tree, batch, &mut rows, &self.options, &self.threads)?;
             if !rows.is_empty() {
-                self.write_row_group()?;
+                self.end_row_group()?;
             }
         }
         self.rows += batch.num_rows() as u64;
@@ -154,7 +156,10 @@ impl<W: Write> Writer<W> {
     /// Writes the last row group, the indexes and the footer, and flushes the sink.
     pub fn finish(mut self) -> Result<(W, WriteSummary)> {
         self.check_usable()?;
-        self.write_row_group()?;
+        self.end_row_group()?;
+        if let Some(last) = self.threads.run(|| self.encoder.flush(&self.tree))? {
+            self.write_row_group(last)?;
+        }
         for (column, index) in std::mem::take(&mut self.indexes).into_iter().enumerate() {
             self.footer.columns[column].index = Region::of(&index);
             self.emit(&index)?;
@@ -181,15 +186,19 @@ impl<W: Write> Writer<W> {
         Ok(())
     }
 
-    fn write_row_group(&mut self) -> Result<()> {
+    fn end_row_group(&mut self) -> Result<()> {
         let buffer = std::mem::replace(&mut self.buffer, RowGroupBuffer::new(&self.tree));
         if buffer.is_empty() {
             return Ok(());
         }
-        let (page_rows, columns) = buffer.finish(&self.tree)?;
-        let chunks = self.threads.run(|| self.encoder.encode(&self.tree, columns))?;
+        let columns = buffer.finish(&self.tree)?;
+        let done = self.threads.run(|| self.encoder.push(&self.tree, columns))?;
+        done.into_iter().try_for_each(|row_group| self.write_row_group(row_group))
+    }
+
+    fn write_row_group(&mut self, Columns { page_rows, columns }: Columns<Encoded>) -> Result<()> {
         let start = self.bytes;
-        for (id, encoded) in chunks.into_iter().enumerate() {
+        for (id, encoded) in columns.into_iter().enumerate() {
             encoded.chunk.write(self.bytes - start, &page_rows, &mut self.indexes[id]);
             encoded.parts.iter().try_for_each(|part| self.emit(part))?;
             let entry = &mut self.footer.columns[id];

@@ -60,11 +60,11 @@ impl Parts {
             reader.load_indexes(&[column]).unwrap();
             let chunk = reader.metadata().chunk(column, 0).unwrap();
             ChunkParts {
-                chunk: chunk.clone(),
                 head: bytes(&chunk.head),
                 pages: chunk.pages.iter().map(|page| bytes(&page.region)).collect(),
                 bloom_filter: bytes(&chunk.bloom_filter),
                 order: reader.metadata().columns()[column].order().unwrap_or(Order::Bytes),
+                chunk,
             }
         };
         let columns = (0..footer.columns.len()).map(column).collect();

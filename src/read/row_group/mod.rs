@@ -1,7 +1,7 @@
 //! Reads chosen pages of one row group from bytes that it is given.
 
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use hashbrown::HashMap;
@@ -14,7 +14,10 @@ use crate::column::leaf::invalid;
 use crate::format::{Chunk, Encoding};
 use crate::{Error, Result};
 
+mod cache;
 mod probe;
+
+use cache::Cache;
 
 /// No window holds more, so that 32-bit offsets can address its text.
 const WINDOW_BYTES: usize = 1 << 30;
@@ -23,22 +26,9 @@ pub(crate) struct RowGroupReader {
     metadata: Arc<Metadata>,
     row_group: usize,
     bytes: FileBytes,
+    chunks: Cache<Arc<Chunk>>,
     heads: Cache<Arc<Head>>,
     kept_dictionaries: Cache<ArrayRef>,
-}
-
-/// By column. It is not locked while a value is made, so two threads may both make it.
-struct Cache<T>(Mutex<HashMap<usize, T>>);
-
-impl<T: Clone> Cache<T> {
-    fn get_or_make(&self, column: usize, make: impl FnOnce() -> Result<T>) -> Result<T> {
-        let lock = || self.0.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
-        if let Some(found) = lock().get(&column) {
-            return Ok(found.clone());
-        }
-        let made = make()?;
-        Ok(lock().entry(column).or_insert(made).clone())
-    }
 }
 
 /// Pages that are decoded together, and what has been decoded of them.
@@ -62,12 +52,19 @@ impl Window {
 
 impl RowGroupReader {
     pub fn new(metadata: Arc<Metadata>, row_group: usize) -> Self {
-        let (heads, kept_dictionaries) = (Cache(Mutex::default()), Cache(Mutex::default()));
-        Self { metadata, row_group, bytes: FileBytes::default(), heads, kept_dictionaries }
+        Self {
+            metadata,
+            row_group,
+            bytes: FileBytes::default(),
+            chunks: Cache::default(),
+            heads: Cache::default(),
+            kept_dictionaries: Cache::default(),
+        }
     }
 
-    fn chunk(&self, column: usize) -> Result<&Chunk> {
-        self.metadata.chunk(column, self.row_group)
+    pub fn chunk(&self, column: usize) -> Result<Arc<Chunk>> {
+        self.chunks
+            .get_or_make(column, || self.metadata.chunk(column, self.row_group).map(Arc::new))
     }
 
     fn page_rows(&self) -> &[u32] {
@@ -79,7 +76,7 @@ impl RowGroupReader {
     }
 
     /// The chunks of a projection, each with whether it lies inside a kept dictionary.
-    fn chunks(&self, projection: &Projection) -> Result<Vec<(usize, &Chunk, bool)>> {
+    fn chunks(&self, projection: &Projection) -> Result<Vec<(usize, Arc<Chunk>, bool)>> {
         let mut kept_until = 0;
         let describe = |&column: &usize| {
             let (chunk, is_kept) = (self.chunk(column)?, column < kept_until);
@@ -228,7 +225,7 @@ impl RowGroupReader {
             Ok(Arc::new(Head::parse(
                 bytes,
                 &self.metadata.columns()[column],
-                chunk,
+                &chunk,
                 self.metadata.footer.pco_header,
             )?))
         };

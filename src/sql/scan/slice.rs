@@ -196,8 +196,7 @@ impl SliceScan {
             if condition.test.can_match(&mut note_column) == Ok(false) {
                 for column in columns {
                     ranges.extend(self.reader.membership_ranges(column)?);
-                    let chunk = scan.metadata().chunk(column, self.row_group)?;
-                    has_bloom_filter |= chunk.bloom_filter_size() > 0;
+                    has_bloom_filter |= self.reader.chunk(column)?.bloom_filter_size() > 0;
                 }
                 conditions.push(Arc::clone(condition));
             }

@@ -77,7 +77,7 @@ fn column(array: impl arrow_array::Array + 'static) -> RecordBatch {
 }
 
 /// A column's chunk in the first row group.
-fn chunk<'a>(reader: &'a Reader, name: &str) -> &'a Chunk {
+fn chunk(reader: &Reader, name: &str) -> Chunk {
     let column = reader.metadata().find_column(name).unwrap();
     reader.load_indexes(&[column]).unwrap();
     reader.metadata().chunk(column, 0).unwrap()

@@ -25,9 +25,9 @@ impl ReadAt for Recording {
         self.0.size()
     }
 
-    fn read(&self, range: Range<u64>) -> std::io::Result<Bytes> {
+    fn read_range(&self, range: Range<u64>) -> std::io::Result<Bytes> {
         self.1.lock().unwrap().push(range.clone());
-        ReadAt::read(&self.0, range)
+        self.0.read_range(range)
     }
 }
 

@@ -183,9 +183,9 @@ impl Column {
 }
 
 impl Chunk {
-    fn all(metadata: &Metadata, column: usize, chunks: &[&pcof::Chunk]) -> Result<Vec<Self>> {
+    fn all(metadata: &Metadata, column: usize, chunks: &[pcof::Chunk]) -> Result<Vec<Self>> {
         let by_row_group = metadata.row_group_statistics(column)?;
-        let describe = |(row_group, (chunk, group)): (usize, (&&pcof::Chunk, &pcof::RowGroup))| {
+        let describe = |(row_group, (chunk, group)): (usize, (&pcof::Chunk, &pcof::RowGroup))| {
             let by_page = metadata.page_statistics(column, row_group)?;
             let pages = chunk.pages().iter().zip(group.page_rows()).enumerate();
             Ok(Self {
@@ -194,7 +194,7 @@ impl Chunk {
                 size: chunk.size(),
                 head_size: chunk.head_size(),
                 values: Values::new(&by_row_group, row_group),
-                storage: Storage::new(metadata, &[chunk]),
+                storage: Storage::new(metadata, std::slice::from_ref(chunk)),
                 pages: pages
                     .map(|(at, (page, &rows))| Page {
                         rows,
@@ -231,7 +231,7 @@ impl Values {
 }
 
 impl Storage {
-    fn new(metadata: &Metadata, chunks: &[&pcof::Chunk]) -> Self {
+    fn new(metadata: &Metadata, chunks: &[pcof::Chunk]) -> Self {
         let encodings = chunks.iter().map(|chunk| chunk.encodings()).reduce(pcof::Encodings::union);
         let predictors: BTreeSet<_> = chunks.iter().flat_map(|chunk| chunk.predictors()).collect();
         Self {
