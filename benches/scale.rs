@@ -72,16 +72,19 @@ fn run_step(step: &str, size: usize, path: &Path) -> Duration {
             batches.map(|batch| timed(|| writer.write(&batch).unwrap())).sum::<Duration>()
                 + timed(|| writer.close().unwrap())
         }
-        _ => timed(|| {
-            let reader = Reader::open(path).unwrap();
-            let rows: usize = reader
-                .scan(&ReadOptions::new())
-                .unwrap()
-                .map(|batch| batch.unwrap().num_rows())
-                .sum();
-            assert_eq!(rows as u64, reader.metadata().row_count());
-        }),
+        // As many rows at either scale, so that both meet the machine's moods alike.
+        _ => {
+            let scans = (20 / size).max(1) as u32;
+            timed(|| (0..scans).for_each(|_| scan(path))) / scans
+        }
     }
+}
+
+fn scan(path: &Path) {
+    let reader = Reader::open(path).unwrap();
+    let batches = reader.scan(&ReadOptions::new()).unwrap();
+    let rows: usize = batches.map(|batch| batch.unwrap().num_rows()).sum();
+    assert_eq!(rows as u64, reader.metadata().row_count());
 }
 
 fn write(batches: impl Iterator<Item = RecordBatch>, path: &Path) -> Duration {

@@ -48,9 +48,9 @@ pub mod store;
 
 #[cfg(feature = "sql")]
 pub use datafusion;
-#[cfg(feature = "store")]
-pub use object_store;
 pub use {arrow_array, arrow_buffer, arrow_schema, bytes, half};
+#[cfg(feature = "store")]
+pub use {futures, object_store};
 
 pub use column::{Bin, Column, Statistics};
 pub use error::{Error, ErrorKind, Result};

@@ -87,10 +87,13 @@ fn second_thread(batches: &[RecordBatch], pcof: &Bytes, rounds: usize) {
     let write = |threads| drop(black_box(write_pcof(batches, Preset::Default, threads)));
     let read = |threads| read_pcof(pcof, threads).for_each(|batch| drop(black_box(batch)));
     scaling("write", rounds, &write);
-    scaling("read", 3 * rounds, &read);
+    scaling("read", 9 * rounds, &read);
 }
 
 /// Two one-thread runs side by side show the most that this machine gives a second thread.
+///
+/// Each figure is the median of the rounds' own ratios. The fastest times would favour one thread,
+/// which needs only one core to be undisturbed.
 fn scaling(name: &str, rounds: usize, run: &(dyn Fn(usize) + Sync)) {
     let side_by_side = || {
         std::thread::scope(|scope| {
@@ -98,13 +101,18 @@ fn scaling(name: &str, rounds: usize, run: &(dyn Fn(usize) + Sync)) {
             run(1);
         })
     };
-    let times =
-        fastest(rounds, &mut [Box::new(|| run(1)), Box::new(|| run(2)), Box::new(side_by_side)]);
+    let round =
+        |_| fastest(1, &mut [Box::new(|| run(1)), Box::new(|| run(2)), Box::new(side_by_side)]);
+    let times: Vec<_> = (0..rounds).map(round).collect();
+    let median = |figure: fn(&Vec<f64>) -> f64| {
+        let mut figures: Vec<f64> = times.iter().map(figure).collect();
+        figures.sort_by(f64::total_cmp);
+        figures[figures.len() / 2]
+    };
     println!(
-        "{name}: one thread {:.3} s, two {:.3} s, {:.2} times as fast (two runs side by side: {:.2})",
-        times[0],
-        times[1],
-        times[0] / times[1],
-        2.0 * times[0] / times[2]
+        "{name}: one thread {:.3} s; two are {:.2} times as fast, and two runs side by side {:.2}",
+        median(|times| times[0]),
+        median(|times| times[0] / times[1]),
+        median(|times| 2.0 * times[0] / times[2])
     );
 }

@@ -59,6 +59,11 @@ impl Default for EncodeOptions {
 impl EncodeOptions {
     pub(super) const MAX_LEVEL: u8 = 12;
 
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
     /// Allows up to `2^level` bins. From 0 to 12; the default is 8.
     pub fn with_level(mut self, level: u8) -> Self {
         self.level = level;

@@ -11,10 +11,12 @@ use arrow_schema::{DataType, SortOptions, UnionFields, UnionMode};
 
 use super::decode::Decoded;
 use super::head::Head;
-use super::integers::{check_codes, convert};
+use super::integers::check_codes;
 use super::leaf::{self, Picked, invalid};
 use super::text::offsets_of;
+use super::text_array::text_array;
 use super::{Storage, Tree, nulls};
+use crate::codec::convert;
 use crate::format::limits;
 use crate::{Error, Result};
 
@@ -233,7 +235,7 @@ impl Assembler<'_> {
                 && text.nulls.is_none()
                 && dictionary.entries().len() <= key_limit.min(picked.count)
             {
-                let values = leaf::text_array(value_type, dictionary.entries().clone(), None)?;
+                let values = text_array(value_type, dictionary.entries().clone(), None)?;
                 return Ok((picked.gather(text.narrow_integers()?).to_vec(), values));
             }
         }

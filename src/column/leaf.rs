@@ -3,22 +3,18 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use arrow_array::{
-    ArrayRef, BinaryArray, BinaryViewArray, BooleanArray, FixedSizeBinaryArray, Int32Array,
-    LargeBinaryArray, LargeStringArray, StringArray, StringViewArray, make_array, new_null_array,
-};
-use arrow_buffer::{
-    ArrowNativeType, BooleanBuffer, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer, i256,
-};
+use arrow_array::{ArrayRef, BooleanArray, make_array, new_null_array};
+use arrow_buffer::{ArrowNativeType, BooleanBuffer, Buffer, NullBuffer, ScalarBuffer, i256};
 use arrow_data::ArrayData;
 use arrow_schema::{ArrowError, DataType};
 
 use super::decode::{Decoded, Values, no_values};
 use super::head::{Head, LaneBuffer};
 use super::integers::decimal::{FloatBits, to_floats};
-use super::integers::{ByLane, by_lane, convert};
-use super::text::{Dictionary, Strings, Text, size_mismatch};
+use super::integers::{ByLane, by_lane};
+use super::text_array::{all_strings, from_codes, text_array};
 use super::{Storage, nulls};
+use crate::codec::convert;
 use crate::{Error, Result};
 
 /// The slots of a decoded column that are wanted.
@@ -177,61 +173,6 @@ fn floats<F: FloatBits>(
     picked.arrange(floats).into_inner()
 }
 
-fn all_strings(decoded: Arc<Decoded>) -> Result<Strings> {
-    let size = decoded.text_size;
-    let strings = match Arc::try_unwrap(decoded) {
-        Ok(Decoded { values: Values::Text(text), .. }) => text.into_all()?,
-        Err(shared) => match &shared.values {
-            Values::Text(Text::Flat(strings)) => strings.clone(),
-            Values::Text(Text::Tokenized(tokens)) => tokens.all()?,
-            _ => return Err(no_values()),
-        },
-        _ => return Err(no_values()),
-    };
-    if strings.size() == size { Ok(strings) } else { Err(size_mismatch()) }
-}
-
-fn from_codes(
-    data_type: &DataType,
-    dictionary: &Dictionary,
-    decoded: &Decoded,
-    picked: Picked,
-) -> Result<ArrayRef> {
-    let codes = picked.gather(decoded.narrow_integers()?);
-    if matches!(data_type, DataType::Utf8View | DataType::BinaryView) {
-        let codes = Int32Array::new(picked.spread(codes), picked.nulls);
-        return arrow_select::take::take(&dictionary_views(dictionary, data_type)?, &codes, None)
-            .map_err(invalid);
-    }
-    let size = if picked.values.is_some() { dictionary.size_of(&codes) } else { decoded.text_size };
-    if size > decoded.text_size {
-        return Err(size_mismatch());
-    }
-    match dictionary.common_length() {
-        Some(length)
-            if picked.nulls.is_none() && !matches!(data_type, DataType::FixedSizeBinary(_)) =>
-        {
-            let data = dictionary.concatenate(&codes, size)?;
-            variable_size_array(
-                data_type,
-                OffsetBuffer::from_repeated_length(length, codes.len()),
-                data,
-                None,
-            )
-        }
-        _ => text_array(data_type, dictionary.expand(&codes, size)?, picked.nulls),
-    }
-}
-
-/// The entries as views of one buffer, which every array that is taken from them shares.
-pub(crate) fn dictionary_views(dictionary: &Dictionary, view_type: &DataType) -> Result<ArrayRef> {
-    if let Some(views) = dictionary.views.get() {
-        return Ok(views.clone());
-    }
-    let views = text_array(view_type, dictionary.entries().clone(), None)?;
-    Ok(dictionary.views.get_or_init(|| views).clone())
-}
-
 pub(crate) fn primitive_array(
     data_type: &DataType,
     count: usize,
@@ -240,65 +181,4 @@ pub(crate) fn primitive_array(
 ) -> Result<ArrayRef> {
     let data = ArrayData::builder(data_type.clone()).len(count).add_buffer(values).nulls(nulls);
     Ok(make_array(data.build().map_err(invalid)?))
-}
-
-/// `strings` are those of the slots that are not null.
-pub(crate) fn text_array(
-    data_type: &DataType,
-    strings: Strings,
-    nulls: Option<NullBuffer>,
-) -> Result<ArrayRef> {
-    if let DataType::FixedSizeBinary(width) = data_type {
-        return fixed_size_array(*width, strings, nulls);
-    }
-    let offsets = OffsetBuffer::new(nulls::spread_offsets(strings.offsets, nulls.as_ref()).into());
-    variable_size_array(data_type, offsets, strings.data, nulls)
-}
-
-fn variable_size_array(
-    data_type: &DataType,
-    offsets: OffsetBuffer<i32>,
-    data: Vec<u8>,
-    nulls: Option<NullBuffer>,
-) -> Result<ArrayRef> {
-    let large = || OffsetBuffer::new(convert(&offsets, i64::from).into());
-    let data = Buffer::from_vec(data);
-    let array = || -> Result<ArrayRef, ArrowError> {
-        Ok(match data_type {
-            DataType::LargeUtf8 => Arc::new(LargeStringArray::try_new(large(), data, nulls)?),
-            DataType::LargeBinary => Arc::new(LargeBinaryArray::try_new(large(), data, nulls)?),
-            DataType::Utf8 => Arc::new(StringArray::try_new(offsets.clone(), data, nulls)?),
-            DataType::Utf8View => Arc::new(StringViewArray::from(&StringArray::try_new(
-                offsets.clone(),
-                data,
-                nulls,
-            )?)),
-            DataType::BinaryView => Arc::new(BinaryViewArray::from(&BinaryArray::try_new(
-                offsets.clone(),
-                data,
-                nulls,
-            )?)),
-            _ => Arc::new(BinaryArray::try_new(offsets.clone(), data, nulls)?),
-        })
-    };
-    array().map_err(invalid)
-}
-
-fn fixed_size_array(width: i32, strings: Strings, nulls: Option<NullBuffer>) -> Result<ArrayRef> {
-    if strings.offsets.windows(2).any(|ends| ends[1] - ends[0] != width) {
-        return Err(size_mismatch());
-    }
-    let (count, data) = match &nulls {
-        None => (strings.len(), strings.data),
-        Some(nulls) => {
-            let mut data = vec![0; nulls.len() * width as usize];
-            for (slot, value) in nulls.valid_indices().zip(strings.iter(0..strings.len())) {
-                data[slot * value.len()..][..value.len()].copy_from_slice(value);
-            }
-            (nulls.len(), data)
-        }
-    };
-    let array = FixedSizeBinaryArray::try_new_with_len(width, data.into(), nulls, count)
-        .map_err(invalid)?;
-    Ok(Arc::new(array))
 }

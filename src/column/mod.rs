@@ -2,7 +2,7 @@
 //!
 //! Writing goes `shred` (arrays to one buffer per column), `prepare` (statistics, and the integers
 //! that stand for the values), `encode`. Reading goes `head`, `decode` (pages to integers and
-//! strings), then `leaf` and `assemble` (those to arrays).
+//! strings), then `leaf`, `text_array` and `assemble` (those to arrays).
 
 pub(crate) mod assemble;
 pub(crate) mod bounds;
@@ -20,6 +20,7 @@ pub(crate) mod shred;
 pub(crate) mod slots;
 mod statistics;
 mod text;
+pub(crate) mod text_array;
 mod tree;
 
 use std::ops::Range;

@@ -161,6 +161,33 @@ pub(crate) fn for_each_list(array: &dyn Array, present: &Slots, visit: impl FnMu
     }
 }
 
+/// Whether one of these rows has more values in some run-end array below it than 16-bit ends can
+/// count. Keys or views can repeat a few values that often, and a reader could not build the row.
+pub(crate) fn has_row_past_run_ends(array: &dyn Array, rows: Range<usize>) -> bool {
+    fn is_past(array: &dyn Array, slots: &Slots) -> bool {
+        match array.data_type() {
+            DataType::RunEndEncoded(ends, _)
+                if *ends.data_type() == DataType::Int16 && slots.count > i16::MAX as usize =>
+            {
+                true
+            }
+            // Perhaps too many to walk. One such row is refused anyway, and several are split.
+            _ if slots.count > limits::CHUNK_VALUES => true,
+            _ => children(array, slots).any(|(child, slots)| is_past(&child, &slots)),
+        }
+    }
+    let middle = rows.start.midpoint(rows.end);
+    is_past(array, &Slots::of(rows.clone()))
+        && (rows.len() == 1
+            || has_row_past_run_ends(array, rows.start..middle)
+            || has_row_past_run_ends(array, middle..rows.end))
+}
+
+fn children(array: &dyn Array, slots: &Slots) -> impl Iterator<Item = (ArrayRef, Slots)> {
+    let present = slots.present(slots.nulls_of(array).as_ref());
+    child_arrays(array).into_iter().zip(child_slots(array, slots, &present))
+}
+
 /// The least that [`measure`] counts for a slot, which is what a writer's buffer spends on it.
 pub(crate) const SLOT_BYTES: usize = 4;
 
@@ -188,11 +215,8 @@ pub(crate) fn measure(array: &dyn Array, slots: &Slots) -> usize {
         DataType::BinaryView => lengths(array.as_binary_view().views()),
         DataType::FixedSizeBinary(width) => slots.count * *width as usize,
         _ if data_type.is_primitive() => 0,
-        _ => {
-            let present = slots.present(slots.nulls_of(array).as_ref());
-            (child_arrays(array).iter().zip(child_slots(array, slots, &present)))
-                .fold(0, |sum, (child, slots)| measure(child, &slots).saturating_add(sum))
-        }
+        _ => children(array, slots)
+            .fold(0, |sum, (child, slots)| measure(&child, &slots).saturating_add(sum)),
     };
     own.saturating_add(below)
 }

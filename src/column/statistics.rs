@@ -7,7 +7,8 @@ use arrow_buffer::{MutableBuffer, NullBuffer, i256};
 use arrow_schema::DataType;
 
 use super::bounds::float_key;
-use super::leaf::{primitive_array, text_array};
+use super::leaf::primitive_array;
+use super::text_array::text_array;
 use super::{Column, Storage};
 use crate::format::{Bound, Summary};
 use crate::{Error, Result};

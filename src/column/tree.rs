@@ -233,6 +233,13 @@ impl Tree {
             || matches!(above, Some(DataType::Union(..) | DataType::RunEndEncoded(..)))
     }
 
+    /// Whether there is a run-end array with 16-bit ends below `column`.
+    pub fn has_short_runs_below(&self, column: usize) -> bool {
+        self.columns[self.columns[column].subtree.clone()][1..].iter().any(|below| {
+            matches!(below.data_type(), DataType::RunEndEncoded(ends, _) if *ends.data_type() == DataType::Int16)
+        })
+    }
+
     /// The column that holds `column`'s values: a dictionary's child, or else itself.
     pub fn values_of(&self, column: usize) -> usize {
         match self.columns[column].data_type() {

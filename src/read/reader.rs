@@ -100,10 +100,9 @@ impl Reader {
     /// A histogram of one chunk from its head alone, if its Pco bins are of the values themselves.
     pub fn distribution(&self, column: usize, row_group: usize) -> Result<Option<Vec<Bin>>> {
         self.load_indexes(&[column])?;
-        let head = self.metadata.chunk(column, row_group)?.head.range();
-        let mut reader = RowGroupReader::new(self.metadata.clone(), row_group);
-        reader.supply(self.fetch(vec![head])?);
-        reader.distribution(column)
+        let reader = RowGroupReader::new(self.metadata.clone(), row_group);
+        let head = self.fetch(vec![reader.chunk(column)?.head.range()])?;
+        reader.distribution(column, head)
     }
 
     /// Reads batches in file order, a row group's bytes at a time.

@@ -83,10 +83,9 @@ impl AsyncReader {
     /// How a chunk's values are spread, where its encoding tells. It fetches no page.
     pub async fn distribution(&self, column: usize, row_group: usize) -> Result<Option<Vec<Bin>>> {
         self.load_indexes(&[column]).await?;
-        let head = self.metadata.chunk(column, row_group)?.head.range();
-        let mut reader = RowGroupReader::new(Arc::clone(&self.metadata), row_group);
-        reader.supply(self.fetcher.fetch(&[head]).await?);
-        reader.distribution(column)
+        let reader = RowGroupReader::new(Arc::clone(&self.metadata), row_group);
+        let head = self.fetcher.fetch(&[reader.chunk(column)?.head.range()]).await?;
+        reader.distribution(column, head)
     }
 
     /// The chosen rows and columns, in file order.

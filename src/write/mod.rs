@@ -1,6 +1,7 @@
 //! Cuts batches into row groups and pages, chooses their encodings and writes the file.
 
 mod atomic_file;
+mod batch_check;
 mod buffer;
 mod options;
 mod row_group;

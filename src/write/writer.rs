@@ -6,13 +6,13 @@ use std::io::Write;
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 
+use super::batch_check::check_batch;
 use super::buffer::RowGroupBuffer;
 use super::row_group::{Columns, RowGroupEncoder};
 use super::{SortCheck, WriteOptions};
 use crate::codec::Header;
+use crate::column::Tree;
 use crate::column::prepare::Encoded;
-use crate::column::shred::forbidden_nulls;
-use crate::column::{Tree, is_same_type};
 use crate::format::{ColumnEntry, Footer, Order, Region, RowGroup, schema, trailer};
 use crate::threads::Threads;
 use crate::{Error, Result};
@@ -53,7 +53,6 @@ pub struct WriteSummary {
 /// ```
 pub struct Writer<W: Write> {
     sink: W,
-    schema: SchemaRef,
     tree: Tree,
     options: WriteOptions,
     threads: Threads,
@@ -93,7 +92,6 @@ impl<W: Write> Writer<W> {
         let threads = Threads::new(options.threads)?;
         let mut writer = Self {
             sink,
-            schema,
             buffer: RowGroupBuffer::new(&tree),
             encoder: RowGroupEncoder::new(&tree, &options, threads.count())?,
             threads,
@@ -116,7 +114,7 @@ impl<W: Write> Writer<W> {
     /// refuses to go on.
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         self.check_usable()?;
-        self.check_schema(batch)?;
+        check_batch(&self.tree, batch)?;
         self.is_broken = true;
         let keys: Vec<_> =
             self.options.sort_order.iter().map(|key| batch.column(key.field).clone()).collect();
@@ -223,37 +221,6 @@ impl<W: Write> Writer<W> {
             )),
             false => Ok(()),
         }
-    }
-
-    fn check_schema(&self, batch: &RecordBatch) -> Result<()> {
-        let fields = self.schema.fields();
-        if batch.num_columns() != fields.len() {
-            let message = format!(
-                "the batch has {} columns and the schema {}",
-                batch.num_columns(),
-                fields.len()
-            );
-            return Err(Error::invalid_argument(message));
-        }
-        for ((field, given), array) in
-            fields.iter().zip(batch.schema_ref().fields()).zip(batch.columns())
-        {
-            let problem = if given.name() != field.name() {
-                format!("the batch has {:?} in its place", given.name())
-            } else if !is_same_type(array.data_type(), field.data_type()) {
-                format!(
-                    "the batch has {} where the schema has {}",
-                    array.data_type(),
-                    field.data_type()
-                )
-            } else if !field.is_nullable() && array.null_count() > 0 {
-                return Err(forbidden_nulls().in_column(field.name()));
-            } else {
-                continue;
-            };
-            return Err(Error::invalid_argument(problem).in_column(field.name()));
-        }
-        Ok(())
     }
 }
 

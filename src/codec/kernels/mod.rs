@@ -13,6 +13,7 @@ mod latents;
 mod output;
 mod portable;
 mod search;
+mod slices;
 mod sparse;
 mod symbols;
 
@@ -22,4 +23,5 @@ pub(crate) use dispatch::with_best_features;
 pub(super) use latents::{Batch, LatentTable, Stream, running_sum};
 pub(super) use output::{Output, append};
 pub(super) use search::RangeTree;
+pub(crate) use slices::{convert, gather};
 pub(super) use symbols::Marks;

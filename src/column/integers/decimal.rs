@@ -2,7 +2,8 @@
 
 use super::estimate::sample_positions;
 use super::split::{Split, for_each_difference};
-use super::{ByLane, Lane, LaneSlice, Lanes, convert};
+use super::{ByLane, Lane, LaneSlice, Lanes};
+use crate::codec::convert;
 
 /// Every power of ten up to this one is exact in an `f64`.
 pub(crate) const MAX_EXPONENT: u8 = 22;

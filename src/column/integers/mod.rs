@@ -17,7 +17,7 @@ pub(crate) use encode::StreamEncoder;
 pub(crate) use order::renumber;
 pub(crate) use stream::{Context, Pages, Patches, Stream, check_codes};
 
-use crate::codec::{Number, with_best_features};
+use crate::codec::{Number, convert, with_best_features};
 
 /// The integer type of a stream. Arithmetic on it wraps.
 pub(crate) trait Lane: Number + ArrowNativeType + Ord + Hash + Into<i64> {
@@ -117,26 +117,6 @@ impl LaneSlice<'_> {
             Self::Wide(values) => values[at],
         }
     }
-}
-
-/// Maps a slice with the widest vectors that the CPU has.
-#[inline]
-pub(crate) fn convert<A: Copy, B: Copy + Default>(values: &[A], map: impl Fn(A) -> B) -> Vec<B> {
-    // A block on the stack, since `collect` is not reliably inlined into the vectorised function.
-    let mut out = Vec::with_capacity(values.len());
-    with_best_features(
-        #[inline(always)]
-        || {
-            let mut block = [B::default(); 256];
-            for values in values.chunks(block.len()) {
-                for (slot, &value) in block.iter_mut().zip(values) {
-                    *slot = map(value);
-                }
-                out.extend_from_slice(&block[..values.len()]);
-            }
-        },
-    );
-    out
 }
 
 /// The least and greatest value; zeros if there are none.

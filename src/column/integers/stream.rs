@@ -1,7 +1,7 @@
 //! Decodes a stream of integers.
 
 use super::{Lane, extremes};
-use crate::codec::{ChunkDecoder, Header, Number, with_best_features};
+use crate::codec::{ChunkDecoder, Header, Number, gather, with_best_features};
 use crate::column::ranges_of;
 use crate::format::{Cursor, Encoding, limits};
 use crate::{Error, Result};
@@ -111,8 +111,7 @@ impl<L: Lane> Stream<L> {
             }
             Self::Dictionary { entries, codes } => {
                 let codes = codes.decode(pages, counts)?;
-                check_codes(&codes, entries.len())?;
-                Ok(gather(entries, &codes))
+                gather(entries, bytemuck::cast_slice(&codes)).ok_or_else(|| bad_code(entries.len()))
             }
         }
     }
@@ -161,15 +160,14 @@ impl<L: Lane> Patches<L> {
 pub(crate) fn check_codes(codes: &[i32], entries: usize) -> Result<()> {
     let (min, max) = extremes(codes);
     if !codes.is_empty() && (min < 0 || max as usize >= entries) {
-        return Err(Error::corrupt(format!("a code lies outside its table of {entries} entries")));
+        return Err(bad_code(entries));
     }
     Ok(())
 }
 
-/// The codes must be checked. Clamping them leaves the loop without a branch, so it unrolls.
-fn gather<L: Lane>(entries: &[L], codes: &[i32]) -> Vec<L> {
-    let Some(last) = entries.len().checked_sub(1) else { return Vec::new() };
-    codes.iter().map(move |&code| entries[(code as u32 as usize).min(last)]).collect()
+#[cold]
+fn bad_code(entries: usize) -> Error {
+    Error::corrupt(format!("a code lies outside its table of {entries} entries"))
 }
 
 fn inner_counts(pages: &mut Pages, counts: &[usize], what: &str) -> Result<Vec<usize>> {

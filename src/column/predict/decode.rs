@@ -3,11 +3,17 @@
 use foldhash::fast::RandomState;
 use hashbrown::HashMap;
 
-use crate::codec::with_best_features;
+use crate::codec::{convert, gather, with_best_features};
 use crate::column::integers::{Context, Lane, Stream, extremes};
 use crate::column::text::offsets_of;
 use crate::format::{Cursor, Encoding};
 use crate::{Error, Result};
+
+/// Tables are applied in simple passes, which vectorise, over blocks that stay in the cache.
+const BLOCK: usize = 1024;
+
+/// Where a key's values start, and in the high half how many there are.
+type Span = u64;
 
 pub(crate) struct Prediction<L> {
     /// One for each predictor.
@@ -16,15 +22,9 @@ pub(crate) struct Prediction<L> {
 }
 
 enum Model<L> {
-    Sum {
-        shift: u8,
-    },
+    Sum { shift: u8 },
     Lookup(KeyMap<L>),
-    /// Each key's start and count in `values`.
-    Rank {
-        spans: KeyMap<(u32, u32)>,
-        values: Vec<L>,
-    },
+    Rank { spans: KeyMap<Span>, values: Vec<L> },
 }
 
 impl<L: Lane> Prediction<L> {
@@ -50,7 +50,8 @@ impl<L: Lane> Prediction<L> {
         } else {
             let starts =
                 offsets_of(&Stream::parse_table(head, count, context)?, context.table_limit)?;
-            let spans = starts.windows(2).map(|ends| (ends[0] as u32, (ends[1] - ends[0]) as u32));
+            let spans =
+                starts.windows(2).map(|ends| ((ends[1] - ends[0]) as Span) << 32 | ends[0] as Span);
             let values = Stream::parse_table(head, starts[count] as usize, context)?;
             Model::Rank { spans: KeyMap::new(&keys, spans), values }
         };
@@ -70,16 +71,19 @@ impl<L: Lane> Prediction<L> {
                 },
             ),
             Model::Lookup(usual) => {
-                usual.update(stored, keys, |difference, usual| Some(difference.plus(usual)));
+                for (stored, keys) in stored.chunks_mut(BLOCK).zip(keys.chunks(BLOCK)) {
+                    let usual = usual.get(keys);
+                    stored
+                        .iter_mut()
+                        .zip(usual)
+                        .for_each(|(value, usual)| *value = value.plus(usual));
+                }
             }
             Model::Rank { spans, values } => {
-                let values = values.as_slice();
-                let value = move |rank: L, (start, count): (u32, u32)| {
-                    let rank = Some(rank.into() as u64).filter(|&rank| rank < count.into())?;
-                    values.get(start as usize + rank as usize).copied()
-                };
-                if !spans.update(stored, keys, value) {
-                    return Err(Error::corrupt("a rank lies outside its key's values"));
+                for (stored, keys) in stored.chunks_mut(BLOCK).zip(keys.chunks(BLOCK)) {
+                    let found = gather(values, &positions(stored, &spans.get(keys)));
+                    let outside = || Error::corrupt("a rank lies outside its key's values");
+                    stored.copy_from_slice(&found.ok_or_else(outside)?);
                 }
             }
         }
@@ -87,9 +91,29 @@ impl<L: Lane> Prediction<L> {
     }
 }
 
+/// Where each rank's value lies; past any table if its key has no such rank.
+fn positions<L: Lane>(ranks: &[L], spans: &[Span]) -> Vec<u32> {
+    let mut positions = vec![0; ranks.len()];
+    with_best_features(
+        #[inline(always)]
+        || {
+            for ((position, &rank), &span) in positions.iter_mut().zip(ranks).zip(spans) {
+                let rank = rank.into() as u64;
+                let found = (span as u32).wrapping_add(rank as u32);
+                *position = if rank < span >> 32 { found } else { u32::MAX };
+            }
+        },
+    );
+    positions
+}
+
 /// A missing key gives the default.
 enum KeyMap<V> {
-    Dense { least: i64, values: Vec<V> },
+    /// The last of `values` is the default.
+    Dense {
+        least: i64,
+        values: Vec<V>,
+    },
     Hashed(HashMap<i64, V, RandomState>),
 }
 
@@ -100,35 +124,21 @@ impl<V: Copy + Default> KeyMap<V> {
         if span > (64 * keys.len() as u64).clamp(1 << 14, 1 << 20) {
             return Self::Hashed(keys.iter().copied().zip(values).collect());
         }
-        let mut dense = vec![V::default(); span as usize + 1];
+        let mut dense = vec![V::default(); span as usize + 2];
         keys.iter().zip(values).for_each(|(key, value)| dense[(key - least) as usize] = value);
         Self::Dense { least, values: dense }
     }
 
-    /// Replaces each of `stored`, given what its key maps to. False if `restore` refuses one.
-    #[inline(never)]
-    fn update<L: Copy, K: Lane>(
-        &self,
-        stored: &mut [L],
-        keys: &[K],
-        restore: impl Fn(L, V) -> Option<L>,
-    ) -> bool {
-        let mut rows = stored.iter_mut().zip(keys);
-        let update = |value: &mut L, found: Option<&V>| {
-            restore(*value, found.copied().unwrap_or_default())
-                .map(|restored| *value = restored)
-                .is_some()
-        };
+    fn get<K: Lane>(&self, keys: &[K]) -> Vec<V> {
         match self {
             Self::Dense { least, values } => {
-                let (least, values) = (*least, values.as_slice());
-                let place = |key: K| usize::try_from(key.into().wrapping_sub(least) as u64).ok();
-                rows.all(|(value, &key)| {
-                    update(value, place(key).and_then(|place| values.get(place)))
-                })
+                let (least, last) = (*least, values.len() as u64 - 1);
+                let place = move |key: K| (key.into().wrapping_sub(least) as u64).min(last) as u32;
+                gather(values, &convert(keys, place)).expect("no place is past the last")
             }
             Self::Hashed(values) => {
-                rows.all(|(value, &key)| update(value, values.get(&key.into())))
+                let value = |&key: &K| values.get(&key.into()).copied().unwrap_or_default();
+                keys.iter().map(value).collect()
             }
         }
     }

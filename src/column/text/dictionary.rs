@@ -1,6 +1,6 @@
 //! Text with few distinct values: each once in the head, and a code for each value.
 
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock};
 
 use arrow_array::ArrayRef;
 
@@ -86,6 +86,8 @@ pub(crate) struct Dictionary {
     blocks: OnceLock<Vec<u8>>,
     /// The entries as a view array, once one is wanted.
     pub views: OnceLock<ArrayRef>,
+    /// The last array that repeated one entry throughout, and that entry's code.
+    pub repeated: Mutex<Option<(i32, ArrayRef)>>,
 }
 
 impl Dictionary {
@@ -93,7 +95,14 @@ impl Dictionary {
         let entries = TextStream::parse_table(head, context, context.table_limit, size_limit)?;
         let lengths = || entries.iter(0..entries.len()).map(<[u8]>::len);
         let (shortest, longest) = (lengths().min().unwrap_or(0), lengths().max().unwrap_or(0));
-        Ok(Self { entries, shortest, longest, blocks: OnceLock::new(), views: OnceLock::new() })
+        Ok(Self {
+            entries,
+            shortest,
+            longest,
+            blocks: OnceLock::new(),
+            views: OnceLock::new(),
+            repeated: Mutex::default(),
+        })
     }
 
     pub fn entries(&self) -> &Strings {
@@ -120,9 +129,6 @@ impl Dictionary {
 
     /// Like [`Self::expand`], without the offsets.
     pub fn concatenate(&self, codes: &[i32], size: usize) -> Result<Vec<u8>> {
-        if self.entries.len() == 1 && codes.len().checked_mul(self.longest) == Some(size) {
-            return Ok(self.entries.data.repeat(codes.len()));
-        }
         self.join(codes.iter().map(|&code| (code, ())), size, |(), _| {})
     }
 

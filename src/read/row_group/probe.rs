@@ -6,11 +6,12 @@ use arrow_array::{Array, ArrayRef, Int32Array};
 use arrow_schema::DataType;
 
 use super::{RowGroupReader, Window};
-use crate::Result;
 use crate::column::head::Head;
 use crate::column::membership::Probe;
-use crate::column::{Bin, Storage, assemble, leaf};
+use crate::column::text_array::dictionary_views;
+use crate::column::{Bin, Storage, assemble};
 use crate::format::{BloomFilter, Encoding};
+use crate::{FileBytes, Result};
 
 #[cfg_attr(not(feature = "sql"), expect(dead_code, reason = "only SQL filters by value"))]
 impl RowGroupReader {
@@ -22,7 +23,7 @@ impl RowGroupReader {
             _ => return Ok(None),
         };
         let Head::Dictionary { dictionary, .. } = &*self.head(column)? else { return Ok(None) };
-        leaf::dictionary_views(dictionary, &view_type)
+        dictionary_views(dictionary, &view_type)
             .map(Some)
             .map_err(|error| self.locate(error, column))
     }
@@ -75,8 +76,9 @@ impl RowGroupReader {
         filter.map(Some).map_err(|error| self.locate(error, column))
     }
 
-    /// Pco's bins, if they are of the chunk's values themselves.
-    pub fn distribution(&self, column: usize) -> Result<Option<Vec<Bin>>> {
+    /// Pco's bins, if they are of the chunk's values themselves. `head` holds the chunk's head.
+    pub fn distribution(mut self, column: usize, head: FileBytes) -> Result<Option<Vec<Bin>>> {
+        self.supply(head);
         Ok(self.head(column)?.distribution(&self.metadata.columns()[column]))
     }
 }

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Int8Type, Int16Type};
 use arrow_array::*;
+use arrow_buffer::OffsetBuffer;
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
-use pcof::{ReadOptions, WriteOptions};
+use pcof::{ErrorKind, ReadOptions, WriteOptions, Writer};
 
 use super::logical::assert_same;
 use super::{column, page_rows, round_trip, round_trip_with, scan};
@@ -119,4 +120,22 @@ fn a_null_inner_key_stays_apart_from_a_key_to_a_null_entry() {
     };
     let batches = [nested(vec![None]), nested(vec![Some(0)])];
     round_trip_with(&batches[0].schema(), &batches, WriteOptions::new());
+}
+
+#[test]
+fn a_row_that_repeats_more_values_than_its_run_ends_count_is_refused() {
+    let lists = |lengths: &[usize], value| {
+        let runs = RunArray::try_new(&Int16Array::from(vec![1]), &Int32Array::from(vec![value]));
+        let keys = Int8Array::from(vec![0; lengths.iter().sum()]);
+        let items = DictionaryArray::new(keys, Arc::new(runs.unwrap()));
+        let item = Arc::new(Field::new("item", items.data_type().clone(), true));
+        let offsets = OffsetBuffer::from_lengths(lengths.iter().copied());
+        column(ListArray::new(item, offsets, Arc::new(items), None))
+    };
+    let longest = [lists(&[32_767, 5], 1), lists(&[1], 2)];
+    round_trip_with(&longest[0].schema(), &longest, WriteOptions::new());
+
+    let mut writer = Writer::new(Vec::new(), longest[0].schema(), WriteOptions::new()).unwrap();
+    let error = writer.write(&lists(&[5, 32_768], 1)).unwrap_err();
+    assert_eq!((error.kind(), error.column()), (ErrorKind::Unsupported, Some("x")));
 }

@@ -9,6 +9,7 @@ use bytes::Bytes;
 use pcof::{ErrorKind, Projection, ReadAt, ReadOptions, Reader, RowSelection, WriteOptions};
 
 use super::generate::Random;
+use super::logical::assert_same;
 use super::{chunk, column, round_trip, samples, scan, table, write};
 
 #[derive(Clone)]
@@ -63,6 +64,57 @@ fn views_of_a_dictionary_share_its_buffer() {
     let batches = scan(&reader, &ReadOptions::new().with_views(true).with_batch_rows(20)).unwrap();
     let buffer = |batch: &RecordBatch| batch.column(0).as_string_view().data_buffers()[0].as_ptr();
     assert!(batches.len() == 5 && batches.iter().all(|batch| buffer(batch) == buffer(&batches[0])));
+}
+
+#[test]
+fn batches_within_a_run_of_text_share_an_array() {
+    let city = |row| if row < 50 { "Oslo" } else { "Reykjavik" };
+    let batch = column(StringArray::from_iter_values((0..110).map(city)));
+    let reader = round_trip(&batch, WriteOptions::new().with_page_rows(10));
+    let batches = scan(&reader, &ReadOptions::new().with_batch_rows(20)).unwrap();
+    assert_same(&batches, &[batch]);
+    let is_shared = |pair: &[RecordBatch]| Arc::ptr_eq(pair[0].column(0), pair[1].column(0));
+    let shared: Vec<_> = batches.windows(2).map(is_shared).collect();
+    assert_eq!(shared, [true, false, false, true, false]);
+}
+
+/// Fails on the ranges that hold one byte.
+struct BadSector(Bytes, u64);
+
+impl ReadAt for BadSector {
+    fn size(&self) -> std::io::Result<u64> {
+        self.0.size()
+    }
+
+    fn read_range(&self, range: Range<u64>) -> std::io::Result<Bytes> {
+        match range.contains(&self.1) {
+            true => Err(std::io::ErrorKind::TimedOut.into()),
+            false => self.0.read_range(range),
+        }
+    }
+}
+
+#[test]
+fn threads_that_read_ahead_give_all_the_rows_before_a_failure_and_none_after() {
+    let random = &mut Random(1);
+    let batch = column(UInt64Array::from_iter_values((0..20_000).map(|_| random.next())));
+    let file = write(&batch, WriteOptions::new().with_row_group_rows(1000));
+    let at =
+        Reader::from_bytes(file.clone()).unwrap().metadata().row_groups()[3].byte_range().start;
+    let mut damaged = file.to_vec();
+    damaged[at as usize] ^= 1;
+    for (reader, kind) in [
+        (Reader::new("test", BadSector(file, at)).unwrap(), ErrorKind::Io),
+        (Reader::from_bytes(damaged).unwrap(), ErrorKind::Corrupt),
+    ] {
+        for threads in [1, 3] {
+            let options = ReadOptions::new().with_threads(threads);
+            let mut read: Vec<_> = reader.scan(&options).unwrap().collect();
+            assert_eq!(pcof::Error::from(read.pop().unwrap().unwrap_err()).kind(), kind);
+            let before: Vec<_> = read.into_iter().map(Result::unwrap).collect();
+            assert_same(&before, &[batch.slice(0, 3000)]);
+        }
+    }
 }
 
 #[test]

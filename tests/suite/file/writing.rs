@@ -8,7 +8,7 @@ use arrow_schema::{DataType, Field, Schema, TimeUnit};
 use pcof::{ErrorKind, FileWriter, Reader, SortKey, WriteOptions, Writer};
 
 use super::generate::Random;
-use super::{column, page_rows, round_trip, round_trip_with, write, write_with};
+use super::{column, page_rows, round_trip, round_trip_with, table, write, write_with};
 
 #[test]
 fn no_batches_no_columns_and_empty_batches() {
@@ -23,6 +23,25 @@ fn no_batches_no_columns_and_empty_batches() {
     assert_eq!(
         write_with(&batch.schema(), &with_empty, WriteOptions::new()),
         write(&batch, WriteOptions::new())
+    );
+}
+
+#[test]
+fn row_groups_that_overlap_or_not_give_the_bytes_of_one_thread() {
+    // Row groups of short text are under half the budget, and those of long text are over.
+    let text = |row: usize| format!("{row:0width$}", width = [6, 6, 6, 90][row / 1000 % 4]);
+    let random = &mut Random(1);
+    let numbers = Int64Array::from_iter_values((0..10_500).map(|_| random.next() as i64));
+    let batch = table([
+        ("text", Arc::new(StringArray::from_iter_values((0..10_500).map(text))) as ArrayRef),
+        ("copy", Arc::new(numbers.clone())),
+        ("numbers", Arc::new(numbers)),
+    ]);
+    let options = WriteOptions::new().with_row_group_rows(1000).with_row_group_bytes(150_000);
+    let reader = round_trip(&batch, options.clone().with_threads(3));
+    assert_eq!(reader.metadata().row_groups().len(), 11);
+    assert!(
+        write(&batch, options.clone().with_threads(3)) == write(&batch, options.with_threads(1))
     );
 }
 
@@ -125,7 +144,7 @@ fn a_writer_whose_sink_failed_cannot_finish() {
         column(Int64Array::from_iter_values((0..100).map(|seed| Random(seed).next() as i64)));
     let mut space = [0; 100];
     let mut writer =
-        Writer::new(&mut space[..], batch.schema(), WriteOptions::new().with_row_group_rows(50))
+        Writer::new(&mut space[..], batch.schema(), WriteOptions::new().with_row_group_rows(25))
             .unwrap();
     assert_eq!(writer.write(&batch).unwrap_err().kind(), ErrorKind::Io);
     assert!(writer.finish().unwrap_err().message().contains("an earlier write failed"));
