@@ -65,4 +65,5 @@ pub use write::{FileWriter, Preset, WriteOptions, WriteSummary, Writer};
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/rust.md")]
+#[doc = include_str!("../docs/codec.md")]
 struct Manual;

@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Int32Array, StringArray};
-use pcof::{Encoding, ReadOptions, Reader};
+use pcof::{Encoding, ReadOptions, Reader, Writer};
 
 use super::logical::assert_same;
 use super::samples::{self, Sample};
-use super::{scan, table, write_with};
+use super::{scan, table};
 
 fn path_of(sample: &Sample) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/format-1/{}.pcof", sample.name))
@@ -25,6 +25,8 @@ fn frozen_files_hold_their_samples_and_every_encoding() {
         assert_same(&scan(&reader, &ReadOptions::new()).unwrap(), &sample.batches);
         assert!(reader.verify().unwrap().is_empty());
         let metadata = reader.metadata();
+        assert_eq!(metadata.sort_order(), sample.sort_order);
+        assert_eq!(metadata.user_metadata(), &sample.user_metadata);
         for column in 0..metadata.columns().len() {
             let chunks = (0..metadata.row_groups().len())
                 .map(|group| metadata.chunk(column, group).unwrap());
@@ -39,7 +41,11 @@ fn frozen_files_hold_their_samples_and_every_encoding() {
 #[ignore = "writes into the source tree"]
 fn freeze_new_samples() {
     for sample in samples::all().into_iter().filter(|sample| !path_of(sample).exists()) {
-        let file = write_with(&sample.batches[0].schema(), &sample.batches, sample.options.clone());
+        let options = sample.options.clone().with_sort_order(sample.sort_order.clone());
+        let mut writer = Writer::new(Vec::new(), sample.batches[0].schema(), options).unwrap();
+        sample.batches.iter().for_each(|batch| writer.write(batch).unwrap());
+        sample.user_metadata.iter().for_each(|(key, value)| writer.set_metadata(key, value));
+        let file = writer.finish().unwrap().0.into();
         assert_same(&super::read(&file), &sample.batches);
         std::fs::write(path_of(&sample), file).unwrap();
     }

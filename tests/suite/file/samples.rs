@@ -2,7 +2,7 @@
 //!
 //! The frozen files hold these, so none may change: add a new one instead.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use arrow_array::*;
@@ -15,11 +15,20 @@ use super::table;
 pub struct Sample {
     pub name: String,
     pub batches: Vec<RecordBatch>,
+    /// All but the sort order.
     pub options: WriteOptions,
+    pub sort_order: Vec<SortKey>,
+    pub user_metadata: BTreeMap<String, String>,
 }
 
 pub fn all() -> Vec<Sample> {
-    let sample = |name: &str, batches, options| Sample { name: name.into(), batches, options };
+    let sample = |name: &str, batches, options| Sample {
+        name: name.into(),
+        batches,
+        options,
+        sort_order: Vec::new(),
+        user_metadata: BTreeMap::new(),
+    };
     let small_pages = WriteOptions::new().with_page_rows(16).with_row_group_rows(48);
     let item = Arc::new(Field::new("item", DataType::Utf8, true));
     let dictionary = |values| DataType::Dictionary(Box::new(DataType::Int16), Box::new(values));
@@ -34,16 +43,32 @@ pub fn all() -> Vec<Sample> {
         sample("nested-dictionaries", of_types(nested_types(&dictionary_item)), small_pages),
         sample("tokens", vec![prose()], WriteOptions::new()),
         sample("no-rows", vec![shapes().slice(0, 0)], WriteOptions::new()),
+        Sample {
+            sort_order: vec![SortKey::new(1, true, true), SortKey::new(0, false, false)],
+            user_metadata: [("", ""), ("source", "é")]
+                .map(|(key, value)| (key.into(), value.into()))
+                .into(),
+            ..sample("footer", vec![sorted_by_two()], WriteOptions::new())
+        },
     ];
     for preset in super::PRESETS {
         let options = WriteOptions::new().with_preset(preset).with_page_rows(700);
-        let sorted = options.clone().with_sort_order(vec![SortKey::new(0, false, true)]);
-        samples.push(sample(&format!("shapes-{preset}"), vec![shapes()], sorted));
+        samples.push(Sample {
+            sort_order: vec![SortKey::new(0, false, true)],
+            ..sample(&format!("shapes-{preset}"), vec![shapes()], options.clone())
+        });
         if preset != Preset::Fast {
             samples.push(sample(&format!("related-{preset}"), vec![related()], options));
         }
     }
     samples
+}
+
+fn sorted_by_two() -> RecordBatch {
+    table([
+        ("second", Arc::new(Int32Array::from(vec![Some(3), Some(1), None, Some(0)])) as ArrayRef),
+        ("first", Arc::new(StringArray::from(vec![None, Some("b"), Some("b"), Some("a")]))),
+    ])
 }
 
 /// Two batches, so that dictionaries change within a row group.
