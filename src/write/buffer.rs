@@ -72,7 +72,7 @@ impl RowGroupBuffer {
         batch: &RecordBatch,
         rows: &mut Range<usize>,
         options: &WriteOptions,
-        threads: &Threads,
+        threads: Option<&Threads>,
     ) -> Result<()> {
         if !self.shares_ordered_dictionaries(tree, batch) {
             return Ok(());
@@ -108,7 +108,7 @@ impl RowGroupBuffer {
                 field.bytes = field.bytes.saturating_add(*bytes);
                 field.column.append(tree, array, &slots, None)
             };
-            if threads.count() > 1 && count * added.len() >= LEAST_FOR_THREADS {
+            if let Some(threads) = threads.filter(|_| count * added.len() >= LEAST_FOR_THREADS) {
                 threads.run(|| {
                     self.fields.par_iter_mut().zip(batch.columns()).zip(&added).try_for_each(append)
                 })?;

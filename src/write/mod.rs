@@ -4,6 +4,7 @@ mod atomic_file;
 mod batch_check;
 mod buffer;
 mod options;
+mod pipeline;
 mod row_group;
 mod search;
 mod sort_check;

@@ -1,4 +1,4 @@
-//! Encodes full row groups: their columns in parallel, and each beside the next if memory allows.
+//! Encodes full row groups: their columns in parallel, and each beside the next.
 
 use std::cmp::Reverse;
 
@@ -16,8 +16,6 @@ pub(super) struct RowGroupEncoder {
     /// For each column.
     bloom_filters: Vec<bool>,
     planner: Planner,
-    /// The size up to which two row groups are worked on at once.
-    overlap_bytes: usize,
     /// Prepared, and to be encoded while the next is prepared.
     waiting: Option<Columns<Prepared>>,
 }
@@ -29,7 +27,7 @@ pub(super) struct Columns<C> {
 }
 
 impl RowGroupEncoder {
-    pub fn new(tree: &Tree, options: &WriteOptions, threads: usize) -> Result<Self> {
+    pub fn new(tree: &Tree, options: &WriteOptions) -> Result<Self> {
         let mut bloom_filters = vec![false; tree.columns.len()];
         for name in &options.bloom_filters {
             let column = tree.values_of(tree.find(name)?);
@@ -50,34 +48,27 @@ impl RowGroupEncoder {
             preset: options.preset,
             bloom_filters,
             planner: Planner::new(options.preset, independent),
-            overlap_bytes: if threads > 1 { options.row_group_bytes / 2 } else { 0 },
             waiting: None,
         })
     }
 
-    /// Takes the next row group, and returns those that are done, in order.
+    /// Prepares the next row group, and meanwhile encodes the one that is waiting.
     ///
     /// Each stage has stretches that keep only one thread busy, such as learning one column's
-    /// tokens. Another row group's other stage fills them.
-    pub fn push(&mut self, tree: &Tree, next: Columns<Shredded>) -> Result<Vec<Columns<Encoded>>> {
-        let overlaps = next.columns.iter().map(Shredded::size).sum::<usize>() < self.overlap_bytes;
-        let (preset, bloom_filters, planner) =
-            (self.preset, &self.bloom_filters, &mut self.planner);
-        let waiting = self.waiting.take();
-        let earlier = || waiting.map(|waiting| encode(tree, waiting, planner, preset)).transpose();
-        let later = || prepare(tree, next, bloom_filters, preset);
-        let (later, earlier) = if overlaps {
-            rayon::join(later, earlier)
-        } else {
-            let earlier = earlier();
-            (later(), earlier)
-        };
-        let mut done = Vec::from_iter(earlier?);
-        self.waiting = Some(later?);
-        if !overlaps {
-            done.extend(self.flush(tree)?);
-        }
-        Ok(done)
+    /// tokens. The other stage fills them.
+    pub fn push(
+        &mut self,
+        tree: &Tree,
+        next: Columns<Shredded>,
+    ) -> Result<Option<Columns<Encoded>>> {
+        let Self { preset, bloom_filters, planner, waiting } = self;
+        let (later, earlier) = rayon::join(
+            || prepare(tree, next, bloom_filters, *preset),
+            || waiting.take().map(|waiting| encode(tree, waiting, planner, *preset)).transpose(),
+        );
+        let earlier = earlier?;
+        *waiting = Some(later?);
+        Ok(earlier)
     }
 
     /// Encodes the row group that is waiting, if one is.

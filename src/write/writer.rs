@@ -2,19 +2,20 @@
 
 use std::fmt;
 use std::io::Write;
+use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 
 use super::batch_check::check_batch;
 use super::buffer::RowGroupBuffer;
-use super::row_group::{Columns, RowGroupEncoder};
+use super::pipeline::Pipeline;
+use super::row_group::Columns;
 use super::{SortCheck, WriteOptions};
 use crate::codec::Header;
 use crate::column::Tree;
 use crate::column::prepare::Encoded;
 use crate::format::{ColumnEntry, Footer, Order, Region, RowGroup, schema, trailer};
-use crate::threads::Threads;
 use crate::{Error, Result};
 
 /// What a writer wrote.
@@ -31,7 +32,7 @@ pub struct WriteSummary {
     pub sorted: bool,
 }
 
-/// Writes batches of any size as a pcof file, holding one row group in memory, or two small ones.
+/// Writes batches of any size as a pcof file, within the memory budget of its options.
 ///
 /// The output is no file until [`finish`](Self::finish) has returned. For a local path use
 /// [`FileWriter`](crate::FileWriter), which leaves nothing behind on failure.
@@ -53,11 +54,10 @@ pub struct WriteSummary {
 /// ```
 pub struct Writer<W: Write> {
     sink: W,
-    tree: Tree,
+    tree: Arc<Tree>,
     options: WriteOptions,
-    threads: Threads,
     buffer: RowGroupBuffer,
-    encoder: RowGroupEncoder,
+    pipeline: Pipeline,
     sort_check: SortCheck,
     footer: Footer,
     /// Each column's, so far.
@@ -72,7 +72,7 @@ impl<W: Write> Writer<W> {
     /// Starts a file of this schema in `sink`. Pages go to it one by one, so buffer a slow one.
     pub fn new(sink: W, schema: SchemaRef, options: WriteOptions) -> Result<Self> {
         options.check()?;
-        let tree = Tree::new(&schema)?;
+        let tree = Arc::new(Tree::new(&schema)?);
         if let Some(key) = options.sort_order.iter().find(|key| key.field >= tree.roots.len()) {
             let message =
                 format!("the sort order names field {} of {}", key.field, tree.roots.len());
@@ -89,12 +89,10 @@ impl<W: Write> Writer<W> {
             sort_order: Vec::new(),
             user_metadata: Default::default(),
         };
-        let threads = Threads::new(options.threads)?;
         let mut writer = Self {
             sink,
             buffer: RowGroupBuffer::new(&tree),
-            encoder: RowGroupEncoder::new(&tree, &options, threads.count())?,
-            threads,
+            pipeline: Pipeline::new(tree.clone(), &options)?,
             sort_check: SortCheck::new(&options.sort_order),
             footer,
             indexes: vec![Vec::new(); tree.columns.len()],
@@ -111,7 +109,7 @@ impl<W: Write> Writer<W> {
     /// Adds rows. Their columns must have the types of the writer's schema.
     ///
     /// A batch that does not suit the schema is refused whole. After any other error the writer
-    /// refuses to go on.
+    /// refuses to go on. Rows reach the sink some calls later, and so do the sink's errors.
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         self.check_usable()?;
         check_batch(&self.tree, batch)?;
@@ -121,7 +119,8 @@ impl<W: Write> Writer<W> {
         self.sort_check.check(&keys)?;
         let mut rows = 0..batch.num_rows();
         while !rows.is_empty() {
-            self.buffer.fill(&self.tree, batch, &mut rows, &self.options, &self.threads)?;
+            let threads = self.pipeline.idle_threads();
+            self.buffer.fill(&self.tree, batch, &mut rows, &self.options, threads)?;
             if !rows.is_empty() {
                 self.end_row_group()?;
             }
@@ -155,9 +154,7 @@ impl<W: Write> Writer<W> {
     pub fn finish(mut self) -> Result<(W, WriteSummary)> {
         self.check_usable()?;
         self.end_row_group()?;
-        if let Some(last) = self.threads.run(|| self.encoder.flush(&self.tree))? {
-            self.write_row_group(last)?;
-        }
+        self.pipeline.flush()?.into_iter().try_for_each(|last| self.write_row_group(last))?;
         for (column, index) in std::mem::take(&mut self.indexes).into_iter().enumerate() {
             self.footer.columns[column].index = Region::of(&index);
             self.emit(&index)?;
@@ -189,8 +186,7 @@ impl<W: Write> Writer<W> {
         if buffer.is_empty() {
             return Ok(());
         }
-        let columns = buffer.finish(&self.tree)?;
-        let done = self.threads.run(|| self.encoder.push(&self.tree, columns))?;
+        let done = self.pipeline.push(buffer.finish(&self.tree)?)?;
         done.into_iter().try_for_each(|row_group| self.write_row_group(row_group))
     }
 

@@ -46,6 +46,16 @@ fn row_groups_that_overlap_or_not_give_the_bytes_of_one_thread() {
 }
 
 #[test]
+fn writers_on_all_of_rayons_threads_do_not_wait_for_one_another() {
+    use rayon::prelude::*;
+    let batch = column(Int64Array::from_iter_values((0..2000).map(|row| row * row)));
+    let options = WriteOptions::new().with_row_group_rows(100);
+    let expected = write(&batch, options.clone().with_threads(1));
+    let writers = (0..4 * rayon::current_num_threads()).into_par_iter();
+    assert!(writers.all(|_| write(&batch, options.clone()) == expected));
+}
+
+#[test]
 fn the_schema_and_user_metadata_come_back_whole() {
     let metadata = |key: &str, value: &str| HashMap::from([(key.to_string(), value.to_string())]);
     let item = Field::new("element", DataType::Int8, false).with_metadata(metadata("inner", "yes"));
@@ -144,7 +154,7 @@ fn a_writer_whose_sink_failed_cannot_finish() {
         column(Int64Array::from_iter_values((0..100).map(|seed| Random(seed).next() as i64)));
     let mut space = [0; 100];
     let mut writer =
-        Writer::new(&mut space[..], batch.schema(), WriteOptions::new().with_row_group_rows(25))
+        Writer::new(&mut space[..], batch.schema(), WriteOptions::new().with_row_group_rows(20))
             .unwrap();
     assert_eq!(writer.write(&batch).unwrap_err().kind(), ErrorKind::Io);
     assert!(writer.finish().unwrap_err().message().contains("an earlier write failed"));
