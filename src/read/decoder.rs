@@ -1,7 +1,7 @@
 //! Turns the windows of a scan into batches, in order, on the caller's thread or ahead of it.
 
 use std::collections::VecDeque;
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
@@ -12,8 +12,10 @@ use super::{RowGroupReader, Window};
 use crate::Result;
 use crate::threads::{Started, Threads};
 
-/// Enough that no thread waits for the caller, and few enough that batches stay in the cache.
-const WINDOWS_PER_THREAD: usize = 3;
+/// How far each thread may run ahead: enough to carry on while another is held up. The lead is
+/// only taken when the caller falls behind, so otherwise batches are used while in the cache.
+const WINDOWS_AHEAD: RangeInclusive<usize> = 2..=16;
+const BYTES_AHEAD: usize = 48 << 20;
 
 /// A row group whose pages are at hand.
 pub(super) struct Fetched {
@@ -54,8 +56,7 @@ impl Job {
             start += (page.end - page.start) as u32;
         }
         let count: usize = selected.iter().map(Range::len).sum();
-        let sizes = reader.decoded_sizes(&plan.projection, window.pages())?;
-        let size = sizes.into_iter().fold(1, usize::saturating_add);
+        let size = window.size.saturating_add(1);
         let fitting = (window.row_count() as u128 * plan.batch_bytes as u128 / size as u128)
             .clamp(1, count as u128) as usize;
         window.will_be_reread = fitting < count;
@@ -83,7 +84,8 @@ fn cut(batch: RecordBatch, most: usize) -> Vec<RecordBatch> {
 pub(super) struct Decoder {
     jobs: Box<dyn Iterator<Item = Result<Job>> + Send + Sync>,
     threads: Option<Threads>,
-    started: VecDeque<Started<Result<Vec<RecordBatch>>>>,
+    /// Each with its window's size.
+    started: VecDeque<(Started<Result<Vec<RecordBatch>>>, usize)>,
     ready: std::vec::IntoIter<RecordBatch>,
 }
 
@@ -104,15 +106,23 @@ impl Decoder {
         let Some(threads) = &self.threads else {
             return Some(self.jobs.next()?.and_then(Job::run));
         };
-        while self.started.len() < threads.count() * WINDOWS_PER_THREAD
+        while self.has_room(threads.count())
             && let Some(job) = self.jobs.next()
         {
             if job.is_err() {
                 self.jobs = Box::new(std::iter::empty());
             }
-            self.started.push_back(threads.start(|| job?.run()));
+            let size = job.as_ref().map_or(0, |Job(_, window)| window.size);
+            self.started.push_back((threads.start(|| job?.run()), size));
         }
-        Some(self.started.pop_front()?.wait())
+        Some(self.started.pop_front()?.0.wait())
+    }
+
+    fn has_room(&self, threads: usize) -> bool {
+        let bytes = self.started.iter().map(|(_, size)| *size).fold(0, usize::saturating_add);
+        let windows = self.started.len() / threads;
+        windows < *WINDOWS_AHEAD.start()
+            || (windows < *WINDOWS_AHEAD.end() && bytes / threads < BYTES_AHEAD)
     }
 }
 

@@ -35,6 +35,8 @@ pub(crate) struct RowGroupReader {
 pub(crate) struct Window {
     pages: Vec<usize>,
     row_count: usize,
+    /// About its bytes as arrays, if [`RowGroupReader::windows`] made it.
+    pub(super) size: usize,
     decoded: HashMap<usize, Arc<Decoded>>,
     /// Whether to keep every column, or only those that predict others.
     pub(super) will_be_reread: bool,
@@ -112,11 +114,7 @@ impl RowGroupReader {
     }
 
     /// About the bytes that each of these pages takes as arrays.
-    pub(super) fn decoded_sizes(
-        &self,
-        projection: &Projection,
-        pages: &[usize],
-    ) -> Result<Vec<usize>> {
+    fn decoded_sizes(&self, projection: &Projection, pages: &[usize]) -> Result<Vec<usize>> {
         let mut sizes = vec![0usize; pages.len()];
         for (column, chunk, _) in
             self.chunks(projection)?.into_iter().filter(|(.., is_kept)| !is_kept)
@@ -148,18 +146,26 @@ impl RowGroupReader {
             let is_full = bytes.saturating_add(size) > batch_bytes.min(WINDOW_BYTES)
                 || (rows + page_rows > batch_rows && at - start >= 2);
             if is_full && at > start {
-                windows.push(self.window(&pages[start..at]));
+                windows.push(Window { size: bytes, ..self.window(&pages[start..at]) });
                 (start, rows, bytes) = (at, 0, 0);
             }
             (rows, bytes) = (rows + page_rows, bytes.saturating_add(size));
         }
-        windows.extend((start < pages.len()).then(|| self.window(&pages[start..])));
+        windows.extend(
+            (start < pages.len()).then(|| Window { size: bytes, ..self.window(&pages[start..]) }),
+        );
         Ok(windows)
     }
 
     pub fn window(&self, pages: &[usize]) -> Window {
         let row_count = pages.iter().map(|&page| self.page_rows()[page] as usize).sum();
-        Window { pages: pages.to_vec(), row_count, decoded: HashMap::new(), will_be_reread: true }
+        Window {
+            pages: pages.to_vec(),
+            row_count,
+            size: 0,
+            decoded: HashMap::new(),
+            will_be_reread: true,
+        }
     }
 
     /// Builds `rows`, which are rising positions in the window, or all of them. They come as one
