@@ -45,8 +45,9 @@ fn main() {
     };
     let [ours, theirs] = ["wide", "wide-parquet"].map(|step| measure(step, 2000));
     println!("2,000 columns: {:.2} of Parquet's peak memory", ours[0] / theirs[0]);
-    let [small, large] = [1, 10].map(|scale| ["write", "scan"].map(|step| measure(step, scale)));
-    for (step, (small, large)) in ["write", "scan"].iter().zip(small.iter().zip(large)) {
+    let steps = ["write", "write-alone", "scan"];
+    let [small, large] = [1, 10].map(|scale| steps.map(|step| measure(step, scale)));
+    for (step, (small, large)) in steps.iter().zip(small.iter().zip(large)) {
         println!(
             "{step}, scale 10 over scale 1: memory {:.2}, time {:.1}",
             large[0] / small[0],
@@ -57,16 +58,22 @@ fn main() {
 
 /// Returns the time that was not spent on making the data.
 fn run_step(step: &str, size: usize, path: &Path) -> Duration {
+    let lineitem =
+        || LineItemArrow::new(LineItemGenerator::new(size as f64, 1, 1)).map(Result::unwrap);
     match step {
-        "wide" => write(wide_table(size), path),
-        "write" => write(
-            LineItemArrow::new(LineItemGenerator::new(size as f64, 1, 1)).map(Result::unwrap),
-            path,
-        ),
+        "wide" => write(wide_table(size), path, WriteOptions::new()),
+        "write" => write(lineitem(), path, WriteOptions::new()),
+        // Other threads would work while the data is made, and so off the clock.
+        "write-alone" => write(lineitem(), path, WriteOptions::new().with_threads(1)),
         "wide-parquet" => {
             let mut batches = wide_table(size).peekable();
             let zstd = Compression::ZSTD(ZstdLevel::try_new(3).unwrap());
-            let properties = WriterProperties::builder().set_compression(zstd).build();
+            // As many rows as pcof's budget holds.
+            let rows = (128 << 20) / (8 * size);
+            let properties = WriterProperties::builder()
+                .set_compression(zstd)
+                .set_max_row_group_row_count(Some(rows))
+                .build();
             let (file, schema) = (File::create(path).unwrap(), batches.peek().unwrap().schema());
             let mut writer = ArrowWriter::try_new(file, schema, Some(properties)).unwrap();
             batches.map(|batch| timed(|| writer.write(&batch).unwrap())).sum::<Duration>()
@@ -87,10 +94,13 @@ fn scan(path: &Path) {
     assert_eq!(rows as u64, reader.metadata().row_count());
 }
 
-fn write(batches: impl Iterator<Item = RecordBatch>, path: &Path) -> Duration {
+fn write(
+    batches: impl Iterator<Item = RecordBatch>,
+    path: &Path,
+    options: WriteOptions,
+) -> Duration {
     let mut batches = batches.peekable();
-    let mut writer =
-        FileWriter::create(path, batches.peek().unwrap().schema(), WriteOptions::new()).unwrap();
+    let mut writer = FileWriter::create(path, batches.peek().unwrap().schema(), options).unwrap();
     batches.map(|batch| timed(|| writer.write(&batch).unwrap())).sum::<Duration>()
         + timed(|| writer.finish().unwrap())
 }
