@@ -1,6 +1,6 @@
 //! Builds the Arrow array of a text or binary column.
 
-use std::sync::{Arc, PoisonError};
+use std::sync::Arc;
 
 use arrow_array::{
     ArrayRef, BinaryArray, BinaryViewArray, FixedSizeBinaryArray, Int32Array, LargeBinaryArray,
@@ -16,6 +16,7 @@ use super::nulls;
 use super::text::{Dictionary, Strings, Text, size_mismatch};
 use crate::Result;
 use crate::codec::convert;
+use crate::threads::lock;
 
 pub(super) fn all_strings(decoded: Arc<Decoded>) -> Result<Strings> {
     let size = decoded.text_size;
@@ -83,14 +84,13 @@ fn repeated(
     if dictionary.size_of(&[code]).checked_mul(count) != Some(size) {
         return Err(size_mismatch());
     }
-    let last = || dictionary.repeated.lock().unwrap_or_else(PoisonError::into_inner);
-    if let Some((last_code, array)) = &*last()
+    if let Some((last_code, array)) = &*lock(&dictionary.repeated)
         && (*last_code, array.len(), array.data_type()) == (code, count, data_type)
     {
         return Ok(array.clone());
     }
     let array = text_array(data_type, dictionary.expand(codes, size)?, None)?;
-    *last() = Some((code, array.clone()));
+    *lock(&dictionary.repeated) = Some((code, array.clone()));
     Ok(array)
 }
 

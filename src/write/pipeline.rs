@@ -1,6 +1,6 @@
 //! Decides which row groups are encoded behind the caller's back, while it fills the next.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::WriteOptions;
 use super::row_group::{Columns, RowGroupEncoder};
@@ -8,7 +8,7 @@ use crate::Result;
 use crate::column::Tree;
 use crate::column::prepare::Encoded;
 use crate::column::shred::Shredded;
-use crate::threads::{Started, Threads};
+use crate::threads::{Started, Threads, lock};
 
 /// Finished row groups, in order.
 type Done = Vec<Columns<Encoded>>;
@@ -64,8 +64,4 @@ impl Pipeline {
     fn wait(&mut self) -> Result<Done> {
         self.step.take().map_or(Ok(Vec::new()), Started::wait)
     }
-}
-
-fn lock(encoder: &Mutex<RowGroupEncoder>) -> MutexGuard<'_, RowGroupEncoder> {
-    encoder.lock().unwrap_or_else(PoisonError::into_inner)
 }

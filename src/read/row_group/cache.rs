@@ -1,10 +1,11 @@
 //! What a row group's reader makes once for each column.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use hashbrown::HashMap;
 
 use crate::Result;
+use crate::threads::lock;
 
 /// By column. A thread that wants a value which another is making waits for it.
 pub(super) struct Cache<T>(Mutex<HashMap<usize, Arc<Mutex<Option<T>>>>>);
@@ -25,8 +26,4 @@ impl<T: Clone> Cache<T> {
             None => Ok(slot.insert(make()?).clone()),
         }
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
