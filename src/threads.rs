@@ -72,7 +72,8 @@ impl<R> Started<R> {
     }
 }
 
-/// Locks even after a holder's panic, which is reported where it happened.
+/// Locks even after a holder's panic: for state that one cannot leave half changed, or that is
+/// not used again.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -1,6 +1,6 @@
 //! Setting up a session.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use async_trait::async_trait;
 use datafusion::catalog::{
@@ -21,6 +21,7 @@ use super::format::PcofFormatFactory;
 use super::table::{listing, locate};
 use super::{EXTENSION, PcofReadOptions, PcofTable, rules};
 use crate::store::StoreOptions;
+use crate::threads::lock;
 
 /// Only this crate implements the two traits, so that they can gain methods.
 mod sealed {
@@ -178,7 +179,7 @@ impl ObjectStoreRegistry for Stores {
     }
 
     fn get_store(&self, url: &Url) -> Result<Arc<dyn ObjectStore>> {
-        let _building = self.building.lock().unwrap_or_else(PoisonError::into_inner);
+        let _building = lock(&self.building);
         self.registered.get_store(url).or_else(|_| {
             let store = self.options.build_store(url)?;
             self.registered.register_store(url, Arc::clone(&store));

@@ -1,15 +1,9 @@
-//! Tasks that run by themselves but no longer than their owner, and the locks that they share.
+//! Tasks that run by themselves but no longer than their owner.
 
 use std::pin::Pin;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll, ready};
 
 use tokio::task::JoinHandle;
-
-/// Locks state that a panic cannot leave half changed.
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 /// A spawned task that is cancelled when dropped, and whose panic is its owner's panic.
 pub(crate) struct Task<T>(JoinHandle<T>);

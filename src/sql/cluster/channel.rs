@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::io::ErrorKind;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use arrow_array::RecordBatch;
@@ -27,6 +27,7 @@ use url::Url;
 use super::token::check_reach;
 use super::{PlanRef, Token, settings};
 use crate::Error;
+use crate::threads::lock;
 
 pub const CONNECT_TIME: Duration = Duration::from_secs(10);
 /// A peer that is frozen or cut off closes nothing, so it is pinged and given this long to answer.
@@ -52,7 +53,7 @@ impl Channels {
     }
 
     async fn channel(&self, worker: &Url) -> Result<BoxCloneSyncChannel> {
-        let open = || self.open.lock().unwrap_or_else(PoisonError::into_inner);
+        let open = || lock(&self.open);
         if let Some(channel) = open().get(worker) {
             return Ok(channel.clone());
         }

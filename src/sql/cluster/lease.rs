@@ -6,7 +6,7 @@
 use std::panic::AssertUnwindSafe;
 use std::pin::Pin;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 use std::task::{Context, Poll, Waker};
 use std::{fmt, mem};
 
@@ -22,6 +22,7 @@ use futures::{Stream, StreamExt};
 
 use super::PlanRef;
 use crate::sql::ExprRef;
+use crate::threads::lock;
 
 /// While it lasts, a task's operators run.
 #[derive(Debug, Default)]
@@ -47,10 +48,6 @@ impl Lease {
             waker.into_iter().for_each(Waker::wake);
         }
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[derive(Default)]

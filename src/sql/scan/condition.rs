@@ -1,7 +1,7 @@
 //! The conjuncts of a scan's filter, bound to one file, with a record of how each has done.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use arrow_array::{ArrayRef, RecordBatch};
@@ -21,6 +21,7 @@ use super::integers::IntegerVerdicts;
 use crate::Metadata;
 use crate::sql::ExprRef;
 use crate::sql::prune::{Outcomes, Test, Zeros, value_type};
+use crate::threads::lock;
 
 /// A dynamic filter is tried on this many rows before its record counts.
 const TRIAL_ROWS: u64 = 16_384;
@@ -248,7 +249,7 @@ impl Filter {
 
     /// The conditions as they stand. The same `Arc` comes back until a dynamic filter changes.
     pub fn current(&self) -> Result<Conditions> {
-        let mut state = self.dynamic.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut state = lock(&self.dynamic);
         let (dynamic, current) = &mut *state;
         let mut changed = false;
         for filter in dynamic.iter_mut() {

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, Weak};
 
 use object_store::ObjectStore;
 
-use crate::store::task::lock;
+use crate::threads::lock;
 
 static PART_BYTES: Mutex<Vec<(Weak<dyn ObjectStore>, usize)>> = Mutex::new(Vec::new());
 

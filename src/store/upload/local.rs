@@ -9,7 +9,8 @@ use bytes::Bytes;
 
 use super::pending::{Pending, Remains, aborted};
 use crate::Result;
-use crate::store::task::{Task, lock};
+use crate::store::task::Task;
+use crate::threads::lock;
 use crate::write::AtomicFile;
 
 pub(super) struct LocalUpload {

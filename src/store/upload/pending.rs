@@ -7,7 +7,8 @@ use std::sync::{Arc, LazyLock, Mutex};
 
 use tokio::sync::watch;
 
-use crate::store::task::{Task, lock};
+use crate::store::task::Task;
+use crate::threads::lock;
 use crate::{Error, Result};
 
 /// What an upload has left in a store so far.
