@@ -1,20 +1,14 @@
-//! A real S3 server (`s3s-fs`) on 127.0.0.1, behind a layer that can break its answers.
+//! A real S3 server (`tests/s3-server`) on 127.0.0.1, behind a layer that can break its answers.
 
 use std::collections::BTreeMap;
-use std::io;
+use std::io::{self, BufRead};
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::process::{Child, Command, Stdio};
+use std::sync::{Arc, LazyLock, Mutex};
 use std::time::Duration;
 
-use hyper_util::rt::{TokioExecutor, TokioIo};
-use hyper_util::server::conn::auto::Builder;
 use pcof::store::{Location, StoreOptions};
-use s3s::auth::SimpleAuth;
-use s3s::dto::PutObjectInput;
-use s3s::service::{S3Service, S3ServiceBuilder};
-use s3s::{S3, S3Request};
-use s3s_fs::FileSystem;
 use tempfile::TempDir;
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream};
@@ -24,6 +18,23 @@ use tokio::sync::RwLock;
 pub const BUCKET: &str = "bucket";
 pub const KEY_ID: &str = "DUMMYKEYID0000000000";
 pub const SECRET: &str = "dummy/secret+key/for/the/test/server";
+
+/// The server's executable. `cargo test` builds no other package's, so the first test to need it does.
+static PROGRAM: LazyLock<PathBuf> = LazyLock::new(|| {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args(["build", "--quiet", "--package", "pcof-s3-server", "--message-format", "json"]);
+    // Build scripts watch these, and would run again if they came and went with the test runner.
+    let set_by_runner =
+        |name: &str| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
+    for (name, _) in std::env::vars().filter(|(name, _)| set_by_runner(name)) {
+        cargo.env_remove(name);
+    }
+    let built = cargo.current_dir(env!("CARGO_MANIFEST_DIR")).output().unwrap();
+    assert!(built.status.success(), "{}", String::from_utf8_lossy(&built.stderr));
+    let mut messages =
+        serde_json::Deserializer::from_slice(&built.stdout).into_iter::<serde_json::Value>();
+    messages.find_map(|message| Some(message.unwrap()["executable"].as_str()?.into())).unwrap()
+});
 
 /// A request, as the fault rule sees it.
 #[derive(Clone, Debug)]
@@ -71,14 +82,17 @@ pub struct S3Server {
     address: SocketAddr,
     shared: Arc<Shared>,
     runtime: Option<Runtime>,
+    program: Child,
     folder: TempDir,
 }
 
 struct Shared {
     root: PathBuf,
-    service: S3Service,
-    /// Held for reading by requests, since `s3s-fs` replaces bytes and ETag in two steps.
-    back_door: RwLock<FileSystem>,
+    /// Where the program checks signatures.
+    front_door: SocketAddr,
+    /// Where it does not. Held for reading by requests, since `s3s-fs` replaces bytes and ETag in two
+    /// steps.
+    back_door: RwLock<SocketAddr>,
     rule: Mutex<Rule>,
     seen: Mutex<Vec<Seen>>,
 }
@@ -87,12 +101,16 @@ impl S3Server {
     pub fn start() -> Self {
         let folder = tempfile::tempdir().unwrap();
         std::fs::create_dir(folder.path().join(BUCKET)).unwrap();
-        let mut service = S3ServiceBuilder::new(FileSystem::new(folder.path()).unwrap());
-        service.set_auth(SimpleAuth::from_single(KEY_ID, SECRET));
+        let mut command = Command::new(&*PROGRAM);
+        command.arg(folder.path()).args([KEY_ID, SECRET]);
+        let mut program = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let mut doors = String::new();
+        io::BufReader::new(program.stdout.take().unwrap()).read_line(&mut doors).unwrap();
+        let (front_door, back_door) = doors.trim().split_once(' ').unwrap();
         let shared = Arc::new(Shared {
             root: folder.path().to_owned(),
-            service: service.build(),
-            back_door: RwLock::new(FileSystem::new(folder.path()).unwrap()),
+            front_door: front_door.parse().unwrap(),
+            back_door: RwLock::new(back_door.parse().unwrap()),
             rule: Mutex::new(Box::new(|_| None)),
             seen: Mutex::default(),
         });
@@ -109,7 +127,7 @@ impl S3Server {
                 tokio::spawn(Arc::clone(&server).serve(socket));
             }
         });
-        Self { address, shared, runtime: Some(runtime), folder }
+        Self { address, shared, runtime: Some(runtime), program, folder }
     }
 
     pub fn endpoint(&self) -> String {
@@ -186,6 +204,8 @@ impl S3Server {
 impl Drop for S3Server {
     fn drop(&mut self) {
         self.runtime.take().unwrap().shutdown_background();
+        self.program.kill().unwrap();
+        self.program.wait().unwrap();
     }
 }
 
@@ -248,34 +268,37 @@ impl Shared {
 
     async fn answer(&self, request: Vec<u8>) -> io::Result<Vec<u8>> {
         let _not_being_replaced = self.back_door.read().await;
-        let (mut ours, theirs) = tokio::io::duplex(request.len().max(1 << 20));
-        ours.write_all(&request).await?;
-        let service = self.service.clone();
-        tokio::spawn(async move {
-            let mut http = Builder::new(TokioExecutor::new());
-            http.http1().keep_alive(false).serve_connection(TokioIo::new(theirs), service).await
-        });
-        let mut answer = Vec::new();
-        ours.read_to_end(&mut answer).await?;
-        Ok(answer)
+        exchange(self.front_door, &request).await
     }
 
     async fn put(&self, key: String, bytes: Vec<u8>) -> io::Result<()> {
-        let body = Some(s3s::Body::from(bytes).into());
-        let input = PutObjectInput { bucket: BUCKET.to_owned(), key, body, ..Default::default() };
-        let request = S3Request {
-            input,
-            method: Default::default(),
-            uri: Default::default(),
-            headers: Default::default(),
-            extensions: Default::default(),
-            credentials: None,
-            region: None,
-            service: None,
-            trailing_headers: None,
-        };
-        self.back_door.write().await.put_object(request).await.map(drop).map_err(io::Error::other)
+        let escape = |byte: u8| if byte == b'/' { "/".to_owned() } else { format!("%{byte:02X}") };
+        let (key, size): (String, _) = (key.bytes().map(escape).collect(), bytes.len());
+        let door = self.back_door.write().await;
+        let head = format!(
+            "PUT /{BUCKET}/{key} HTTP/1.1\r\nhost: {}\r\ncontent-length: {size}\r\n\r\n",
+            *door
+        );
+        let answer = exchange(*door, &[head.into_bytes(), bytes].concat()).await?;
+        if answer.starts_with(b"HTTP/1.1 200") {
+            return Ok(());
+        }
+        Err(io::Error::other(String::from_utf8_lossy(&answer)))
     }
+}
+
+/// Sends a request to the program, and gives its answer.
+async fn exchange(address: SocketAddr, request: &[u8]) -> io::Result<Vec<u8>> {
+    let mut socket = TcpStream::connect(address).await?;
+    socket.set_nodelay(true)?;
+    // A refusal may come, and the connection close, before the whole body is sent.
+    let sent = socket.write_all(request).await;
+    let mut answer = Vec::new();
+    let received = socket.read_to_end(&mut answer).await;
+    if answer.is_empty() {
+        sent.and(received)?;
+    }
+    Ok(answer)
 }
 
 async fn read_request(socket: &mut BufReader<TcpStream>) -> io::Result<(Seen, Vec<u8>)> {
