@@ -25,6 +25,7 @@
 //! | Read a file | [`Reader`]; [`Scan`] to do the I/O yourself | |
 //! | Compress bare numbers | [`codec`] | |
 //! | Use S3 or another object store | `store` | `store` |
+//! | Read or write many files as one table | `dataset` | `store` |
 //! | Convert from Parquet, Arrow, CSV or JSON | `convert` | `convert` |
 //! | Query with DataFusion | `sql` | `sql`, `cluster` |
 
@@ -41,6 +42,8 @@ mod write;
 pub mod codec;
 #[cfg(feature = "convert")]
 pub mod convert;
+#[cfg(feature = "store")]
+pub mod dataset;
 #[cfg(feature = "sql")]
 pub mod sql;
 #[cfg(feature = "store")]

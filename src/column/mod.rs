@@ -31,7 +31,7 @@ pub use statistics::Statistics;
 pub use tree::Column;
 #[cfg(feature = "sql")]
 pub(crate) use tree::child_fields;
-#[cfg(feature = "convert")]
+#[cfg(feature = "store")]
 pub(crate) use tree::no_such_column;
 pub(crate) use tree::{Storage, Tree, is_same_type};
 

@@ -23,7 +23,6 @@ mod format;
 mod input;
 #[doc(hidden)]
 pub mod internal;
-mod merge;
 mod output;
 mod pco;
 mod read;

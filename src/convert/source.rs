@@ -4,19 +4,23 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions, StringArray, new_null_array};
-use arrow_cast::{CastOptions, cast_with_options};
-use arrow_schema::SchemaRef;
+use arrow_array::RecordBatch;
+use arrow_schema::{Field, Schema, SchemaRef};
 use futures::StreamExt;
 use tokio::sync::mpsc;
 
 use super::input::Input;
-use super::merge::{Origin, Part, merge};
 use super::read::{self, OpenFile};
 use super::{Format, TextOptions, blocking, guarded};
 use crate::column::no_such_column;
+use crate::dataset::columns::{ColumnOrigin, FileColumns};
+use crate::dataset::selection::Selection;
+use crate::dataset::{Merger, PartitionType, partition_value, with_room_for};
 use crate::store::{BatchStream, Location};
 use crate::{Error, Result, SortKey};
+
+const MERGER: Merger =
+    Merger { prefers_stored_types: true, advice: "convert the files separately" };
 
 /// How to open a [`Source`].
 #[derive(Clone, Debug, Default)]
@@ -85,8 +89,7 @@ pub struct Source {
 struct SourceFile {
     listed: Listed,
     opened: OpenFile,
-    /// One for each column of the source.
-    origins: Vec<Origin>,
+    columns: FileColumns,
 }
 
 #[derive(Clone)]
@@ -125,15 +128,20 @@ impl Source {
         partitions: bool,
         notes: Vec<String>,
     ) -> Result<Self> {
-        let parts = listed.iter().zip(&opened).map(|(listed, opened)| Part {
-            name: listed.input.name(),
-            relative_path: if partitions { &listed.relative_path } else { "" },
-            schema: &opened.schema,
-        });
-        let (schema, origins) = merge(&parts.collect::<Vec<_>>())?;
-        let files = listed.into_iter().zip(opened).zip(origins);
-        let files = files.map(|((listed, opened), origins)| SourceFile { listed, opened, origins });
-        Ok(Self { schema, files: files.collect(), notes })
+        let schema = Arc::new(merged_schema(&listed, &opened, partitions)?);
+        let all = Selection::all(&schema);
+        let file = |(listed, opened): (Listed, OpenFile)| {
+            // A column that the file holds too is taken from the file.
+            let partition = |field: &Field, is_stored: bool| match is_stored {
+                true => Ok(None),
+                false => partition_value(&listed.relative_path, field),
+            };
+            let columns = FileColumns::new(&all, opened.schema.fields(), partition)
+                .map_err(|error| error.in_file(listed.input.name()))?;
+            Ok(SourceFile { listed, opened, columns })
+        };
+        let files = listed.into_iter().zip(opened).map(file).collect::<Result<_>>()?;
+        Ok(Self { schema, files, notes })
     }
 
     /// The schema of every batch, with the metadata of the fields and of the files.
@@ -184,7 +192,9 @@ impl Source {
         let mut projected =
             Self { schema: Arc::new(self.schema.project(columns)?), ..self.clone() };
         for file in &mut projected.files {
-            file.origins = columns.iter().map(|&column| file.origins[column].clone()).collect();
+            let origins = columns.iter().map(|&column| file.columns.origins[column].clone());
+            file.columns =
+                FileColumns { schema: projected.schema.clone(), origins: origins.collect() };
         }
         Ok(projected)
     }
@@ -193,9 +203,10 @@ impl Source {
     pub(super) fn sort_order(&self) -> (Vec<SortKey>, bool) {
         let file = &self.files[0];
         let keys = file.opened.sort_order.iter().map_while(|key| {
-            let is_key = |origin: &Origin| matches!(origin, Origin::Column(at) if *at == key.field);
+            let is_key =
+                |origin: &_| matches!(origin, ColumnOrigin::Stored(at) if *at == key.field);
             Some(SortKey::new(
-                file.origins.iter().position(is_key)?,
+                file.columns.origins.iter().position(is_key)?,
                 key.descending,
                 key.nulls_first,
             ))
@@ -215,13 +226,13 @@ impl Source {
     /// Reads the rows in order. Decoding runs on a blocking thread, a little ahead, from the first
     /// poll until the stream is dropped.
     pub fn stream(&self) -> BatchStream {
-        let (files, schema) = (self.files.clone(), self.schema.clone());
+        let files = self.files.clone();
         let start = async move {
             let (sender, mut receiver) = mpsc::channel(4);
             let reader = tokio::task::spawn_blocking(move || {
                 files.iter().try_for_each(|file| {
                     let send = |batch| sender.blocking_send(Ok(batch)).is_ok();
-                    guarded(|| file.read(&schema, send))
+                    guarded(|| file.read(send))
                         .map_err(|error| error.in_file(file.listed.input.name()))
                 })
             });
@@ -266,34 +277,37 @@ impl fmt::Debug for Source {
 
 impl SourceFile {
     /// Passes each batch to `send`, which says whether anyone still listens.
-    fn read(&self, schema: &SchemaRef, send: impl Fn(RecordBatch) -> bool) -> Result<()> {
-        let stored =
-            |origin: &Origin| if let Origin::Column(at) = origin { Some(*at) } else { None };
-        let mut columns: Vec<_> = self.origins.iter().filter_map(stored).collect();
-        columns.sort_unstable();
-        columns.dedup();
-        let exactly = CastOptions { safe: false, ..CastOptions::default() };
-        for batch in (self.opened.start)(&columns)? {
-            let batch = batch?;
-            let rows = batch.num_rows();
-            let arrays = self.origins.iter().zip(schema.fields()).map(|(origin, field)| {
-                let array: ArrayRef = match origin {
-                    Origin::Column(at) => {
-                        batch.column(columns.partition_point(|other| other < at)).clone()
-                    }
-                    Origin::Partition(value) => Arc::new(StringArray::new_repeated(value, rows)),
-                    Origin::Null => new_null_array(field.data_type(), rows),
-                };
-                cast_with_options(&array, field.data_type(), &exactly)
-            });
-            let arrays = arrays.collect::<Result<_, _>>()?;
-            let options = RecordBatchOptions::new().with_row_count(Some(rows));
-            if !send(RecordBatch::try_new_with_options(schema.clone(), arrays, &options)?) {
+    fn read(&self, send: impl Fn(RecordBatch) -> bool) -> Result<()> {
+        for batch in (self.opened.start)(&self.columns.stored_columns())? {
+            if !send(self.columns.assemble(&batch?)?) {
                 return Err(super::cancelled());
             }
         }
         Ok(())
     }
+}
+
+/// The columns of all the files and then those of their folders, with the schema metadata on which
+/// the files agree.
+fn merged_schema(listed: &[Listed], opened: &[OpenFile], partitions: bool) -> Result<Schema> {
+    let Schema { mut fields, mut metadata } = Schema::clone(&opened[0].schema);
+    for (listed, opened) in listed.iter().zip(opened) {
+        let merged = MERGER.merge(&fields, opened.schema.fields());
+        fields = merged.map_err(|error| error.in_file(listed.input.name()))?;
+        metadata.retain(|key, value| opened.schema.metadata().get(key) == Some(value));
+    }
+    if opened.len() > 1 {
+        // No format here tells the size of its dictionaries, but each row brings at most one value
+        // to a column that is not nested.
+        let rows: Option<u64> = opened.iter().map(|file| file.rows).sum();
+        let values = |field: &Field| rows.filter(|_| !field.data_type().is_nested());
+        fields =
+            fields.iter().map(|it| with_room_for(it, values(it).unwrap_or(u64::MAX))).collect();
+    }
+    let paths = listed.iter().filter(|_| partitions).map(|file| file.relative_path.as_str());
+    let mut from_folders = PartitionType::Inferred.columns(paths);
+    from_folders.retain(|column| fields.find(column.name()).is_none());
+    Ok(Schema::new_with_metadata([&fields[..], &from_folders].concat(), metadata))
 }
 
 /// The table files at a location, and a note on the others.

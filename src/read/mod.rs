@@ -18,6 +18,8 @@ mod verify;
 
 pub use file_bytes::FileBytes;
 pub use metadata::{Metadata, Opened};
+#[cfg(feature = "store")]
+pub(crate) use options::Columns;
 pub use options::ReadOptions;
 pub use projection::Projection;
 pub use read_at::ReadAt;

@@ -14,7 +14,7 @@ use super::{Projection, RowSelection};
 /// ```
 #[derive(Clone, Debug)]
 pub struct ReadOptions {
-    pub(super) columns: Columns,
+    pub(crate) columns: Columns,
     pub(crate) rows: Option<RowSelection>,
     pub(crate) limit: Option<u64>,
     pub(crate) batch_rows: usize,
@@ -24,7 +24,7 @@ pub struct ReadOptions {
 }
 
 #[derive(Clone, Debug)]
-pub(super) enum Columns {
+pub(crate) enum Columns {
     All,
     Named(Vec<String>),
     Projected(Projection),

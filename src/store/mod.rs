@@ -28,7 +28,6 @@ pub(crate) use location::percent_decode;
 pub use reader::AsyncReader;
 pub use stream::BatchStream;
 pub(crate) use task::Task;
-#[cfg(any(feature = "convert", feature = "sql"))]
 pub(crate) use upload::StagedFile;
 pub(crate) use upload::Upload;
 pub use upload::{UploadOptions, abort_uploads, wait_for_aborts};

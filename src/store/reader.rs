@@ -58,6 +58,11 @@ impl AsyncReader {
         Ok(Self { metadata: Arc::new(fetcher.read_metadata().await?), fetcher })
     }
 
+    /// A reader of a file whose footer is at hand. No request is sent.
+    pub(crate) fn from_parts(fetcher: Fetcher, metadata: Arc<Metadata>) -> Self {
+        Self { fetcher, metadata }
+    }
+
     /// The footer, and the indexes loaded so far.
     pub fn metadata(&self) -> &Arc<Metadata> {
         &self.metadata

@@ -10,6 +10,8 @@ mod codec;
 mod command;
 #[cfg(feature = "convert")]
 mod convert;
+#[cfg(feature = "store")]
+mod dataset;
 mod file;
 #[cfg(feature = "sql")]
 mod sql;

@@ -49,6 +49,29 @@ fn types_widen_between_files_or_are_refused() {
 }
 
 #[test]
+fn a_conversion_merges_as_a_dataset_does_but_prefers_a_stored_type() {
+    use arrow_schema::DataType::*;
+    let categories = Dictionary(Int8.into(), Utf8.into());
+    let cases = [
+        (Int32, UInt32, "Int64"),
+        (Int16, Float32, "Float32"),
+        (Utf8, Utf8View, "Utf8View"),
+        (categories.clone(), categories, "Dictionary(Int32, Utf8)"),
+    ];
+    for (a, b, merged) in cases {
+        let folder = TempDir::new().unwrap();
+        for (name, values, of) in [("a.arrow", 0..90, a), ("b.arrow", 90..180, b)] {
+            let array = arrow_cast::cast(&Int64Array::from_iter_values(values), &of).unwrap();
+            let batch = RecordBatch::try_from_iter([("x", array)]).unwrap();
+            write_with(&[batch], &folder.path().join(name), OutputOptions::new()).unwrap();
+        }
+        let point = if merged == "Float32" { ".0" } else { "" };
+        let values: Vec<_> = (0..180).map(|value| format!("{value}{point}")).collect();
+        read(folder.path()).assert_column("x", merged, &values.join("|"));
+    }
+}
+
+#[test]
 fn files_opened_apart_share_types_only_with_the_same_columns() {
     let folder = TempDir::new().unwrap();
     put(&folder, "a.csv", "id,day\n1,03/04/2024\n");

@@ -28,8 +28,8 @@ use crate::terminal::{self, DataOutput};
 /// Convert between pcof, Parquet, Arrow, CSV, JSON and Pco
 ///
 /// Formats go by extension: .pcof, .parquet, .arrow, .arrows, .csv, .tsv, .jsonl, .json and .pco;
-/// text may add .gz or .zst. A directory or a glob becomes the same tree of files, or one file if
-/// OUTPUT names one. The output appears whole or not at all.
+/// text may add .gz, .zst, .bz2 or .xz. A directory or a glob becomes the same tree of files, or
+/// one file if OUTPUT names one. The output appears whole or not at all.
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
@@ -75,7 +75,7 @@ pub struct Arguments {
     #[arg(long, value_name = "N")]
     row_group_rows: Option<NonZeroUsize>,
     #[command(flatten)]
-    session: SessionArguments,
+    pub session: SessionArguments,
     /// In CSV and TSV output, put ' before text that a spreadsheet would run as a formula
     #[arg(long)]
     escape_formulas: bool,

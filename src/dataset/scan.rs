@@ -1,0 +1,184 @@
+//! Reading the rows of a dataset, one file after another.
+
+use std::sync::Arc;
+
+use arrow_array::RecordBatch;
+use arrow_schema::{DataType, Field};
+use futures::stream::{self, BoxStream};
+use futures::{Stream, StreamExt, TryStreamExt};
+use tokio::sync::Semaphore;
+
+use super::columns::FileColumns;
+use super::{Dataset, DatasetFile, Selection};
+use crate::read::{Columns, reorder};
+use crate::store::{BatchStream, Task};
+use crate::{Error, Projection, ReadOptions, Result, RowSelection};
+
+/// Files are begun before their turn, so that many small ones do not each wait for the store. At
+/// most this many are under way, or one for each thread if that is more.
+const FILES_AT_ONCE: usize = 8;
+/// The files under way may together be this large. One counts for at most half, so that the next is
+/// begun however large they are.
+const BYTES_AT_ONCE: u32 = 64 << 20;
+
+type Batches = BoxStream<'static, Result<RecordBatch>>;
+
+impl Dataset {
+    /// The chosen rows and columns, in order of file and then of row, in bounded memory.
+    ///
+    /// Columns are chosen by name from the table's, and rows are numbered through all the files.
+    ///
+    /// # Errors
+    ///
+    /// A column does not exist, or the options hold a [`Projection`], which belongs to one file.
+    /// The stream fails on a row past the end, a file that is damaged or has changed, and a value
+    /// that the table's type cannot hold exactly.
+    pub fn scan(&self, options: &ReadOptions) -> Result<BatchStream> {
+        if [options.batch_rows, options.batch_bytes, options.threads].contains(&0) {
+            return Err(Error::invalid_argument(
+                "batch rows, batch bytes and threads must each be at least 1",
+            ));
+        }
+        let selection = self.select(options)?;
+        let (schema, limit) = (Arc::clone(&selection.schema), options.limit);
+        let scan = DatasetScan { dataset: self.clone(), selection, options: options.clone() };
+        let batches = stream::once(Arc::new(scan).start()).try_flatten().boxed();
+        Ok(BatchStream::new(schema, up_to(limit.unwrap_or(u64::MAX), batches)))
+    }
+
+    /// The rows with these numbers, in the order given. Only the pages that hold them are read. The
+    /// row selection and limit of `options` are not used.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`scan`](Self::scan) and its stream.
+    pub async fn take(&self, rows: &[u64], options: &ReadOptions) -> Result<Vec<RecordBatch>> {
+        let mut options = options.clone().with_rows(RowSelection::from_rows(rows.iter().copied()));
+        options.limit = None;
+        let batches: Vec<_> = self.scan(&options)?.try_collect().await?;
+        let rows = rows.to_vec();
+        Task::blocking(move || reorder(&batches, &rows)).await
+    }
+
+    fn select(&self, options: &ReadOptions) -> Result<Selection> {
+        let selection = match &options.columns {
+            Columns::All => Selection::all(self.schema()),
+            Columns::Named(names) => Selection::by_names(self.schema(), names)?,
+            Columns::Projected(_) => {
+                return Err(Error::invalid_argument(
+                    "a projection belongs to one file; choose a dataset's columns by name",
+                ));
+            }
+        };
+        Ok(if options.views { selection.with_views() } else { selection })
+    }
+
+    /// Turns rows of the table into rows of the files that hold them.
+    async fn locate_rows(&self, rows: &RowSelection) -> Result<Vec<FileRows>> {
+        let (mut located, mut start) = (Vec::new(), 0u64);
+        for (file, footer) in self.files.iter().zip(self.footers().await?) {
+            let own = file.rows_in(&footer);
+            let end = start.saturating_add(own.end - own.start);
+            let later = &rows.ranges()[rows.ranges().partition_point(|range| range.end <= start)..];
+            let in_file = |row: u64| row.clamp(start, end) - start + own.start;
+            let inside = later.iter().take_while(|range| range.start < end);
+            let inside = RowSelection::from_ranges(
+                inside.map(|range| in_file(range.start)..in_file(range.end)),
+            );
+            if !inside.ranges().is_empty() {
+                located.push(FileRows { file: file.clone(), rows: Some(inside) });
+            }
+            start = end;
+        }
+        match rows.ranges().last().filter(|last| last.end > start) {
+            Some(last) => Err(Error::invalid_argument(format!(
+                "there is no row {}: the table has {start}",
+                last.end - 1
+            ))),
+            None => Ok(located),
+        }
+    }
+}
+
+/// What a scan reads of one file. `None` stands for every row.
+struct FileRows {
+    file: DatasetFile,
+    rows: Option<RowSelection>,
+}
+
+struct DatasetScan {
+    dataset: Dataset,
+    selection: Selection,
+    options: ReadOptions,
+}
+
+impl DatasetScan {
+    async fn start(self: Arc<Self>) -> Result<Batches> {
+        let whole = |file: &DatasetFile| FileRows {
+            file: file.clone(),
+            rows: file.rows().map(|rows| RowSelection::from_ranges([rows])),
+        };
+        let files = match &self.options.rows {
+            Some(rows) => self.dataset.locate_rows(rows).await?,
+            None => self.dataset.files.iter().map(whole).collect(),
+        };
+        // Under a limit, the next file may never be needed.
+        let at_once =
+            if self.options.limit.is_some() { 1 } else { self.options.threads.max(FILES_AT_ONCE) };
+        let room = Arc::new(Semaphore::new(BYTES_AT_ONCE as usize));
+        let admitted = stream::iter(files).then(move |part| {
+            let bytes = part.file.object_meta().size.min(u64::from(BYTES_AT_ONCE / 2)) as u32;
+            let permit = Arc::clone(&room).acquire_many_owned(bytes);
+            async move { (part, permit.await) }
+        });
+        let begun = admitted.map(move |(part, permit)| {
+            let scan = Arc::clone(&self);
+            Task::spawn(async move {
+                // Asking for the first batch sets the file's own read-ahead going.
+                let (first, rest) = scan.scan_file(part).await?.into_future().await;
+                let batches = stream::iter(first).chain(rest);
+                // The file keeps its room until its stream is dropped.
+                Result::<_>::Ok(batches.inspect(move |_| _ = &permit))
+            })
+        });
+        Ok(begun.buffered(at_once).try_flatten().boxed())
+    }
+
+    async fn scan_file(&self, FileRows { file, rows }: FileRows) -> Result<Batches> {
+        let values = self.dataset.partition_values(&file)?;
+        let partition = |field: &Field, _| {
+            let mut columns = self.dataset.partition_columns().iter().zip(&values);
+            let found = columns.find(|(column, _)| column.name() == field.name());
+            found.map(|(_, value)| super::cast_exactly(value, field.data_type())).transpose()
+        };
+        let reader = file.reader().await?;
+        let (metadata, stored) = (reader.metadata(), reader.schema().fields());
+        let columns = FileColumns::new(&self.selection, stored, partition)
+            .map_err(|error| error.in_file(file.location()))?;
+
+        let is_view = |of: &DataType| matches!(of, DataType::Utf8View | DataType::BinaryView);
+        let views = columns.schema.fields().iter().any(|field| is_view(field.data_type()));
+        // Each file's scan starts its own threads, which is not worth it for a few pages.
+        let pages: usize = metadata.row_groups().iter().map(|group| group.page_rows().len()).sum();
+        let mut options = (self.options.clone())
+            .with_projection(Projection::by_paths(metadata, &columns.stored_paths(stored))?)
+            .with_views(views)
+            .with_threads(self.options.threads.min(pages).max(1));
+        options.rows = rows;
+        let assemble = move |batch: Result<RecordBatch>| {
+            columns.assemble(&batch?).map_err(|error| error.in_file(file.location()))
+        };
+        Ok(reader.scan(&options)?.map(assemble).boxed())
+    }
+}
+
+/// Ends the batches after `limit` rows or the first error, and stops what is still being read.
+fn up_to(limit: u64, batches: Batches) -> impl Stream<Item = Result<RecordBatch>> {
+    stream::try_unfold((batches, limit), |(mut batches, left)| async move {
+        let next = if left > 0 { batches.try_next().await? } else { None };
+        Ok(next.map(|batch| {
+            let rows = left.min(batch.num_rows() as u64);
+            (batch.slice(0, rows as usize), (batches, left - rows))
+        }))
+    })
+}
