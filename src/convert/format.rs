@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use super::compression::Compression;
 use crate::{Error, Result};
 
 /// A file format that tables are converted from and to.
@@ -48,27 +49,9 @@ const EXTENSIONS: [(&str, Format); 15] = [
     ("ndjson", Format::JsonLines),
 ];
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Compression {
-    Gzip,
-    Zstd,
-}
-
-impl Compression {
-    /// Splits a compression's extension off a file name.
-    pub fn split(name: &str) -> (&str, Option<Self>) {
-        let Some((stem, extension)) = name.rsplit_once('.') else { return (name, None) };
-        match extension.to_ascii_lowercase().as_str() {
-            "gz" | "gzip" => (stem, Some(Self::Gzip)),
-            "zst" | "zstd" => (stem, Some(Self::Zstd)),
-            _ => (name, None),
-        }
-    }
-}
-
 impl Format {
     /// The format that a file name's extension stands for, in any case. Text formats may be
-    /// followed by `.gz` or `.zst`.
+    /// followed by `.gz`, `.zst`, `.bz2` or `.xz`.
     ///
     /// ```
     /// use pcof::convert::Format;

@@ -18,7 +18,9 @@
 //! # }
 //! ```
 
+mod compression;
 mod digest;
+mod foreign;
 mod format;
 mod input;
 #[doc(hidden)]

@@ -7,8 +7,8 @@ use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use futures::{Stream, TryStreamExt};
 
+use super::compression::Compression;
 use super::digest::Digest;
-use super::format::Compression;
 use super::source::with_name;
 use super::write::FormatWriter;
 use super::{Format, Source, SourceOptions, blocking};

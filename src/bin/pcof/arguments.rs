@@ -104,9 +104,15 @@ pub struct TextArguments {
     /// The character encoding, such as windows-1251, gbk or shift_jis
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
-    /// The character between fields, or "tab"
+    /// The character between fields, or "tab"; " " takes runs of spaces
     #[arg(long, value_name = "CHAR", value_parser = delimiter)]
     delimiter: Option<u8>,
+    /// The character around fields, such as "'"
+    #[arg(long, value_name = "CHAR", value_parser = character, conflicts_with = "no_quotes")]
+    quote: Option<u8>,
+    /// Skip the lines that start with this character, such as '#'
+    #[arg(long, value_name = "CHAR", value_parser = character)]
+    comment: Option<u8>,
     /// The first row names the columns
     #[arg(long, conflicts_with = "no_header")]
     header: bool,
@@ -116,6 +122,12 @@ pub struct TextArguments {
     /// The number of lines above the table
     #[arg(long, value_name = "N")]
     skip_lines: Option<u64>,
+    /// The number of lines below the table
+    #[arg(long, value_name = "N")]
+    skip_footer: Option<u64>,
+    /// Fill rows that have too few fields with nulls
+    #[arg(long)]
+    pad_rows: bool,
     /// How to read a date such as 03/04/2024
     #[arg(long, value_name = "ORDER", value_parser = one_of::<DateOrder>(&["dmy", "mdy", "ymd"]))]
     date_order: Option<DateOrder>,
@@ -142,8 +154,16 @@ pub struct TextArguments {
 fn delimiter(text: &str) -> Result<u8, String> {
     match text.as_bytes() {
         b"tab" | b"\\t" => Ok(b'\t'),
+        b"space" => Ok(b' '),
         &[byte] if !b"\"\r\n".contains(&byte) => Ok(byte),
         _ => Err("expected one ASCII character other than a quote, or \"tab\"".into()),
+    }
+}
+
+fn character(text: &str) -> Result<u8, String> {
+    match text.as_bytes() {
+        &[byte] if byte.is_ascii_graphic() => Ok(byte),
+        _ => Err("expected one visible ASCII character".into()),
     }
 }
 
@@ -151,11 +171,15 @@ impl TextArguments {
     pub fn options(&self) -> TextOptions {
         let mut options = TextOptions::new()
             .with_quotes(!self.no_quotes)
+            .with_pad_rows(self.pad_rows)
             .with_keep_spaces(self.keep_spaces)
             .with_keep_empty_rows(self.keep_empty_rows);
         options = self.encoding.iter().fold(options, TextOptions::with_encoding);
         options = self.delimiter.into_iter().fold(options, TextOptions::with_delimiter);
         options = self.skip_lines.into_iter().fold(options, TextOptions::with_skip_lines);
+        options = self.skip_footer.into_iter().fold(options, TextOptions::with_skip_footer);
+        options = self.quote.into_iter().fold(options, TextOptions::with_quote);
+        options = self.comment.into_iter().fold(options, TextOptions::with_comment);
         options = self.date_order.into_iter().fold(options, TextOptions::with_date_order);
         options = self.decimal_mark.into_iter().fold(options, TextOptions::with_decimal_mark);
         options = self.text_columns.iter().fold(options, TextOptions::with_text_column);

@@ -78,6 +78,14 @@ fn guard_comment(argument: OsString) -> OsString {
 }
 
 fn run(verb: Verb) -> Result<()> {
+    // The library reads CSV and pcof on as many threads as Rayon's global pool has.
+    if let Verb::Convert(convert::Arguments { session, .. })
+    | Verb::Query(query::Arguments { session, .. }) = &verb
+        && let Some(threads) = session.threads
+    {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.get());
+        pool.build_global().map_err(std::io::Error::other)?;
+    }
     // Two threads at least, so that one busy with a query never keeps Ctrl-C waiting.
     let threads = match &verb {
         Verb::Query(arguments) => arguments.session.threads(),

@@ -12,7 +12,7 @@ use futures::StreamExt;
 
 use super::input::Input;
 use super::text::{CsvTable, JsonTable, first_character};
-use super::{Batches, Format, TextOptions, pco};
+use super::{Batches, Format, TextOptions, foreign, pco};
 use crate::store::AsyncReader;
 use crate::{Error, Projection, ReadOptions, Result, SortKey};
 
@@ -109,12 +109,15 @@ pub(super) fn open(
             let open = |file| {
                 let table = table.clone();
                 let (schema, rows) = (table.schema.clone(), table.row_count(file));
-                OpenFile::unprojected(schema, Some(rows), move || table.clone().batches(file))
+                OpenFile::new(schema, Some(rows), move |columns| {
+                    table.clone().batches(file, columns)
+                })
             };
             Ok((0..inputs.len()).map(open).collect())
         }
         Format::JsonLines | Format::Json => {
-            let table = Arc::new(JsonTable::survey(inputs, options, notes).map_err(explain_text)?);
+            let table = JsonTable::survey(inputs, format, options, notes).map_err(explain_text)?;
+            let table = Arc::new(table);
             let open = |file| {
                 let table = table.clone();
                 let (schema, rows) = (table.schema.clone(), table.row_count(file));
@@ -166,6 +169,10 @@ fn explain(input: &Input, expected: Format, error: Error) -> Error {
             Error::corrupt(format!(
                 "the contents are {found}, not {expected}; rename the file to .{extension}"
             ))
+        }
+        Ok(None) if !expected.is_text() => {
+            let head = input.read_range(0..input.size().min(foreign::HEAD_BYTES));
+            head.ok().and_then(|head| foreign::refusal(&head)).unwrap_or(error)
         }
         _ => error,
     };

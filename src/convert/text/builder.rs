@@ -16,7 +16,6 @@ use crate::Result;
 
 pub(super) struct ColumnBuilder {
     reading: Reading,
-    number: Number,
     values: Values,
 }
 
@@ -48,23 +47,22 @@ impl ColumnBuilder {
             }
             _ => Values::Text(StringBuilder::new()),
         };
-        Self { reading: reading.clone(), number: Number::default(), values }
+        Self { reading: reading.clone(), values }
     }
 
     /// Appends a value; `None` if the column's type cannot hold it.
     #[must_use]
+    #[inline(always)]
     pub fn push(&mut self, text: &str) -> Option<()> {
         let Reading { mark, order, .. } = self.reading;
-        let number = &mut self.number;
-        let mut read = || number.read(text, mark).then_some(());
         match &mut self.values {
             Values::Text(values) => values.append_value(text),
             Values::Boolean(values) => values.append_value(parse_boolean(text)?),
-            Values::Signed(values) => values.append_value(read().and(number.text.parse().ok())?),
-            Values::Unsigned(values) => values.append_value(read().and(number.text.parse().ok())?),
-            Values::Float(values) => values.append_value(read().and(number.text.parse().ok())?),
+            Values::Signed(values) => values.append_value(Number::parse(text, mark)?.signed()?),
+            Values::Unsigned(values) => values.append_value(Number::parse(text, mark)?.unsigned()?),
+            Values::Float(values) => values.append_value(Number::parse(text, mark)?.float()?),
             Values::Decimal(values, scale) => {
-                values.append_value(read().and(number.scaled(*scale))?)
+                values.append_value(Number::parse(text, mark)?.scaled(*scale)?);
             }
             Values::Date(values) => values.append_value(Moment::parse(text)?.date?.days(order)?),
             Values::Ticks(values, unit) => {

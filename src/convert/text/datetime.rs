@@ -1,6 +1,5 @@
 //! Dates and times in their usual spellings.
 
-use arrow_array::types::Date32Type;
 use arrow_schema::TimeUnit;
 use chrono::{Month, NaiveDate};
 
@@ -31,6 +30,7 @@ pub(super) struct Date {
 
 impl Date {
     /// Days since 1970, reading the parts in `order` unless the spelling shows another.
+    #[inline]
     pub fn days(&self, order: DateOrder) -> Option<i32> {
         let [a, b, c] = self.parts;
         let (year, month, day) = match self.order.unwrap_or(order) {
@@ -44,12 +44,52 @@ impl Date {
             69.. => 1900,
             _ => 2000,
         };
-        NaiveDate::from_ymd_opt(century + year as i32, month, day).map(Date32Type::from_naive_date)
+        NaiveDate::from_ymd_opt(century + year as i32, month, day).map(|date| date.to_epoch_days())
+    }
+
+    /// Whether the spelling shows the order, so that every reading gives the same day.
+    pub fn shows_order(&self) -> bool {
+        self.order.is_some()
     }
 }
 
 impl Moment {
+    #[inline]
     pub fn parse(text: &str) -> Option<Self> {
+        Self::parse_standard(text.as_bytes()).or_else(|| Self::parse_any(text))
+    }
+
+    /// A short cut for `2024-03-14` and `2024-03-14 10:20:30`, which is how programs write them.
+    #[inline]
+    fn parse_standard(text: &[u8]) -> Option<Self> {
+        let pair = |tens: u8, ones: u8| {
+            let (tens, ones) = (tens.wrapping_sub(b'0'), ones.wrapping_sub(b'0'));
+            ((tens < 10) & (ones < 10)).then(|| u32::from(tens * 10 + ones))
+        };
+        let [y0, y1, y2, y3, b'-', m0, m1, b'-', d0, d1, ref rest @ ..] = *text else {
+            return None;
+        };
+        let parts = [pair(y0, y1)? * 100 + pair(y2, y3)?, pair(m0, m1)?, pair(d0, d1)?];
+        let order = Some(DateOrder::YearFirst);
+        let date = Some(Date { parts, order, short_year: false, dotted: false });
+        let [b'T' | b' ', h0, h1, b':', m0, m1, b':', s0, s1, ref rest @ ..] = *rest else {
+            return rest.is_empty().then_some(Self { date, time: None, offset: None });
+        };
+        let (hour @ ..24, minute @ ..60, second @ ..60) =
+            (pair(h0, h1)?, pair(m0, m1)?, pair(s0, s1)?)
+        else {
+            return None;
+        };
+        let offset = match rest {
+            b"" => None,
+            b"Z" | b"+00" | b"+00:00" => Some(0),
+            _ => return None,
+        };
+        let time = Some(i64::from((hour * 60 + minute) * 60 + second) * NANOS_PER_SECOND);
+        Some(Self { date, time, offset })
+    }
+
+    fn parse_any(text: &str) -> Option<Self> {
         let mut cursor = Cursor(text);
         let Some(date) = cursor.date() else {
             // `10:30` alone is as likely a score or a duration.
@@ -68,6 +108,7 @@ impl Moment {
     }
 
     /// The time since 1970 (or since midnight, with no date), if `unit` holds it exactly.
+    #[inline]
     pub fn ticks(&self, order: DateOrder, unit: TimeUnit) -> Option<i64> {
         let days = self.date.map_or(Some(0), |date| date.days(order))?;
         let seconds = i64::from(days) * 86_400 - self.offset.unwrap_or(0);
@@ -82,6 +123,7 @@ impl Moment {
 struct Cursor<'a>(&'a str);
 
 impl Cursor<'_> {
+    #[inline(always)]
     fn take(&mut self, choices: &[&'static str]) -> Option<&'static str> {
         let choice = choices.iter().find(|choice| self.0.starts_with(**choice))?;
         self.0 = &self.0[choice.len()..];
@@ -89,11 +131,14 @@ impl Cursor<'_> {
     }
 
     /// A run of at most `longest` digits: its value and its length.
+    #[inline(always)]
     fn number(&mut self, longest: usize) -> Option<(u32, usize)> {
-        let length = self.0.bytes().take(longest).take_while(u8::is_ascii_digit).count();
-        let value = self.0[..length].parse().ok()?;
+        let digits = self.0.bytes().take(longest).take_while(u8::is_ascii_digit);
+        let (value, length) = digits.fold((0, 0), |(value, length), digit| {
+            (value * 10 + u32::from(digit - b'0'), length + 1)
+        });
         self.0 = &self.0[length..];
-        Some((value, length))
+        (length > 0).then_some((value, length))
     }
 
     fn two_digits(&mut self, below: u32) -> Option<i64> {

@@ -18,7 +18,7 @@ pub use options::{DateOrder, DecimalMark, TextOptions};
 use stream::TextFile;
 pub(super) use stream::first_character;
 
-/// A batch ends at this many rows, or sooner once it holds this much text.
+/// A batch ends once it has this many rows, or sooner if it holds this much text.
 const BATCH_ROWS: usize = 8192;
 const BATCH_BYTES: usize = 16 << 20;
 
@@ -38,12 +38,17 @@ struct Place {
 
 impl Example {
     fn new(place: Place, text: &str) -> Self {
-        let mut shown: String = text.chars().take(40).collect();
-        if shown.len() < text.len() {
-            shown.push('…');
-        }
-        Self { place, text: shown }
+        Self { place, text: shortened(text) }
     }
+}
+
+/// As much of a value or a row as a message shows.
+fn shortened(text: &str) -> String {
+    let mut shown: String = text.chars().take(40).collect();
+    if shown.len() < text.len() {
+        shown.push('…');
+    }
+    shown
 }
 
 /// The survey saw every value, so one that does not fit means that the file is no longer the same.
@@ -53,21 +58,31 @@ fn changed(line: u64) -> crate::Error {
 }
 
 /// Marks the errors after which a file is worth reading another way.
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 enum Fault {
     Encoding,
-    Quote,
+    /// A row of CSV that cannot be split, or that does not fit the table.
+    Row {
+        line: u64,
+        has_quotes: bool,
+    },
+    /// The JSON array that seemed to hold all the rows is followed by another.
+    SecondArray,
 }
 
 impl Fault {
-    fn caused(&self, error: &crate::Error) -> bool {
-        std::error::Error::source(error).and_then(|source| source.downcast_ref()) == Some(self)
+    fn of(error: &crate::Error) -> Option<Self> {
+        std::error::Error::source(error)?.downcast_ref().copied()
     }
 }
 
 impl std::fmt::Display for Fault {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(if *self == Self::Encoding { "malformed text" } else { "misplaced quote" })
+        f.write_str(match self {
+            Self::Encoding => "malformed text",
+            Self::Row { .. } => "malformed row",
+            Self::SecondArray => "more than one array",
+        })
     }
 }
 

@@ -61,8 +61,12 @@ impl FromStr for DecimalMark {
 pub struct TextOptions {
     pub(super) encoding: Option<String>,
     pub(super) delimiter: Option<u8>,
+    pub(super) quote: Option<u8>,
+    pub(super) comment: Option<u8>,
     pub(super) header: Option<bool>,
     pub(super) skip_lines: Option<u64>,
+    pub(super) skip_footer: Option<u64>,
+    pub(super) pad_rows: bool,
     pub(super) decimal_mark: Option<DecimalMark>,
     pub(super) date_order: Option<DateOrder>,
     pub(super) null_words: Option<Vec<String>>,
@@ -85,9 +89,23 @@ impl TextOptions {
         self
     }
 
-    /// The ASCII character between fields.
+    /// The ASCII character between fields. A space stands for any run of spaces, unless only
+    /// single ones give a table.
     pub fn with_delimiter(mut self, delimiter: u8) -> Self {
         self.delimiter = Some(delimiter);
+        self
+    }
+
+    /// The ASCII character around fields that hold a delimiter or a line end. It is otherwise `"`,
+    /// or `'` if the file shows that.
+    pub fn with_quote(mut self, quote: u8) -> Self {
+        (self.quote, self.plain_quotes) = (Some(quote), false);
+        self
+    }
+
+    /// Skips every line that starts with this ASCII character, unless it is within quotes.
+    pub fn with_comment(mut self, mark: u8) -> Self {
+        self.comment = Some(mark);
         self
     }
 
@@ -103,7 +121,22 @@ impl TextOptions {
         self
     }
 
-    /// The decimal mark of every number.
+    /// The number of lines below the table, not counting blank ones at the very end. Setting it,
+    /// even to 0, turns footer detection off.
+    pub fn with_skip_footer(mut self, lines: u64) -> Self {
+        self.skip_footer = Some(lines);
+        self
+    }
+
+    /// Fills every row that has too few fields with nulls. Otherwise such a row is an error, unless
+    /// the file plainly leaves out the empty fields at the end of each row.
+    pub fn with_pad_rows(mut self, pad: bool) -> Self {
+        self.pad_rows = pad;
+        self
+    }
+
+    /// The decimal mark of every number. Setting it also makes numbers of values that could be
+    /// codes or lists, such as `12E10` and `101,102`.
     pub fn with_decimal_mark(mut self, mark: DecimalMark) -> Self {
         self.decimal_mark = Some(mark);
         self
@@ -129,7 +162,7 @@ impl TextOptions {
         self
     }
 
-    /// With `false`, `"` is an ordinary character and no field can hold a delimiter or line end.
+    /// With `false`, quotes are ordinary characters and no field can hold a delimiter or line end.
     pub fn with_quotes(mut self, quotes: bool) -> Self {
         self.plain_quotes = !quotes;
         self
@@ -150,6 +183,27 @@ impl TextOptions {
     /// Every column as text, for finding names without meeting an ambiguous value.
     pub(in crate::convert) fn untyped(self) -> Self {
         Self { text_columns: vec!["*".into()], ..self }
+    }
+
+    /// Checks that the delimiter, the quote and the comment mark can be told from each other and
+    /// from the text around them.
+    pub(super) fn check_characters(&self) -> Result<()> {
+        let Self { delimiter, quote, comment, .. } = *self;
+        let is_mark = |byte: Option<u8>| byte.is_none_or(|byte| byte.is_ascii_punctuation());
+        let fault = if delimiter.is_some_and(|byte| !byte.is_ascii() || b"\"\r\n".contains(&byte)) {
+            "the delimiter is one ASCII character, and not a quote or a line end"
+        } else if !is_mark(quote) || quote == Some(b'\\') {
+            "the quote is one ASCII punctuation mark, and not a backslash"
+        } else if !comment.is_none_or(|byte| byte.is_ascii_graphic()) {
+            "the comment mark is one visible ASCII character"
+        } else if (quote.is_some() && quote == delimiter)
+            || (comment.is_some() && [delimiter, quote].contains(&comment))
+        {
+            "the delimiter, the quote and the comment mark must all differ"
+        } else {
+            return Ok(());
+        };
+        Err(Error::invalid_argument(fault))
     }
 
     pub(super) fn keeps_as_text(&self, column: &str) -> bool {

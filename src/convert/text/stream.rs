@@ -1,11 +1,12 @@
 //! Bytes to text: the one place that decompresses and decodes.
 
-use std::io::{self, Cursor, Read};
+use std::io::{self, Read};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::{Fault, TextOptions};
 use crate::convert::input::Input;
+use crate::convert::{compression, foreign};
 use crate::{Error, Result};
 
 const READ_BYTES: usize = 256 << 10;
@@ -32,7 +33,9 @@ impl TextFile {
             let declared = declared_encoding(input, options)?;
             let mut file = Self { input: input.clone(), encoding: declared.unwrap_or(UTF_8) };
             let mut outcome = survey(&file);
-            if declared.is_none() && outcome.as_ref().is_err_and(|e| Fault::Encoding.caused(e)) {
+            if declared.is_none()
+                && outcome.as_ref().is_err_and(|e| Fault::of(e) == Some(Fault::Encoding))
+            {
                 if !looks_western(input)? {
                     return outcome;
                 }
@@ -54,6 +57,7 @@ impl TextFile {
         Ok(TextStream {
             bytes: decompressed(&self.input)?,
             decoder: self.encoding.new_decoder_with_bom_removal(),
+            raw: Vec::new(),
             text: String::new(),
             start: 0,
             line: 1,
@@ -64,35 +68,26 @@ impl TextFile {
 
 /// The first character that is not white space, if it is ASCII and near the start.
 pub(in crate::convert) fn first_character(input: &Input) -> Result<Option<u8>> {
-    let mut head = Vec::new();
-    decompressed(input)?.take(4096).read_to_end(&mut head)?;
+    let head = head(input)?;
     let mark = Encoding::for_bom(&head).map_or(0, |(_, length)| length);
     Ok(head[mark..].iter().copied().find(|&byte| byte != 0 && !byte.is_ascii_whitespace()))
 }
 
 fn decompressed(input: &Input) -> Result<Box<dyn Read + Send>> {
-    let mut bytes = input.reader();
-    let mut magic = Vec::new();
-    bytes.by_ref().take(4).read_to_end(&mut magic)?;
-    let whole = Cursor::new(magic.clone()).chain(bytes);
-    Ok(match magic[..] {
-        [0x1f, 0x8b, ..] => Box::new(flate2::read::MultiGzDecoder::new(whole)),
-        [0x28, 0xb5, 0x2f, 0xfd] | [0x50..=0x5f, 0x2a, 0x4d, 0x18] => {
-            Box::new(zstd::Decoder::new(whole)?)
-        }
-        [b'P', b'K', 3, 4] | [0xd0, 0xcf, 0x11, 0xe0] => {
-            return Err(Error::unsupported(
-                "this is a workbook or a zip archive, not text; save or unpack it as CSV",
-            ));
-        }
-        _ => Box::new(whole),
-    })
+    Ok(compression::decompressed(input.reader())?)
+}
+
+/// The first bytes, or an error if they are those of a format that is not read.
+fn head(input: &Input) -> Result<Vec<u8>> {
+    let mut head = Vec::new();
+    decompressed(input)?.take(foreign::HEAD_BYTES).read_to_end(&mut head).map_err(unreadable)?;
+    foreign::refusal(&head).map_or(Ok(head), Err)
 }
 
 /// The encoding that the file's first bytes show, or else the one that the user named.
 fn declared_encoding(input: &Input, options: &TextOptions) -> Result<Option<&'static Encoding>> {
-    let mut head = Vec::new();
-    decompressed(input)?.take(256).read_to_end(&mut head).map_err(unreadable)?;
+    let mut head = head(input)?;
+    head.truncate(256);
     if head.starts_with(b"\xff\xfe\0\0") || head.starts_with(b"\0\0\xfe\xff") {
         return Err(Error::unsupported("UTF-32 is not supported; save the file as UTF-8"));
     }
@@ -145,7 +140,7 @@ fn looks_western(input: &Input) -> Result<bool> {
     Ok((long_runs + utf8_runs) * 50 < short_runs)
 }
 
-/// Tells a broken gzip or zstd stream from a failure to fetch it.
+/// Tells a broken compressed stream from a failure to fetch it.
 fn unreadable(error: io::Error) -> Error {
     match error.downcast::<Error>() {
         Ok(ours) => ours,
@@ -167,6 +162,7 @@ enum State {
 pub(super) struct TextStream {
     bytes: Box<dyn Read + Send>,
     decoder: Decoder,
+    raw: Vec<u8>,
     text: String,
     start: usize,
     line: u64,
@@ -210,17 +206,20 @@ impl TextStream {
         if self.pending().len() > MAX_ROW_BYTES / 2 {
             let message =
                 format!("line {}: a row passes 512 MiB; is a quote left open?", self.line);
-            return Err(Error::unsupported(message));
+            let fault = Fault::Row { line: self.line, has_quotes: true };
+            return Err(Error::unsupported(message).with_source(fault));
         }
         self.text.drain(..self.start);
         self.start = 0;
         let wanted = self.text.len().clamp(READ_BYTES, MAX_ROW_BYTES / 8);
-        let mut raw = Vec::with_capacity(wanted);
-        self.bytes.by_ref().take(wanted as u64).read_to_end(&mut raw).map_err(unreadable)?;
+        let raw = &mut self.raw;
+        raw.clear();
+        raw.reserve(wanted);
+        self.bytes.by_ref().take(wanted as u64).read_to_end(raw).map_err(unreadable)?;
         let last = raw.len() < wanted;
         let room = self.decoder.max_utf8_buffer_length_without_replacement(raw.len());
         self.text.reserve(room.expect("the length is far from overflowing"));
-        match self.decoder.decode_to_string_without_replacement(&raw, &mut self.text, last).0 {
+        match self.decoder.decode_to_string_without_replacement(raw, &mut self.text, last).0 {
             DecoderResult::Malformed(..) => self.state = State::Malformed,
             _ if last => self.state = State::Ended,
             _ => {}

@@ -19,7 +19,7 @@ use self::csv::CsvEncoder;
 use self::dictionaries::GrowingDictionaries;
 use self::json::JsonEncoder;
 use self::sink::TextSink;
-use super::format::Compression;
+use super::compression::Compression;
 use super::pco::PcoWriter;
 use super::{Format, OutputOptions};
 use crate::{Result, Writer};

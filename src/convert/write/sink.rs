@@ -2,15 +2,22 @@
 
 use std::io::Write;
 
+use bzip2::write::BzEncoder;
 use flate2::write::GzEncoder;
+use liblzma::write::XzEncoder;
 
 use crate::Result;
-use crate::convert::format::Compression;
+use crate::convert::compression::Compression;
+
+/// The level that the `xz` program uses.
+const XZ_LEVEL: u32 = 6;
 
 pub(super) enum TextSink<W: Write> {
     Plain(W),
     Gzip(GzEncoder<W>),
     Zstd(zstd::Encoder<'static, W>),
+    Bzip2(BzEncoder<W>),
+    Xz(XzEncoder<W>),
 }
 
 impl<W: Write> TextSink<W> {
@@ -25,6 +32,10 @@ impl<W: Write> TextSink<W> {
                 encoder.include_checksum(true)?;
                 Self::Zstd(encoder)
             }
+            Some(Compression::Bzip2) => {
+                Self::Bzip2(BzEncoder::new(sink, bzip2::Compression::best()))
+            }
+            Some(Compression::Xz) => Self::Xz(XzEncoder::new(sink, XZ_LEVEL)),
         })
     }
 
@@ -33,6 +44,8 @@ impl<W: Write> TextSink<W> {
             Self::Plain(sink) => sink.write_all(text),
             Self::Gzip(sink) => sink.write_all(text),
             Self::Zstd(sink) => sink.write_all(text),
+            Self::Bzip2(sink) => sink.write_all(text),
+            Self::Xz(sink) => sink.write_all(text),
         }?)
     }
 
@@ -42,6 +55,8 @@ impl<W: Write> TextSink<W> {
             Self::Plain(sink) => sink,
             Self::Gzip(sink) => sink.finish()?,
             Self::Zstd(sink) => sink.finish()?,
+            Self::Bzip2(sink) => sink.finish()?,
+            Self::Xz(sink) => sink.finish()?,
         })
     }
 }

@@ -47,6 +47,21 @@ fn standard_input_is_read_in_any_format() {
 }
 
 #[test]
+fn flags_for_untidy_text_work_in_both_verbs() {
+    let sandbox = Sandbox::new();
+    sandbox.put("t.csv", "% made by hand\nn   t\n1   ~a b~\n%2 b\n3\nx y z\n");
+    let flags =
+        ["--delimiter", " ", "--quote", "~", "--comment", "%", "--pad-rows", "--skip-footer", "1"];
+    for verb in [
+        &["convert", "t.csv", "-", "--to", "csv"][..],
+        &["query", "SELECT * FROM 't.csv'", "--format", "csv"],
+    ] {
+        assert_eq!(sandbox.ok(&[verb, &flags].concat()).out, "n,t\n1,a b\n3,\n");
+        assert_eq!(sandbox.run(&[verb, &["--quote", "'", "--no-quotes"]].concat()).status, Some(2));
+    }
+}
+
+#[test]
 fn options_shape_the_file() {
     let sandbox = Sandbox::new();
     let options = "--columns score,id --sort-by score:desc --bloom id --verify --preset small --page-rows 1 --row-group-rows 2 --threads 1";

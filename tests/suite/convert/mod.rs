@@ -1,10 +1,13 @@
 //! The converter as a library.
 
 mod csv;
+mod dialects;
 mod formats;
+mod inputs;
 mod json;
 mod parquet_files;
 mod trees;
+mod values;
 
 use std::path::{Path, PathBuf};
 

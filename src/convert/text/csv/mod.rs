@@ -1,44 +1,47 @@
 //! CSV and TSV files as one table.
 
+mod header;
 mod layout;
+mod nulls;
+mod pipeline;
+mod profile;
 mod rows;
+mod sample;
+mod sniff;
+mod sorter;
+mod split;
 mod survey;
+mod tally;
+mod title;
 
 use std::sync::Arc;
 
-use arrow_array::{RecordBatch, RecordBatchOptions};
+use arrow_array::{RecordBatch, RecordBatchOptions, new_null_array};
 use arrow_schema::SchemaRef;
 
 use self::layout::Layout;
-use self::rows::{Field, Row, Rows};
+use self::nulls::Words;
+pub(in crate::convert) use self::nulls::is_null_word;
+use self::pipeline::Pipeline;
+use self::rows::{Block, Rows};
+use self::split::Field;
 use super::builder::ColumnBuilder;
 use super::guess::Reading;
-use super::{BATCH_BYTES, BATCH_ROWS, TextFile, changed};
+use super::{BATCH_BYTES, BATCH_ROWS, TextFile, TextOptions, changed};
+use crate::Result;
 use crate::convert::Batches;
-use crate::{Error, Result};
-
-/// These mean null among numbers and dates. Among text, the survey decides.
-const NULL_WORDS: [&str; 15] = [
-    "NULL", "null", "Null", "\\N", "<NA>", "#N/A", "N/A", "n/a", "NA", "na", "None", "none", "nil",
-    "-", "?",
-];
-
-/// Whether text must be quoted to be sure of not being read as null.
-pub(in crate::convert) fn is_null_word(text: &str) -> bool {
-    NULL_WORDS.contains(&text)
-}
 
 /// Files whose columns are matched by name, with one type for each.
 pub(in crate::convert) struct CsvTable {
     pub schema: SchemaRef,
     files: Vec<CsvFile>,
     columns: Vec<Column>,
-    keep_spaces: bool,
+    options: TextOptions,
 }
 
 struct CsvFile {
     text: TextFile,
-    shape: Shape,
+    layout: Arc<Layout>,
     /// The table's column for each field; none for an unnamed, empty one at the end.
     columns: Vec<Option<usize>>,
     rows: u64,
@@ -46,59 +49,33 @@ struct CsvFile {
 
 struct Column {
     reading: Reading,
-    null_words: Vec<String>,
+    null_words: Words,
     /// Whether quotes make `""` and null words into text. Not so if a file quotes everything.
     quotes_matter: bool,
 }
 
-/// Which rows of a file are data, and how wide they must be.
-struct Shape {
-    layout: Layout,
-    /// Up to the last named field; rows may leave out the rest.
-    least_width: usize,
-    keep_empty_rows: bool,
-}
-
-impl Shape {
-    fn rows(&self, text: &TextFile) -> Result<Rows> {
-        Rows::new(text.open()?, self.layout.dialect, self.layout.skip)
-    }
-
-    /// Whether a row is data; an error if it has too many or too few fields.
-    fn admits(&self, row: &Row) -> Result<bool> {
-        let width = self.layout.names.len();
-        let is_empty = |field: Field| field.trimmed().is_empty();
-        // In a file of one column, `""` is how a row without a value is written.
-        if row.fields().all(|field| !(field.quoted && width == 1) && is_empty(field)) {
-            return Ok(self.keep_empty_rows && (row.width() > 1 || width == 1));
-        }
-        if row.width() < self.least_width || !row.fields().skip(width).all(is_empty) {
-            let (line, found) = (row.line, row.width());
-            let plural = if found == 1 { "" } else { "s" };
-            let start = super::Example::new(super::Place { file: 0, line }, row.text.trim_end());
-            return Err(Error::corrupt(format!(
-                "line {line} has {found} field{plural} where the table has {width}: {:?}; mend the \
-                 row, or see --delimiter and --skip-lines",
-                start.text
-            )));
-        }
-        Ok(true)
-    }
-}
-
 impl Column {
     /// The text of a value, or `None` for null.
-    fn value<'a>(&self, field: &'a Field, keep_spaces: bool) -> Option<&'a str> {
+    #[inline(always)]
+    fn value<'a>(&self, field: Field<'a>, is_text: bool, keep_spaces: bool) -> Option<&'a str> {
         let trimmed = field.trimmed();
-        let is_text = self.reading.is_text();
-        let is_null = trimmed.is_empty() || self.null_words.iter().any(|word| word == trimmed);
         let kept = is_text && (field.quoted || keep_spaces);
-        let literal = is_text && field.quoted && self.quotes_matter;
-        match is_null && !literal && !(kept && trimmed.is_empty() && !field.text.is_empty()) {
-            true => None,
-            false => Some(if kept { &field.text } else { trimmed }),
+        if trimmed.is_empty() || self.null_words.contains(trimmed) {
+            let is_literal = is_text && field.quoted && self.quotes_matter;
+            let is_spaces = kept && trimmed.is_empty() && !field.text.is_empty();
+            return (is_literal || is_spaces).then_some(field.text);
         }
+        Some(if kept { field.text } else { trimmed })
     }
+}
+
+/// A column that is being read. Threads write to neighbouring ones, so each has its own cache lines.
+#[repr(align(128))]
+struct Wanted {
+    column: usize,
+    /// Where it stands in the rows of the file, if the file has it.
+    position: Option<usize>,
+    builder: ColumnBuilder,
 }
 
 impl CsvTable {
@@ -106,47 +83,61 @@ impl CsvTable {
         self.files[file].rows
     }
 
-    pub fn batches(self: Arc<Self>, file: usize) -> Result<Batches> {
-        let mut rows = self.files[file].shape.rows(&self.files[file].text)?;
-        let mut builders: Vec<_> =
-            self.columns.iter().map(|column| ColumnBuilder::new(&column.reading)).collect();
+    /// Reads some columns of one file.
+    pub fn batches(self: Arc<Self>, file: usize, columns: &[usize]) -> Result<Batches> {
+        let file = &self.files[file];
+        let mut positions = vec![None; self.columns.len()];
+        for (position, column) in file.columns.iter().enumerate() {
+            column.iter().for_each(|&column| positions[column] = Some(position));
+        }
+        let want = |&column: &usize| Wanted {
+            column,
+            position: positions[column],
+            builder: ColumnBuilder::new(&self.columns[column].reading),
+        };
+        let mut wanted: Vec<_> = columns.iter().map(want).collect();
+        let schema = Arc::new(self.schema.project(columns)?);
+        let mut pipeline = Pipeline::new(Rows::new(&file.text, &file.layout, &self.options)?)?;
         Ok(Box::new(std::iter::from_fn(move || {
-            self.next_batch(&self.files[file], &mut rows, &mut builders).transpose()
+            self.next_batch(&mut pipeline, &mut wanted, &schema).transpose()
         })))
     }
 
     fn next_batch(
         &self,
-        file: &CsvFile,
-        rows: &mut Rows,
-        builders: &mut [ColumnBuilder],
+        pipeline: &mut Pipeline,
+        wanted: &mut [Wanted],
+        schema: &SchemaRef,
     ) -> Result<Option<RecordBatch>> {
-        let mut absent = vec![true; builders.len()];
-        file.columns.iter().flatten().for_each(|&column| absent[column] = false);
         let (mut count, mut bytes) = (0, 0);
-        while count < BATCH_ROWS && bytes < BATCH_BYTES {
-            let Some(row) = rows.next_row()? else { break };
-            if !file.shape.admits(&row)? {
-                continue;
-            }
-            let mut fields = row.fields();
-            for column in &file.columns {
-                let (field, &Some(column)) = (fields.next(), column) else { continue };
-                match field.as_ref().and_then(|f| self.columns[column].value(f, self.keep_spaces)) {
-                    Some(text) => builders[column].push(text).ok_or_else(|| changed(row.line))?,
-                    None => builders[column].push_null(),
-                }
-            }
-            (count, bytes) = (count + 1, bytes + row.text.len());
+        while (count < BATCH_ROWS && bytes < BATCH_BYTES) || count == 0 {
+            let step = pipeline.step(wanted, |wanted, block| self.build(wanted, block))?;
+            let Some((more_rows, more_bytes)) = step else { break };
+            (count, bytes) = (count + more_rows, bytes + more_bytes);
         }
         if count == 0 {
             return Ok(None);
         }
-        for (builder, _) in builders.iter_mut().zip(absent).filter(|(_, absent)| *absent) {
-            (0..count).for_each(|_| builder.push_null());
-        }
-        let arrays = builders.iter_mut().map(ColumnBuilder::finish).collect::<Result<_>>()?;
+        let arrays =
+            wanted.iter_mut().zip(schema.fields()).map(|(wanted, field)| match wanted.position {
+                Some(_) => wanted.builder.finish(),
+                None => Ok(new_null_array(field.data_type(), count)),
+            });
+        let arrays = arrays.collect::<Result<_>>()?;
         let options = RecordBatchOptions::new().with_row_count(Some(count));
-        Ok(Some(RecordBatch::try_new_with_options(self.schema.clone(), arrays, &options)?))
+        Ok(Some(RecordBatch::try_new_with_options(schema.clone(), arrays, &options)?))
+    }
+
+    fn build(&self, wanted: &mut Wanted, block: &Block) -> Result<()> {
+        let Some(position) = wanted.position else { return Ok(()) };
+        let (column, builder) = (&self.columns[wanted.column], &mut wanted.builder);
+        let (is_text, keep_spaces) = (column.reading.is_text(), self.options.keep_spaces);
+        for (line, field) in block.column(position) {
+            match column.value(field, is_text, keep_spaces) {
+                Some(text) => builder.push(text).ok_or_else(|| changed(line))?,
+                None => builder.push_null(),
+            }
+        }
+        Ok(())
     }
 }

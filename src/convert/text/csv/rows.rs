@@ -1,155 +1,99 @@
-//! Splits text into rows of fields.
-//!
-//! General CSV parsers forgive an unclosed quote by swallowing the rest of the file, and do not
-//! say whether a field was quoted, which is what tells an empty string from a null.
+//! Reads the rows of data in a file, a block at a time.
 
-use std::borrow::Cow;
-use std::ops::Range;
+use std::sync::Arc;
 
-use crate::convert::text::Fault;
-use crate::convert::text::stream::{TextStream, count_lines};
-use crate::{Error, Result};
+use super::layout::Layout;
+use super::sample::Excerpt;
+use super::sniff::skip_lines;
+use super::sorter::Sorter;
+use super::split::{Field, Fields, without_last_lines};
+use super::tally::Tally;
+use crate::Result;
+use crate::convert::text::stream::TextStream;
+use crate::convert::text::{TextFile, TextOptions};
 
-#[derive(Clone, Copy)]
-pub(super) struct Dialect {
-    pub delimiter: u8,
-    pub quotes: bool,
+/// Large enough that threads seldom meet, and small enough to stay in their caches.
+const BLOCK_BYTES: usize = 512 << 10;
+/// A footer is looked for within this much of the end.
+const FOOTER_BYTES: usize = 16 << 10;
+const FOOTER_LINES: u64 = 50;
+
+/// Rows that all have the width of the table.
+#[derive(Default)]
+pub(super) struct Block {
+    text: String,
+    fields: Fields,
+    width: usize,
+    /// The line on which each row starts.
+    pub lines: Vec<u64>,
 }
 
-struct Span {
-    bytes: Range<usize>,
-    quoted: bool,
-    has_doubled_quotes: bool,
-}
-
-pub(super) struct Row<'a> {
-    pub line: u64,
-    pub text: &'a str,
-    spans: &'a [Span],
-}
-
-pub(super) struct Field<'a> {
-    pub text: Cow<'a, str>,
-    pub quoted: bool,
-}
-
-impl Field<'_> {
-    pub fn trimmed(&self) -> &str {
-        self.text.trim_ascii()
-    }
-}
-
-impl<'a> Row<'a> {
-    pub fn width(&self) -> usize {
-        self.spans.len()
+impl Block {
+    pub fn bytes(&self) -> usize {
+        self.text.len()
     }
 
-    pub fn fields(&self) -> impl Iterator<Item = Field<'a>> + use<'a> {
-        let whole = self.text;
-        self.spans.iter().map(move |span| {
-            let text = &whole[span.bytes.clone()];
-            let text = match span.has_doubled_quotes {
-                true => text.replace("\"\"", "\"").into(),
-                false => text.into(),
-            };
-            Field { text, quoted: span.quoted }
-        })
+    /// Each row's line and its field at one position.
+    #[inline(always)]
+    pub fn column(&self, position: usize) -> impl Iterator<Item = (u64, Field<'_>)> {
+        let field = move |row| self.fields.get(&self.text, row * self.width + position);
+        self.lines.iter().enumerate().map(move |(row, &line)| (line, field(row)))
     }
 }
 
 pub(super) struct Rows {
     stream: TextStream,
-    dialect: Dialect,
-    spans: Vec<Span>,
+    sorter: Sorter,
+    pub is_done: bool,
 }
 
 impl Rows {
-    /// The rows after the first `skip` lines, whatever those hold.
-    pub fn new(stream: TextStream, dialect: Dialect, skip: u64) -> Result<Self> {
-        let mut rows =
-            Self { stream, dialect: Dialect { quotes: false, ..dialect }, spans: vec![] };
-        while rows.stream.line() <= skip && rows.next_row()?.is_some() {}
-        rows.dialect = dialect;
-        Ok(rows)
+    pub fn new(file: &TextFile, layout: &Arc<Layout>, options: &TextOptions) -> Result<Self> {
+        let mut stream = file.open()?;
+        skip_lines(&mut stream, layout.skip)?;
+        let sorter = Sorter::new(layout.clone(), options.clone());
+        Ok(Self { stream, sorter, is_done: false })
     }
 
-    /// The line on which the next row starts.
-    pub fn line(&self) -> u64 {
-        self.stream.line()
+    pub fn into_tally(self) -> Tally {
+        self.sorter.tally
     }
 
-    pub fn next_row(&mut self) -> Result<Option<Row<'_>>> {
-        let line = self.stream.line();
-        loop {
-            let (text, complete) = (self.stream.pending().as_bytes(), self.stream.is_complete());
-            if text.is_empty() && complete {
-                return Ok(None);
+    /// Replaces the rows in `block` with the next ones, of which there may be none.
+    pub fn fill(&mut self, block: &mut Block) -> Result<()> {
+        block.width = self.sorter.layout.names.len();
+        let (mut wanted, mut length) = (BLOCK_BYTES, 0);
+        block.text.clear();
+        block.lines.clear();
+        while length == 0 && !self.is_done {
+            while self.stream.pending().len() < wanted && !self.stream.is_complete() {
+                self.stream.widen()?;
             }
-            match split(text, complete, line, self.dialect, &mut self.spans)? {
-                Some((length, lines)) => {
-                    let text = self.stream.consume(length, lines);
-                    return Ok(Some(Row { line, text, spans: &self.spans }));
-                }
-                None => self.stream.widen()?,
-            }
+            // The last lines are held back until it is known whether they are a footer.
+            let (pending, complete) = (self.stream.pending(), self.stream.is_complete());
+            let tail = pending.floor_char_boundary(pending.len().saturating_sub(FOOTER_BYTES));
+            let (text, footer_from) = match self.sorter.options.skip_footer {
+                Some(lines) => (without_last_lines(pending, lines), usize::MAX),
+                None if !complete => (&pending[..tail], usize::MAX),
+                None => (pending, tail + without_last_lines(&pending[tail..], FOOTER_LINES).len()),
+            };
+            let (line, comment) = (self.stream.line(), self.sorter.options.comment);
+            let excerpt = Excerpt { text, line, complete, comment };
+            block.fields.clear();
+            let next_line;
+            (length, next_line) =
+                self.sorter.sort(excerpt, footer_from, &mut block.fields, &mut block.lines)?;
+            self.is_done = complete && length == text.len();
+            wanted = pending.len() + 1;
+            block.text.push_str(self.stream.consume(length, next_line - line));
         }
-    }
-}
-
-/// Splits the first row of `text`: its length and line count, or `None` if more text is needed.
-fn split(
-    text: &[u8],
-    complete: bool,
-    line: u64,
-    Dialect { delimiter, quotes }: Dialect,
-    spans: &mut Vec<Span>,
-) -> Result<Option<(usize, u64)>> {
-    let skip_spaces = |from: usize| {
-        from + text[from..].iter().take_while(|&&byte| byte == b' ' && byte != delimiter).count()
-    };
-    let ends_field = |byte: u8| byte == delimiter || byte == b'\n' || byte == b'\r';
-    spans.clear();
-    let (mut at, mut lines) = (0, 0);
-    loop {
-        let first = skip_spaces(at);
-        if quotes && text.get(first) == Some(&b'"') {
-            let (mut end, mut has_doubled_quotes) = (first + 1, false);
-            loop {
-                match text[end..].iter().position(|&byte| byte == b'"') {
-                    Some(distance) => end += distance,
-                    None if complete => return Err(bad_quote(line + lines, "is never closed")),
-                    None => return Ok(None),
-                }
-                if text.get(end + 1) != Some(&b'"') {
-                    break;
-                }
-                (end, has_doubled_quotes) = (end + 2, true);
-            }
-            at = skip_spaces(end + 1);
-            if text.get(at).is_some_and(|&byte| !ends_field(byte)) {
-                return Err(bad_quote(line + lines, "closes in the middle of a field"));
-            }
-            lines += count_lines(&text[first..end]);
-            spans.push(Span { bytes: first + 1..end, quoted: true, has_doubled_quotes });
-        } else {
-            let end = first + text[first..].iter().take_while(|&&byte| !ends_field(byte)).count();
-            spans.push(Span { bytes: at..end, quoted: false, has_doubled_quotes: false });
-            at = end;
+        let tally = &mut self.sorter.tally;
+        tally.rows += block.lines.len() as u64;
+        tally.has_escapes |= block.fields.has_escapes();
+        if let Some(&line) = block.lines.last() {
+            let first = block.fields.get(&block.text, block.fields.len() - block.width);
+            tally.total = first.trimmed().eq_ignore_ascii_case("total").then_some(line);
         }
-        match text[at..] {
-            [] | [b'\r'] if !complete => return Ok(None),
-            [] => return Ok(Some((at, lines + 1))),
-            [b'\r', b'\n', ..] => return Ok(Some((at + 2, lines + 1))),
-            [b'\r' | b'\n', ..] => return Ok(Some((at + 1, lines + 1))),
-            _ => at += 1,
-        }
+        Ok(())
     }
-}
-
-fn bad_quote(line: u64, fault: &str) -> Error {
-    Error::corrupt(format!(
-        "line {line}: a quote {fault}; write a quote inside a field as \"\", or pass --no-quotes \
-         if quotes are ordinary characters in this file"
-    ))
-    .with_source(Fault::Quote)
 }

@@ -6,19 +6,21 @@ use std::sync::Arc;
 use arrow_schema::Schema;
 
 use super::layout::Layout;
-use super::rows::Field;
-use super::{Column, CsvFile, CsvTable, NULL_WORDS, Shape};
-use crate::Result;
+use super::nulls::{NULL_WORDS, SURE_NULL_WORDS, Words};
+use super::pipeline::Pipeline;
+use super::rows::{Block, Rows};
+use super::sniff::Head;
+use super::split::Field;
+use super::{Column, CsvFile, CsvTable};
 use crate::convert::input::Input;
-use crate::convert::text::guess::{Guess, Judge, Kind, check_text_columns};
-use crate::convert::text::number::Number;
-use crate::convert::text::{Example, Place, TextFile, TextOptions};
+use crate::convert::text::guess::{Guess, Judge, Kind, Syntax, check_text_columns};
+use crate::convert::text::{Example, Fault, Place, TextFile, TextOptions};
+use crate::{Error, Result};
 
-/// The first of `NULL_WORDS`, up to `n/a`, are never anyone's name, code or category.
-const SURE_NULL_WORDS: usize = 8;
-
-/// What has been seen of one column.
+/// What has been seen of one column. Threads write to neighbouring ones, so each has its own cache
+/// lines.
 #[derive(Clone, Default)]
+#[repr(align(128))]
 struct Seen {
     name: String,
     guess: Guess,
@@ -30,28 +32,44 @@ struct Seen {
     has_unquoted: bool,
     /// Whether it holds anything but two capitals, among which `NA` is Namibia or North America.
     beyond_codes: bool,
+    /// Whether it holds a value such as `+`, `+/-` or `.`, beside which `-` and `?` are values too.
+    has_signs: bool,
 }
 
 impl Seen {
-    fn observe(&mut self, field: &Field, words: &[&str], place: Place, number: &mut Number) {
+    #[inline(always)]
+    fn observe(&mut self, field: Field, words: &Words, place: Place) {
         let text = field.trimmed();
         self.has_unquoted |= !field.quoted;
         if text.is_empty() {
             return;
         }
         self.has_values = true;
-        if words.contains(&text) {
+        if words.contains(text) {
             if !field.quoted && !self.words.iter().any(|word| word.text == text) {
                 self.words.push(Example::new(place, text));
             }
             return;
         }
         // One space after every delimiter is layout, and not worth a note.
-        if !field.quoted && field.text.strip_prefix(' ').unwrap_or(&field.text) != text {
-            self.padded.get_or_insert_with(|| Example::new(place, &field.text));
+        let spaces = field.text.len() - text.len();
+        if spaces > 0 && !field.quoted && (spaces > 1 || !field.text.starts_with(' ')) {
+            self.padded.get_or_insert_with(|| Example::new(place, field.text));
         }
         self.beyond_codes |= !matches!(text.as_bytes(), [b'A'..=b'Z', b'A'..=b'Z']);
-        self.guess.observe(text, Kind::ALL, place, number);
+        if text.starts_with('+') || text == "." {
+            self.has_signs |= text.bytes().all(|byte| byte.is_ascii_punctuation());
+        }
+        self.guess.observe(text, Kind::ALL, place);
+    }
+
+    /// Whether a word that is null among numbers is one of the values that this column holds.
+    fn holds_words_like(&self, word: &str) -> bool {
+        match word {
+            "NA" => !self.beyond_codes,
+            "-" | "?" => self.has_signs,
+            _ => false,
+        }
     }
 }
 
@@ -59,7 +77,15 @@ impl Seen {
 struct Survey {
     columns: Vec<Seen>,
     by_name: HashMap<String, usize>,
+}
+
+/// One file as it was read under one dialect.
+struct Attempt {
+    /// All the files so far, with this one.
+    survey: Survey,
+    file: CsvFile,
     notes: Vec<String>,
+    doubts_quotes: bool,
 }
 
 impl Survey {
@@ -70,17 +96,57 @@ impl Survey {
         })
     }
 
+    /// Reads a file under the dialect that suits its first rows, or under a rival if later rows
+    /// speak against that. Of several errors, the one that is furthest into the file is given.
     fn read(
-        &mut self,
+        &self,
         text: &TextFile,
         file: usize,
         usual_delimiter: u8,
         options: &TextOptions,
-    ) -> Result<CsvFile> {
-        let mut layout = Layout::detect(text, usual_delimiter, options)?;
-        let mut notes = std::mem::take(&mut layout.notes);
-        let named = layout.names.iter().rposition(|name| !name.is_empty());
-        let least_width = named.map_or(layout.names.len(), |last| last + 1);
+    ) -> Result<Attempt> {
+        let head = Head::read(text, usual_delimiter, options)?;
+        let attempt = |layout| self.clone().attempt(text, file, Arc::new(layout), options);
+        let layout = head.layout()?;
+        let chosen = layout.dialect;
+        let mut error = match attempt(layout) {
+            Ok(first) if first.doubts_quotes => {
+                let plain = head.rivals(chosen).find(|rival| rival.dialect.quote.is_none());
+                return Ok(plain.and_then(|plain| attempt(plain).ok()).unwrap_or(first));
+            }
+            Ok(first) => return Ok(first),
+            Err(error) => error,
+        };
+        let Some(Fault::Row { has_quotes, .. }) = Fault::of(&error) else { return Err(error) };
+        if !has_quotes && !chosen.runs {
+            return Err(error);
+        }
+        let line_of = |error: &Error| match Fault::of(error) {
+            Some(Fault::Row { line, .. }) => line,
+            _ => u64::MAX,
+        };
+        for rival in head.rivals(chosen) {
+            // Without quotes, a field of several lines is only the cause of other errors.
+            let has_quotes = rival.dialect.quote.is_some();
+            match attempt(rival) {
+                Ok(read) => return Ok(read),
+                Err(other) if line_of(&other) == u64::MAX => return Err(other),
+                Err(other) if line_of(&other) > line_of(&error) + u64::from(!has_quotes) => {
+                    error = other;
+                }
+                Err(_) => {}
+            }
+        }
+        Err(error)
+    }
+
+    fn attempt(
+        mut self,
+        text: &TextFile,
+        file: usize,
+        layout: Arc<Layout>,
+        options: &TextOptions,
+    ) -> Result<Attempt> {
         let known = self.columns.len();
         let mut columns = Vec::new();
         for (at, name) in layout.names.iter().enumerate() {
@@ -93,38 +159,26 @@ impl Survey {
             }
             columns.push(Some(self.column(&name)));
         }
-        let shape = Shape { layout, least_width, keep_empty_rows: options.keep_empty_rows };
 
-        let words = null_words(options);
-        let mut rows = shape.rows(text)?;
-        let mut number = Number::default();
-        let (mut count, mut first_skipped, mut total_line) = (0, None, None);
-        while let Some(row) = rows.next_row()? {
-            if !shape.admits(&row)? {
-                // Blank lines are plainly not rows, unless the table has one column.
-                if row.width() > 1 || columns.len() == 1 {
-                    first_skipped.get_or_insert(row.line);
-                }
-                continue;
+        let words = Words::new(&null_words(options));
+        let take = |&column: &Option<usize>| Some(std::mem::take(&mut self.columns[column?]));
+        let mut seen: Vec<_> = columns.iter().filter_map(take).enumerate().collect();
+        let mut pipeline = Pipeline::new(Rows::new(text, &layout, options)?)?;
+        let observe = |(position, seen): &mut (usize, Seen), block: &Block| {
+            for (line, field) in block.column(*position) {
+                seen.observe(field, &words, Place { file, line });
             }
-            let place = Place { file, line: row.line };
-            for (field, column) in row.fields().zip(columns.iter().flatten()) {
-                self.columns[*column].observe(&field, &words, place, &mut number);
-            }
-            let is_total = |field: Field| field.trimmed().eq_ignore_ascii_case("total");
-            total_line = row.fields().next().is_some_and(is_total).then_some(row.line);
-            count += 1;
+            Ok(())
+        };
+        while pipeline.step(&mut seen, observe)?.is_some() {}
+        for ((_, seen), &column) in seen.into_iter().zip(columns.iter().flatten()) {
+            self.columns[column] = seen;
         }
-        notes.extend(first_skipped.map(|line| {
-            format!("rows with no values were skipped, from line {line} (see --keep-empty-rows)")
-        }));
-        notes.extend(
-            total_line.map(|line| format!("line {line} looks like a total, and is kept as a row")),
-        );
-        self.notes.extend(notes.iter().map(|note| format!("{}: {note}", text.name())));
+        let mut tally = pipeline.rows.into_tally();
+        let notes = tally.notes(&layout)?;
 
         // A delimiter at the end of every line makes no column.
-        for column in columns[least_width..].iter_mut().rev() {
+        for column in columns[layout.profile.least_width..].iter_mut().rev() {
             let last = self.columns.len() - 1;
             if *column == Some(last) && last >= known && !self.columns[last].has_values {
                 self.by_name.remove(&self.columns[last].name);
@@ -132,7 +186,9 @@ impl Survey {
                 *column = None;
             }
         }
-        Ok(CsvFile { text: text.clone(), shape, columns, rows: count })
+        let doubts_quotes = tally.doubts_quotes(&layout);
+        let file = CsvFile { text: text.clone(), layout, columns, rows: tally.rows };
+        Ok(Attempt { survey: self, file, notes, doubts_quotes })
     }
 }
 
@@ -151,25 +207,29 @@ impl CsvTable {
         options: &TextOptions,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
+        options.check_characters()?;
         let mut survey = Survey::default();
         let mut files = Vec::new();
         for (at, input) in inputs.iter().enumerate() {
-            let (further, file) = TextFile::survey(input, options, notes, |text| {
-                let mut further = survey.clone();
-                let file = further.read(text, at, delimiter, options)?;
-                Ok((further, file))
-            })?;
-            survey = further;
-            notes.append(&mut survey.notes);
-            files.push(file);
+            let read = |text: &TextFile| survey.read(text, at, delimiter, options);
+            let read = TextFile::survey(input, options, notes, read)?;
+            notes.extend(read.notes.iter().map(|note| format!("{}: {note}", input.name())));
+            survey = read.survey;
+            files.push(read.file);
         }
         let seen = survey.columns;
         check_text_columns(options, &seen.iter().map(|seen| &*seen.name).collect::<Vec<_>>())?;
 
         let names: Vec<_> = files.iter().map(|file| file.text.name().to_owned()).collect();
-        let semicolons = files.iter().any(|file| file.shape.layout.dialect.delimiter == b';');
-        let mut judge =
-            Judge::new(options, &names, seen.iter().map(|seen| &seen.guess), semicolons);
+        let mut delimiters = files.iter().map(|file| file.layout.dialect.delimiter);
+        let syntax = if delimiters.clone().any(|delimiter| delimiter == b';') {
+            Syntax::Semicolons
+        } else if delimiters.all(|delimiter| delimiter == b',') {
+            Syntax::Commas
+        } else {
+            Syntax::OtherDelimiter
+        };
+        let mut judge = Judge::new(options, &names, seen.iter().map(|seen| &seen.guess), syntax);
         let readings: Vec<_> =
             seen.iter().map(|seen| judge.settle(&seen.name, &seen.guess)).collect::<Result<_>>()?;
         let typed = || seen.iter().zip(&readings).filter(|(_, reading)| !reading.is_text());
@@ -182,8 +242,8 @@ impl CsvTable {
             if reading.is_text() && options.null_words.is_none() {
                 // Other words are null among text only if the file uses them so among numbers.
                 words.retain(|word| {
-                    NULL_WORDS[..SURE_NULL_WORDS].contains(word)
-                        || (proven.contains(word) && (*word != "NA" || seen.beyond_codes))
+                    SURE_NULL_WORDS.contains(word)
+                        || (proven.contains(word) && !seen.holds_words_like(word))
                 });
                 if let Some(word) = seen.words.iter().find(|word| words.contains(&&*word.text)) {
                     judge.note(&seen.name, word, "is read as null; --null '' keeps such words");
@@ -199,11 +259,11 @@ impl CsvTable {
                 );
             }
             fields.push(arrow_schema::Field::new(&seen.name, reading.data_type.clone(), true));
-            let null_words = words.into_iter().map(str::to_owned).collect();
+            let null_words = Words::new(&words);
             columns.push(Column { reading: reading.clone(), null_words, quotes_matter });
         }
         notes.append(&mut judge.notes);
         let schema = Arc::new(Schema::new(fields));
-        Ok(Self { schema, files, columns, keep_spaces: options.keep_spaces })
+        Ok(Self { schema, files, columns, options: options.clone() })
     }
 }

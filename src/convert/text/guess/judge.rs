@@ -2,6 +2,7 @@
 
 use arrow_schema::DataType;
 
+use super::codes::Doubt;
 use super::{Guess, Kind, Moments, ORDERS, Reading, SAMPLE};
 use crate::column::no_such_column;
 use crate::convert::text::DateOrder::{self, DayFirst};
@@ -11,14 +12,25 @@ use crate::{Error, Result};
 
 const UNITS: [char; 6] = ['$', '€', '£', '¥', '₹', '%'];
 
+/// What the files are, as far as it bears on how their values are written.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::convert::text) enum Syntax {
+    /// Commas between fields suggest a country that writes decimal points.
+    Commas,
+    /// Semicolons suggest one that writes decimal commas.
+    Semicolons,
+    OtherDelimiter,
+    /// JSON says itself which values are numbers, and which are strings.
+    Json,
+}
+
 /// Settles columns, using what the others prove where a column's own values leave it open.
 pub(in crate::convert::text) struct Judge<'a> {
     options: &'a TextOptions,
     files: &'a [String],
     marks: Vec<DecimalMark>,
     orders: Vec<DateOrder>,
-    /// Semicolons between fields suggest a country that writes decimal commas.
-    semicolons: bool,
+    syntax: Syntax,
     pub notes: Vec<String>,
 }
 
@@ -27,7 +39,7 @@ impl<'a> Judge<'a> {
         options: &'a TextOptions,
         files: &'a [String],
         guesses: impl IntoIterator<Item = &'g Guess>,
-        semicolons: bool,
+        syntax: Syntax,
     ) -> Self {
         let (mut marks, mut orders) = (Vec::new(), Vec::new());
         for guess in guesses {
@@ -36,7 +48,7 @@ impl<'a> Judge<'a> {
         }
         marks.dedup();
         orders.dedup();
-        Self { options, files, marks, orders, semicolons, notes: Vec::new() }
+        Self { options, files, marks, orders, syntax, notes: Vec::new() }
     }
 
     pub fn settle(&mut self, column: &str, guess: &Guess) -> Result<Reading> {
@@ -59,12 +71,33 @@ impl<'a> Judge<'a> {
             let order = self.date_order(column, moments)?;
             order.map(|order| Reading { data_type: moments.data_type(), order, mark: Point })
         } else {
-            self.decimal_mark(column, guess)?.and_then(|mark| {
-                let range = if mark == Point { &guess.point } else { &guess.comma };
-                Some(Reading { data_type: range.as_ref()?.data_type()?, mark, order: DayFirst })
-            })
+            self.numbers(column, guess)?
         };
         Ok(settled.unwrap_or(Reading::TEXT))
+    }
+
+    fn numbers(&mut self, column: &str, guess: &Guess) -> Result<Option<Reading>> {
+        let Some(mark) = self.decimal_mark(column, guess)? else { return Ok(None) };
+        let Some(range) = (if mark == Point { &guess.point } else { &guess.comma }) else {
+            return Ok(None);
+        };
+        let may_be_code =
+            self.syntax != Syntax::Json && (mark == Point || guess.punctuated.is_none());
+        let doubt = guess.spelling.doubt(column, range).filter(|_| may_be_code);
+        if let Some(Doubt { example, instead, is_likely }) = doubt {
+            if is_likely && self.options.decimal_mark.is_none() {
+                let remark = format!(
+                    "looks like {instead}, so the column is text; --decimal-mark point reads numbers"
+                );
+                self.note(column, example, &remark);
+                return Ok(None);
+            }
+            let remark = format!(
+                "is read as a number; if it is {instead}, --text-columns keeps it as it is"
+            );
+            self.note(column, example, &remark);
+        }
+        Ok(range.data_type().map(|data_type| Reading { data_type, mark, order: DayFirst }))
     }
 
     fn date_order(&mut self, column: &str, moments: &Moments) -> Result<Option<DateOrder>> {
@@ -91,6 +124,11 @@ impl<'a> Judge<'a> {
             (Some(order), _) => Ok(Some(order)),
             _ if moments.dotted => Ok(Some(DayFirst)),
             (_, &[order]) => Ok(Some(order)),
+            _ if self.syntax == Syntax::Json => {
+                let remark = "stays text; to read it as a date pass --date-order dmy or mdy";
+                self.note(column, example, remark);
+                Ok(None)
+            }
             _ => Err(self.ambiguous(
                 column,
                 example,
@@ -109,21 +147,31 @@ impl<'a> Judge<'a> {
             return Ok(Some(mark));
         }
         let (points, commas) = (self.marks.contains(&Point), self.marks.contains(&Comma));
+        let semicolons = self.syntax == Syntax::Semicolons;
         match (&guess.point, &guess.comma) {
             (_, None) => Ok(Some(Point)),
             // Beside decimal points, `1,2` is a list, and `192.168.100.200` is no number anywhere.
-            (None, Some(_)) if self.semicolons && commas => Ok(Some(Comma)),
+            (None, Some(_)) if semicolons && commas => Ok(Some(Comma)),
             (None, Some(_)) if commas && !points => {
-                self.note(column, example, "is read with a decimal comma (see --decimal-mark)");
+                let remark = "is read with a decimal comma (see --decimal-mark and --text-columns)";
+                self.note(column, example, remark);
                 Ok(Some(Comma))
             }
             (None, Some(_)) => Ok(None),
             _ if points != commas => Ok(Some(if points { Point } else { Comma })),
-            (Some(range), _) if range.has_mark && !self.semicolons => Ok(Some(Point)),
+            (Some(range), _) if range.has_mark && !semicolons => Ok(Some(Point)),
+            (Some(range), _) if self.syntax == Syntax::Commas => {
+                if !guess.spelling.doubt(column, range).is_some_and(|doubt| doubt.is_likely) {
+                    let remark = "is read with a comma between thousands (see --decimal-mark)";
+                    self.note(column, example, remark);
+                }
+                Ok(Some(Point))
+            }
             _ => Err(self.ambiguous(
                 column,
                 example,
-                "may be a fraction or thousands; pass --decimal-mark point or --decimal-mark comma",
+                "may be a fraction or thousands; pass --decimal-mark point or --decimal-mark comma, \
+                 or --text-columns if it is neither",
             )),
         }
     }

@@ -1,10 +1,12 @@
 //! A column's type: every reading is kept until a value rules it out.
 
+mod codes;
 mod judge;
 
 use arrow_schema::{DataType, TimeUnit};
 
-pub(super) use self::judge::{Judge, check_text_columns};
+use self::codes::Spelling;
+pub(super) use self::judge::{Judge, Syntax, check_text_columns};
 use super::DateOrder::{self, DayFirst, MonthFirst, YearFirst};
 use super::DecimalMark::{self, Comma, Point};
 use super::datetime::Moment;
@@ -27,10 +29,9 @@ impl Kind {
     pub const ALL: &[Self] = &[Self::Boolean, Self::Number, Self::Moment];
 
     pub fn of(text: &str) -> Option<Self> {
-        let mut number = Number::default();
         if parse_boolean(text).is_some() {
             Some(Self::Boolean)
-        } else if number.read(text, Point) || number.read(text, Comma) {
+        } else if Number::parse(text, Point).is_some() || Number::parse(text, Comma).is_some() {
             Some(Self::Number)
         } else {
             Moment::parse(text).map(|_| Self::Moment)
@@ -86,7 +87,10 @@ impl Moments {
         self.without_offset |= moment.offset.is_none();
         self.beyond_micros |= moment.time.is_some_and(|nanos| nanos % 1000 != 0);
         if let Some(date) = moment.date {
-            let days = ORDERS.map(|order| date.days(order));
+            let days = match date.shows_order() {
+                true => [date.days(YearFirst); 3],
+                false => ORDERS.map(|order| date.days(order)),
+            };
             for (ruled_out, days) in self.ruled_out.iter_mut().zip(days) {
                 *ruled_out |= days.is_none();
             }
@@ -132,6 +136,7 @@ pub(super) struct Guess {
     point: Option<Range>,
     comma: Option<Range>,
     moments: Option<Moments>,
+    spelling: Spelling,
     /// The first number with a point or a comma in it.
     punctuated: Option<Example>,
     values: u64,
@@ -148,6 +153,7 @@ impl Default for Guess {
             point: Some(Range::default()),
             comma: Some(Range::default()),
             moments: Some(Moments::default()),
+            spelling: Spelling::default(),
             punctuated: None,
             values: 0,
             typed_in_sample: 0,
@@ -158,7 +164,8 @@ impl Default for Guess {
 
 impl Guess {
     /// Takes in a value that is not null and that may be of the given kinds, or text.
-    pub fn observe(&mut self, text: &str, kinds: &[Kind], place: Place, number: &mut Number) {
+    #[inline(always)]
+    pub fn observe(&mut self, text: &str, kinds: &[Kind], place: Place) {
         self.values += 1;
         if self.values <= SAMPLE && Kind::of(text).is_some_and(|kind| kinds.contains(&kind)) {
             self.typed_in_sample += 1;
@@ -169,30 +176,45 @@ impl Guess {
         let example = || Example::new(place, text);
         self.boolean =
             self.boolean && kinds.contains(&Kind::Boolean) && parse_boolean(text).is_some();
-        if !kinds.contains(&Kind::Number) {
+        if kinds.contains(&Kind::Number) {
+            self.observe_number(text, example);
+        } else {
             (self.point, self.comma) = (None, None);
         }
-        let punctuated = text.bytes().any(|byte| byte == b'.' || byte == b',');
-        let mut is_number = None;
-        for (mark, slot) in [(Point, &mut self.point), (Comma, &mut self.comma)] {
-            let Some(range) = slot else { continue };
-            if punctuated || is_number.is_none() {
-                is_number = Some(number.read(text, mark));
-            }
-            match is_number {
-                Some(true) => range.include(number),
-                _ => *slot = None,
-            }
-        }
-        if punctuated {
-            self.punctuated.get_or_insert_with(example);
-        }
-        self.moments.take_if(|moments| {
+        if let Some(moments) = &mut self.moments {
             let moment = Moment::parse(text).filter(|_| kinds.contains(&Kind::Moment));
-            !moment.is_some_and(|moment| moments.include(&moment, example))
-        });
-        if !self.boolean && self.point.is_none() && self.comma.is_none() && self.moments.is_none() {
+            if !moment.is_some_and(|moment| moments.include(&moment, example)) {
+                self.moments = None;
+            }
+        }
+        if self.point.is_none() && self.comma.is_none() && self.moments.is_none() && !self.boolean {
             self.spoiler = Some(example());
+        }
+    }
+
+    #[inline(always)]
+    fn observe_number(&mut self, text: &str, example: impl Fn() -> Example + Copy) {
+        if let Some(range) = &mut self.point {
+            if let Some(number) = Number::parse(text, Point) {
+                range.include(number);
+                self.spelling.include(number, example);
+                // With no point or comma in it, it is the same number under either mark.
+                if !number.has_mark && !number.grouped {
+                    return self.comma.iter_mut().for_each(|range| range.include(number));
+                }
+            } else {
+                self.point = None;
+            }
+        }
+        if let Some(range) = &mut self.comma {
+            match Number::parse(text, Comma) {
+                Some(number) => range.include(number),
+                None => self.comma = None,
+            }
+        }
+        let is_number = self.point.is_some() || self.comma.is_some();
+        if self.punctuated.is_none() && is_number && text.contains(['.', ',']) {
+            self.punctuated = Some(example());
         }
     }
 

@@ -4,6 +4,7 @@ mod plan;
 mod shape;
 mod values;
 
+use std::cell::Cell;
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
@@ -13,43 +14,75 @@ use arrow_schema::{DataType, Fields, Schema, SchemaRef};
 use self::plan::Plan;
 use self::shape::{Object, Shape};
 use self::values::{Rows, Value, invalid};
-use super::guess::{Judge, check_text_columns};
-use super::number::Number;
-use super::{BATCH_BYTES, BATCH_ROWS, DecimalMark, Place, TextFile, TextOptions, changed};
-use crate::convert::Batches;
+use super::guess::{Judge, Syntax, check_text_columns};
+use super::{BATCH_BYTES, BATCH_ROWS, DecimalMark, Fault, Place, TextFile, TextOptions, changed};
 use crate::convert::input::Input;
+use crate::convert::{Batches, Format};
 use crate::{Error, Result};
 
 /// Files whose keys are matched by name, with one type for each.
 pub(in crate::convert) struct JsonTable {
     pub schema: SchemaRef,
-    files: Vec<(TextFile, u64)>,
+    files: Vec<JsonFile>,
     plan: Plan,
+}
+
+struct JsonFile {
+    text: TextFile,
+    arrays_are_rows: bool,
+    rows: u64,
+    lone_surrogate: Option<u64>,
+}
+
+impl JsonFile {
+    /// Reads file number `file` through, and gives `known` as it is with these rows too.
+    fn survey(
+        text: &TextFile,
+        file: usize,
+        format: Format,
+        known: &Shape,
+    ) -> Result<(Self, Shape)> {
+        let has_objects = Cell::new(false);
+        let read = |arrays_are_rows| {
+            let mut rows = Rows::new(text.open()?, arrays_are_rows);
+            let (mut shape, mut count) = (known.clone(), 0);
+            while let Some((line, row)) = rows.next_row()? {
+                has_objects.set(has_objects.get() || row.starts_with('{'));
+                Value::row(&row)
+                    .and_then(|value| shape.observe(value, &row, 0, Place { file, line }))
+                    .map_err(|error| invalid(line, &error))?;
+                count += 1;
+            }
+            let lone_surrogate = rows.lone_surrogate;
+            Ok((Self { text: text.clone(), arrays_are_rows, rows: count, lone_surrogate }, shape))
+        };
+        let outcome = read(false);
+        let has_second = outcome.as_ref().is_err_and(|e| Fault::of(e) == Some(Fault::SecondArray));
+        // In a `.json` file, arrays of objects may as well be the pages of one table.
+        if has_second && (format == Format::JsonLines || !has_objects.get()) {
+            return read(true);
+        }
+        outcome
+    }
 }
 
 impl JsonTable {
     /// Reads the files through.
     pub fn survey(
         inputs: &[Input],
+        format: Format,
         options: &TextOptions,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
         let (mut root, mut files) = (Shape::Object(Object::default()), Vec::new());
         for (file, input) in inputs.iter().enumerate() {
-            let (further, text, count) = TextFile::survey(input, options, notes, |text| {
-                let (mut further, mut count) = (root.clone(), 0);
-                let (mut rows, mut number) = (Rows::new(text.open()?), Number::default());
-                while let Some((line, row)) = rows.next_row()? {
-                    let place = Place { file, line };
-                    Value::row(&row)
-                        .and_then(|value| further.observe(value, &row, 0, place, &mut number))
-                        .map_err(|error| invalid(line, &error))?;
-                    count += 1;
-                }
-                Ok((further, text.clone(), count))
-            })?;
+            let survey = |text: &TextFile| JsonFile::survey(text, file, format, &root);
+            let (file, further) = TextFile::survey(input, options, notes, survey)?;
+            notes.extend(file.lone_surrogate.map(|line| {
+                format!("{}: line {line}: half of a surrogate pair is read as U+FFFD", input.name())
+            }));
             root = further;
-            files.push((text, count));
+            files.push(file);
         }
         let names: Vec<_> = inputs.iter().map(|input| input.name().to_owned()).collect();
         let object = match &root {
@@ -62,7 +95,7 @@ impl JsonTable {
         let options = options.clone().with_decimal_mark(DecimalMark::Point);
         let mut guesses = Vec::new();
         root.guesses(&mut guesses);
-        let mut judge = Judge::new(&options, &names, guesses, false);
+        let mut judge = Judge::new(&options, &names, guesses, Syntax::Json);
         let plan = Plan::of_object(object, "", &options, &mut judge)?;
         notes.append(&mut judge.notes);
         let DataType::Struct(fields) = plan.data_type() else { unreachable!("rows are objects") };
@@ -73,11 +106,12 @@ impl JsonTable {
     }
 
     pub fn row_count(&self, file: usize) -> u64 {
-        self.files[file].1
+        self.files[file].rows
     }
 
     pub fn batches(&self, file: usize) -> Result<Batches> {
-        let mut rows = Rows::new(self.files[file].0.open()?);
+        let file = &self.files[file];
+        let mut rows = Rows::new(file.text.open()?, file.arrays_are_rows);
         let mut builder = self.plan.builder();
         // Absent keys take room in a batch but none in the file.
         let most_rows = (BATCH_BYTES / 8 / self.schema.fields().len()).clamp(1, BATCH_ROWS);

@@ -45,6 +45,10 @@ impl Plan {
         options: &TextOptions,
         judge: &mut Judge,
     ) -> Result<Self> {
+        if let Some((key, lost)) = &object.repeated {
+            let remark = "is dropped: its object has the key twice, and the last value counts";
+            judge.note(&format!("{prefix}{key}"), lost, remark);
+        }
         let (mut fields, mut members) = (Vec::new(), Vec::new());
         for (name, shape) in &object.members {
             let plan = Self::settle(shape, &format!("{prefix}{name}"), options, judge)?;

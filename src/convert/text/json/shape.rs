@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 
 use serde::de::Error as _;
+use serde_json::value::RawValue;
 
-use super::values::{NON_FINITE, Value};
+use super::values::{NON_FINITE, Text, Value};
 use crate::convert::text::guess::{Guess, Kind};
-use crate::convert::text::number::Number;
 use crate::convert::text::{Example, Place};
 
 /// A nested object with more keys than this is a map with data for keys, and is kept as JSON text.
@@ -31,9 +31,10 @@ pub(super) enum Shape {
 pub(super) struct Object {
     pub members: Vec<(String, Shape)>,
     pub positions: HashMap<String, usize>,
-    /// The number of objects seen, and per member the last one that had it.
-    seen: u64,
-    last_seen: Vec<u64>,
+    /// Per member, where it last stood in an object.
+    last_index: Vec<usize>,
+    /// The first key that an object had twice with different values, and the value that was lost.
+    pub repeated: Option<(String, Example)>,
 }
 
 impl Shape {
@@ -44,7 +45,6 @@ impl Shape {
         text: &str,
         depth: usize,
         place: Place,
-        number: &mut Number,
     ) -> serde_json::Result<()> {
         if let Self::Unknown = self {
             *self = match value {
@@ -57,33 +57,19 @@ impl Shape {
         }
         match (&mut *self, value) {
             (_, Value::Null) | (Self::Mixed(_), _) => {}
-            (Self::Scalar(guess), Value::Boolean) => {
-                guess.observe(text, &[Kind::Boolean], place, number)
-            }
-            (Self::Scalar(guess), Value::Number) => {
-                guess.observe(text, &[Kind::Number], place, number)
-            }
+            (Self::Scalar(guess), Value::Boolean) => guess.observe(text, &[Kind::Boolean], place),
+            (Self::Scalar(guess), Value::Number) => guess.observe(text, &[Kind::Number], place),
             (Self::Scalar(guess), Value::String(string)) => {
                 let kind = if NON_FINITE.contains(&&*string) { Kind::Number } else { Kind::Moment };
-                guess.observe(&string, &[kind], place, number);
+                guess.observe(&string, &[kind], place);
             }
             (Self::List(shape), Value::Array(items)) => {
                 for item in items {
-                    shape.observe(
-                        Value::member(item.get())?,
-                        item.get(),
-                        depth + 1,
-                        place,
-                        number,
-                    )?;
+                    shape.observe(Value::member(item.get())?, item.get(), depth + 1, place)?;
                 }
             }
             (Self::Object(object), Value::Object(members)) => {
-                object.seen += 1;
-                for (key, member) in members {
-                    let (shape, member) = (object.member(&key.0)?, member.get());
-                    shape.observe(Value::member(member)?, member, depth + 1, place, number)?;
-                }
+                object.observe(&members, depth, place)?;
                 if depth == 0 && object.members.len() > MAX_COLUMNS {
                     let message = format!("the rows have over {MAX_COLUMNS} different keys");
                     return Err(serde_json::Error::custom(message));
@@ -110,16 +96,32 @@ impl Shape {
 }
 
 impl Object {
-    fn member(&mut self, key: &str) -> serde_json::Result<&mut Shape> {
-        let position = self.positions.get(key).copied().unwrap_or_else(|| {
+    /// Of a repeated key only the last value counts, as in JavaScript and Python.
+    fn observe(
+        &mut self,
+        members: &[(Text, &RawValue)],
+        depth: usize,
+        place: Place,
+    ) -> serde_json::Result<()> {
+        let positions: Vec<_> = members.iter().map(|(key, _)| self.position(&key.0)).collect();
+        positions.iter().enumerate().for_each(|(index, &at)| self.last_index[at] = index);
+        for (index, (position, (key, member))) in positions.into_iter().zip(members).enumerate() {
+            let (last, text) = (self.last_index[position], member.get());
+            if index == last {
+                self.members[position].1.observe(Value::member(text)?, text, depth + 1, place)?;
+            } else if self.repeated.is_none() && text != members[last].1.get() {
+                self.repeated = Some((key.0.to_string(), Example::new(place, text)));
+            }
+        }
+        Ok(())
+    }
+
+    fn position(&mut self, key: &str) -> usize {
+        self.positions.get(key).copied().unwrap_or_else(|| {
             self.positions.insert(key.to_owned(), self.members.len());
             self.members.push((key.to_owned(), Shape::Unknown));
-            self.last_seen.push(0);
+            self.last_index.push(0);
             self.members.len() - 1
-        });
-        if std::mem::replace(&mut self.last_seen[position], self.seen) == self.seen {
-            return Err(serde_json::Error::custom(format!("an object has the key {key:?} twice")));
-        }
-        Ok(&mut self.members[position].1)
+        })
     }
 }

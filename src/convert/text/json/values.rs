@@ -7,6 +7,7 @@ use serde::Deserialize;
 use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
+use crate::convert::text::Fault;
 use crate::convert::text::stream::{TextStream, count_lines};
 use crate::{Error, Result};
 
@@ -24,11 +25,15 @@ enum State {
 pub(super) struct Rows {
     stream: TextStream,
     state: State,
+    /// The first line with half of a surrogate pair, which no Unicode text can hold.
+    pub lone_surrogate: Option<u64>,
 }
 
 impl Rows {
-    pub fn new(stream: TextStream) -> Self {
-        Self { stream, state: State::Start }
+    /// An array at the start holds all the rows, unless `arrays_are_rows`.
+    pub fn new(stream: TextStream, arrays_are_rows: bool) -> Self {
+        let state = if arrays_are_rows { State::Sequence } else { State::Start };
+        Self { stream, state, lone_surrogate: None }
     }
 
     /// The next row's line and text. Its brackets match, but it is not otherwise checked.
@@ -47,6 +52,11 @@ impl Rows {
                 (State::AfterComma, Some(b']')) => return fault("a comma follows the last item"),
                 (State::BeforeFirstItem | State::AfterItem, Some(b']')) => State::AfterArray,
                 (State::AfterItem, _) => return fault("expected , or ] after an item"),
+                (State::AfterArray, Some(b'[' | b'n')) => {
+                    let what =
+                        "text follows the array of rows; if each array is a row, pass --from jsonl";
+                    return fault(what).map_err(|error| error.with_source(Fault::SecondArray));
+                }
                 (State::AfterArray, _) => return fault("text follows the array of rows"),
                 (State::Start | State::Sequence, _) => return self.value(State::Sequence),
                 _ => return self.value(State::AfterItem),
@@ -72,10 +82,10 @@ impl Rows {
 
     fn value(&mut self, then: State) -> Result<Option<(u64, Cow<'_, str>)>> {
         self.state = then;
-        let (line, mut bare_words) = (self.stream.line(), Vec::new());
+        let (line, mut flaws) = (self.stream.line(), Vec::new());
         let length = loop {
             let text = self.stream.pending().as_bytes();
-            match value_length(text, &mut bare_words) {
+            match value_length(text, &mut flaws) {
                 Some(length) => break length,
                 None if self.stream.is_complete() => break text.len(),
                 None => self.stream.widen()?,
@@ -83,9 +93,17 @@ impl Rows {
         };
         let lines = count_lines(&self.stream.pending().as_bytes()[..length]);
         let mut text = Cow::from(self.stream.consume(length, lines));
-        for word in bare_words.into_iter().rev() {
-            text.to_mut().insert(word.end, '"');
-            text.to_mut().insert(word.start, '"');
+        for flaw in flaws.into_iter().rev() {
+            match flaw {
+                Flaw::BareWord(word) => {
+                    text.to_mut().insert(word.end, '"');
+                    text.to_mut().insert(word.start, '"');
+                }
+                Flaw::LoneSurrogate(at) => {
+                    text.to_mut().replace_range(at..at + ESCAPE_BYTES, "\\ufffd");
+                    self.lone_surrogate.get_or_insert(line);
+                }
+            }
         }
         Ok(Some((line, text)))
     }
@@ -94,16 +112,38 @@ impl Rows {
 /// The spellings of floats that JSON lacks. Python writes them bare, and we write them as strings.
 pub(super) const NON_FINITE: [&str; 3] = ["NaN", "Infinity", "-Infinity"];
 
-/// The length of the value that starts `text`, if it ends there, and where it has bare words.
-fn value_length(text: &[u8], bare_words: &mut Vec<std::ops::Range<usize>>) -> Option<usize> {
-    bare_words.clear();
+/// The length of an escape such as `\u00e9`.
+const ESCAPE_BYTES: usize = 6;
+
+/// What programs write although a strict parser refuses it.
+enum Flaw {
+    BareWord(std::ops::Range<usize>),
+    LoneSurrogate(usize),
+}
+
+/// The UTF-16 unit that an escape at `at` stands for.
+fn escaped_unit(text: &[u8], at: usize) -> Option<u32> {
+    let digits = text.get(at..at + ESCAPE_BYTES)?.strip_prefix(b"\\u")?;
+    digits.iter().try_fold(0, |unit, &digit| Some(unit * 16 + char::from(digit).to_digit(16)?))
+}
+
+/// The length of the value that starts `text`, if it ends there, and its flaws.
+fn value_length(text: &[u8], flaws: &mut Vec<Flaw>) -> Option<usize> {
+    flaws.clear();
     let (mut at, mut depth) = (0, 0usize);
     loop {
         match *text.get(at)? {
             b'"' => loop {
                 at += 1;
                 match *text.get(at)? {
-                    b'\\' => at += 1,
+                    b'\\' => {
+                        match (escaped_unit(text, at), escaped_unit(text, at + ESCAPE_BYTES)) {
+                            (Some(0xd800..0xdc00), Some(0xdc00..0xe000)) => at += ESCAPE_BYTES,
+                            (Some(0xd800..0xe000), _) => flaws.push(Flaw::LoneSurrogate(at)),
+                            _ => {}
+                        }
+                        at += 1;
+                    }
                     b'"' if depth > 0 => break,
                     // A string cannot span lines: stop, and let the parser say so.
                     b'"' | b'\n' => return Some(at + 1),
@@ -119,7 +159,7 @@ fn value_length(text: &[u8], bare_words: &mut Vec<std::ops::Range<usize>>) -> Op
             b'N' | b'I' | b'-' => {
                 if let Some(word) = NON_FINITE.iter().find(|w| text[at..].starts_with(w.as_bytes()))
                 {
-                    bare_words.push(at..at + word.len());
+                    flaws.push(Flaw::BareWord(at..at + word.len()));
                     at += word.len() - 1;
                 }
             }
