@@ -23,6 +23,7 @@
 //! |---|---|---|
 //! | Write a file | [`FileWriter`], [`Writer`] | |
 //! | Read a file | [`Reader`]; [`Scan`] to do the I/O yourself | |
+//! | Read only the rows that match | [`Predicate`] | |
 //! | Compress bare numbers | [`codec`] | |
 //! | Use S3 or another object store | `store` | `store` |
 //! | Read or write many files as one table | `dataset` | `store` |
@@ -59,8 +60,8 @@ pub use column::{Bin, Column, Statistics};
 pub use error::{Error, ErrorKind, Result};
 pub use format::{Chunk, Encoding, Encodings, Page, RowGroup, SortKey, limits};
 pub use read::{
-    Batches, FileBytes, Metadata, Opened, Projection, ReadAt, ReadOptions, Reader, RowGroupBatches,
-    RowGroupScan, RowGroupScans, RowSelection, Scan,
+    Batches, Condition, FieldPath, FileBytes, Literal, Metadata, Opened, Predicate, Projection,
+    ReadAt, ReadOptions, Reader, RowGroupBatches, RowGroupScan, RowGroupScans, RowSelection, Scan,
 };
 pub use write::{FileWriter, Preset, WriteOptions, WriteSummary, Writer};
 

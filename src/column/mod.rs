@@ -29,11 +29,7 @@ pub(crate) use effort::Effort;
 pub use head::Bin;
 pub use statistics::Statistics;
 pub use tree::Column;
-#[cfg(feature = "sql")]
-pub(crate) use tree::child_fields;
-#[cfg(feature = "store")]
-pub(crate) use tree::no_such_column;
-pub(crate) use tree::{Storage, Tree, is_same_type};
+pub(crate) use tree::{Storage, Tree, is_same_type, no_such_column, same_values, value_type};
 
 /// Lays `counts` end to end.
 pub(crate) fn ranges_of(

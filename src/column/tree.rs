@@ -266,6 +266,27 @@ pub(crate) fn is_same_type(one: &DataType, other: &DataType) -> bool {
     one == other || (one.equals_datatype(other) && children().all(is_same_child))
 }
 
+/// The type of the values, whatever their layout.
+pub(crate) fn value_type(data_type: &DataType) -> &DataType {
+    match data_type {
+        DataType::Dictionary(_, values) => value_type(values),
+        DataType::RunEndEncoded(_, values) => value_type(values.data_type()),
+        other => other,
+    }
+}
+
+/// Whether `b` holds the values of `a` unchanged, and differs from it at most in layout.
+pub(crate) fn same_values(a: &DataType, b: &DataType) -> bool {
+    use DataType::{Binary, BinaryView, FixedSizeBinary, LargeBinary};
+    match (value_type(a), value_type(b)) {
+        (
+            Binary | LargeBinary | BinaryView | FixedSizeBinary(_),
+            Binary | LargeBinary | BinaryView,
+        ) => true,
+        (a, b) => a == b || a.is_string() && b.is_string(),
+    }
+}
+
 pub(crate) fn child_fields(data_type: &DataType) -> Vec<FieldRef> {
     use DataType::*;
     match data_type {

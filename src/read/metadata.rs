@@ -140,6 +140,15 @@ impl Metadata {
         &self.footer.row_groups
     }
 
+    /// The numbers of the rows in each page of a row group.
+    pub(crate) fn page_spans(&self, row_group: usize) -> impl Iterator<Item = Range<u64>> {
+        let row_group = &self.row_groups()[row_group];
+        row_group.page_rows().iter().scan(row_group.first_row(), |end, &rows| {
+            *end += u64::from(rows);
+            Some(*end - u64::from(rows)..*end)
+        })
+    }
+
     /// Every column, nested ones too, depth-first.
     pub fn columns(&self) -> &[Column] {
         &self.tree.columns

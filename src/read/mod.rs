@@ -3,20 +3,22 @@
 
 #[cfg(test)]
 mod damage_tests;
-mod decoder;
 mod file_bytes;
+pub(crate) mod filter;
 mod metadata;
 mod options;
 mod projection;
 mod read_at;
 mod reader;
 mod row_group;
-mod scan;
+pub(crate) mod scan;
 mod selection;
 mod take;
 mod verify;
 
 pub use file_bytes::FileBytes;
+pub(crate) use filter::batch_of;
+pub use filter::{Condition, FieldPath, Literal, Predicate};
 pub use metadata::{Metadata, Opened};
 #[cfg(feature = "store")]
 pub(crate) use options::Columns;

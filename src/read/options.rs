@@ -1,6 +1,8 @@
 //! What a scan can be told.
 
-use super::{Projection, RowSelection};
+use super::filter::Role;
+use super::{Predicate, Projection, RowSelection};
+use crate::{Error, Result};
 
 /// Options for a scan. By default it returns every row and column as it was written.
 ///
@@ -16,6 +18,7 @@ use super::{Projection, RowSelection};
 pub struct ReadOptions {
     pub(crate) columns: Columns,
     pub(crate) rows: Option<RowSelection>,
+    pub(crate) filters: Vec<(Predicate, Role)>,
     pub(crate) limit: Option<u64>,
     pub(crate) batch_rows: usize,
     pub(crate) batch_bytes: usize,
@@ -35,6 +38,7 @@ impl Default for ReadOptions {
         Self {
             columns: Columns::All,
             rows: None,
+            filters: Vec::new(),
             limit: None,
             batch_rows: 16_384,
             batch_bytes: 64 << 20,
@@ -65,7 +69,34 @@ impl ReadOptions {
         Self { rows: Some(rows), ..self }
     }
 
-    /// Stops after this many of the selected rows.
+    /// Returns only the rows for which `predicate` is true. It may read columns that are not returned.
+    ///
+    /// Statistics, Bloom filters and dictionaries rule out what they can before it is fetched, and the
+    /// other columns are decoded only for pages that hold a match. Each call adds to the filter.
+    ///
+    /// ```
+    /// use pcof::{Predicate, ReadOptions};
+    ///
+    /// let options = ReadOptions::new()
+    ///     .with_columns(["delay"])
+    ///     .with_filter(Predicate::equal("origin", "JFK").and(Predicate::greater("distance", 2000)));
+    /// ```
+    pub fn with_filter(mut self, predicate: Predicate) -> Self {
+        self.filters.push((predicate, Role::Required));
+        self
+    }
+
+    /// Skips the row groups and pages that cannot hold a row for which `predicate` is true, and
+    /// returns every row of the others.
+    ///
+    /// This is for an engine that checks the rows itself. No page is read for the predicate's sake.
+    /// Each call adds to it, and it can be used together with [`with_filter`](Self::with_filter).
+    pub fn with_skipping(mut self, predicate: Predicate) -> Self {
+        self.filters.push((predicate, Role::SkipOnly));
+        self
+    }
+
+    /// Stops once this many rows have been returned.
     pub fn with_limit(self, limit: u64) -> Self {
         Self { limit: Some(limit), ..self }
     }
@@ -88,5 +119,16 @@ impl ReadOptions {
     /// How many threads decode. The default is 1: the caller's own.
     pub fn with_threads(self, threads: usize) -> Self {
         Self { threads, ..self }
+    }
+
+    /// The options for reading each of these rows once, in rising order.
+    pub(crate) fn for_taking(&self, row_numbers: &[u64]) -> Result<Self> {
+        if !self.filters.is_empty() {
+            return Err(Error::invalid_argument(
+                "rows that are taken by number cannot be filtered; scan a RowSelection instead",
+            ));
+        }
+        let rows = Some(RowSelection::from_rows(row_numbers.iter().copied()));
+        Ok(Self { rows, limit: None, ..self.clone() })
     }
 }

@@ -105,6 +105,20 @@ impl Projection {
         }
     }
 
+    /// If `numbered` is set, batches end with one more column: the number of each row in the file.
+    pub(super) fn with_row_numbers(self, numbered: bool) -> Self {
+        if !numbered {
+            return self;
+        }
+        let numbers = Arc::new(Field::new("", DataType::Int64, false));
+        let fields: Fields = self.schema.fields().iter().cloned().chain([numbers]).collect();
+        Self { schema: Arc::new(Schema::new(fields)), ..self }
+    }
+
+    pub(super) fn has_row_numbers(&self) -> bool {
+        self.schema.fields().len() > self.roots.len()
+    }
+
     /// The schema of the batches.
     pub fn schema(&self) -> &SchemaRef {
         &self.schema

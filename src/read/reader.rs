@@ -11,11 +11,8 @@ use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_schema::{ArrowError, SchemaRef};
 use bytes::Bytes;
 
-use super::decoder::Decoder;
-use super::{
-    FileBytes, Metadata, Opened, ReadAt, ReadOptions, RowGroupReader, RowGroupScan, RowSelection,
-    Scan, Verifier, reorder,
-};
+use super::scan::{Plan, ReadAhead, Scanner};
+use super::{FileBytes, Metadata, Opened, ReadAt, ReadOptions, RowGroupReader, Verifier, reorder};
 use crate::{Bin, Error, Result};
 
 /// Reads a pcof file from disk or memory. Every page is checked before it is decoded.
@@ -106,32 +103,26 @@ impl Reader {
     }
 
     /// Reads batches in file order, a row group's bytes at a time.
+    ///
+    /// Fails if the options do not fit the file or an index cannot be read. Any later failure is the
+    /// last item of the batches.
     pub fn scan(&self, options: &ReadOptions) -> Result<Batches> {
-        let scan = Scan::new(self.metadata.clone(), options)?;
-        let (schema, indexes) = (scan.schema().clone(), self.fetch(scan.index_ranges())?);
-        let (row_groups, reader) = (scan.row_groups(&indexes)?, self.clone());
-        let plan = row_groups.plan.clone();
-        let jobs_of = move |row_group: Result<RowGroupScan>| {
-            let row_group = row_group?;
-            let fetched = reader.fetch(row_group.ranges())?;
-            Ok(row_group.into_jobs(fetched))
-        };
-        let jobs = row_groups.map(jobs_of).flat_map(|jobs| {
-            let (jobs, error) =
-                jobs.map_or_else(|error| (None, Some(error)), |jobs| (Some(jobs), None));
-            jobs.into_iter().flatten().map(Ok).chain(error.map(Err))
-        });
-        Ok(Batches { schema, decoder: Decoder::new(&plan, jobs) })
+        let plan = Plan::new(self.metadata.clone(), options)?;
+        self.load_indexes(&plan.indexed_columns)?;
+        Ok(Batches {
+            schema: plan.projection.schema().clone(),
+            scanner: Scanner::new(Arc::new(plan), ReadAhead::default()),
+            reader: self.clone(),
+        })
     }
 
     /// Reads rows by number, in the order given and with any repeats. The row selection and limit of
-    /// `options` are not used.
+    /// `options` are not used, and a filter is an error.
     ///
     /// They come as one batch unless they are large or hold dictionaries, runs or unions, which
     /// Arrow cannot always join.
     pub fn take(&self, row_numbers: &[u64], options: &ReadOptions) -> Result<Vec<RecordBatch>> {
-        let rows = Some(RowSelection::from_rows(row_numbers.iter().copied()));
-        let batches = self.scan(&ReadOptions { rows, limit: None, ..options.clone() })?;
+        let batches = self.scan(&options.for_taking(row_numbers)?)?;
         reorder(&batches.collect::<Result<Vec<_>, _>>()?, row_numbers)
     }
 
@@ -171,14 +162,19 @@ impl fmt::Debug for Reader {
 /// pcof error inside, and so does `?`.
 pub struct Batches {
     schema: SchemaRef,
-    decoder: Decoder,
+    scanner: Scanner,
+    reader: Reader,
 }
 
 impl Iterator for Batches {
     type Item = Result<RecordBatch, ArrowError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        Some(self.decoder.next()?.map_err(ArrowError::from))
+        Some(
+            self.scanner
+                .next_blocking(|ranges| self.reader.fetch(ranges))?
+                .map_err(ArrowError::from),
+        )
     }
 }
 

@@ -25,7 +25,7 @@ pub(crate) fn reorder(batches: &[RecordBatch], row_numbers: &[u64]) -> Result<Ve
     let places: Vec<(usize, usize)> = row_numbers.iter().map(place).collect();
 
     let fields = first.schema_ref().fields();
-    if fields.is_empty() || !fields.iter().all(can_interleave) {
+    if fields.is_empty() || !fields.iter().all(can_join) {
         let stretches = places.chunk_by(|one, next| *next == (one.0, one.1 + 1));
         return Ok(stretches
             .map(|stretch| batches[stretch[0].0].slice(stretch[0].1, stretch.len()))
@@ -38,10 +38,12 @@ pub(crate) fn reorder(batches: &[RecordBatch], row_numbers: &[u64]) -> Result<Ve
     places.chunks(rows).map(|places| Ok(interleave_record_batch(&batches, places)?)).collect()
 }
 
+/// Whether Arrow can be trusted to join arrays of this field.
+///
 /// Joining dictionaries can overflow their keys or lose their order, and runs can overflow their
 /// ends. Arrow's kernel also loses the length of what has no bytes, and panics on a `Null` field
 /// that is not nullable.
-fn can_interleave(field: &FieldRef) -> bool {
+pub(super) fn can_join(field: &FieldRef) -> bool {
     use DataType::*;
     match field.data_type() {
         Dictionary(..)
@@ -50,11 +52,9 @@ fn can_interleave(field: &FieldRef) -> bool {
         | FixedSizeBinary(0)
         | FixedSizeList(_, 0) => false,
         Null => field.is_nullable(),
-        List(child) | LargeList(child) | ListView(child) | LargeListView(child) => {
-            can_interleave(child)
-        }
-        FixedSizeList(child, _) | Map(child, _) => can_interleave(child),
-        Struct(fields) => !fields.is_empty() && fields.iter().all(can_interleave),
+        List(child) | LargeList(child) | ListView(child) | LargeListView(child) => can_join(child),
+        FixedSizeList(child, _) | Map(child, _) => can_join(child),
+        Struct(fields) => !fields.is_empty() && fields.iter().all(can_join),
         _ => true,
     }
 }

@@ -26,7 +26,6 @@ mod cache;
 pub mod cluster;
 mod format;
 mod options;
-mod prune;
 mod rules;
 mod scan;
 mod session;

@@ -12,8 +12,9 @@ use datafusion_datasource::PartitionedFile;
 use datafusion_datasource::file_format::FileMeta;
 use datafusion_datasource::file_groups::FileGroup;
 
-use super::prune::{Bounds, same_values, value_type};
 use crate::Metadata;
+use crate::column::{same_values, value_type};
+use crate::read::filter::{Bounds, NanOrder};
 
 /// A file's statistics and order, in terms of the columns that a table's files share.
 pub(super) fn describe(metadata: &Metadata, schema: &Schema) -> Result<FileMeta> {
@@ -36,7 +37,7 @@ pub(super) fn describe(metadata: &Metadata, schema: &Schema) -> Result<FileMeta>
 }
 
 fn describe_column(stored: &crate::Statistics, field: &Field) -> ColumnStatistics {
-    let bounds = Bounds::from_file(stored, field.data_type());
+    let bounds = Bounds::from_statistics(stored, field.data_type(), NanOrder::BySign);
     let bound = |bound: &ArrayRef, exact: bool| {
         let known = bound.logical_null_count() == 0;
         let value = ScalarValue::try_from_array(bound, 0).ok().filter(|_| known);

@@ -9,8 +9,9 @@ use futures::TryStreamExt;
 use object_store::ObjectMeta;
 
 use super::{BatchStream, Fetcher, Location, Task};
+use crate::read::scan::Plan;
 use crate::read::{RowGroupReader, Verifier, reorder};
-use crate::{Bin, Error, Metadata, ReadOptions, Result, RowSelection, Scan};
+use crate::{Bin, Error, Metadata, ReadOptions, Result};
 
 /// Reads one version of a pcof file from any location.
 ///
@@ -94,17 +95,21 @@ impl AsyncReader {
     }
 
     /// The chosen rows and columns, in file order.
+    ///
+    /// Fails if the options do not fit the file. Any later failure is the last item of the stream.
     pub fn scan(&self, options: &ReadOptions) -> Result<BatchStream> {
-        let scan = Scan::new(Arc::clone(&self.metadata), options)?;
-        Ok(BatchStream::of_scan(scan, self.fetcher.clone()))
+        Ok(self.run(Plan::new(Arc::clone(&self.metadata), options)?))
+    }
+
+    /// Scans by a plan that was made for this file.
+    pub(crate) fn run(&self, plan: Plan) -> BatchStream {
+        BatchStream::of_plan(plan, self.fetcher.clone())
     }
 
     /// The rows with these numbers, in the order given. The row selection and limit of `options`
-    /// are not used.
+    /// are not used, and a filter is an error.
     pub async fn take(&self, rows: &[u64], options: &ReadOptions) -> Result<Vec<RecordBatch>> {
-        let mut options = options.clone().with_rows(RowSelection::from_rows(rows.iter().copied()));
-        options.limit = None;
-        let batches: Vec<_> = self.scan(&options)?.try_collect().await?;
+        let batches: Vec<_> = self.scan(&options.for_taking(rows)?)?.try_collect().await?;
         let rows = rows.to_vec();
         Task::blocking(move || reorder(&batches, &rows)).await
     }

@@ -1,6 +1,5 @@
-//! A scan in which fetching, decoding and the consumer all run at once.
+//! Drives a scan asynchronously, so that fetching, decoding and the consumer all run at once.
 
-use std::collections::VecDeque;
 use std::fmt;
 use std::pin::Pin;
 use std::sync::Arc;
@@ -8,16 +7,17 @@ use std::task::{Context, Poll};
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
-use futures::stream::{self, BoxStream};
-use futures::{Stream, StreamExt, TryStreamExt};
+use futures::stream::{self, BoxStream, FuturesUnordered};
+use futures::{FutureExt, Stream, StreamExt, TryStreamExt};
 
-use super::ranges::total_length;
 use super::{Fetcher, Task};
-use crate::{Result, RowGroupBatches, RowGroupScan, RowGroupScans, Scan};
+use crate::read::scan::{Plan, ReadAhead, Request, Scanner, Step};
+use crate::{FileBytes, Result};
 
-/// Fetching runs ahead of decoding until it reaches either limit.
-const READ_AHEAD_ROW_GROUPS: usize = 16;
-const READ_AHEAD_BYTES: u64 = 64 << 20;
+/// A local read is over sooner than the decoding of what it read, so it needs little lead.
+const LOCAL_SLICES_AHEAD: usize = 2;
+const REMOTE_SLICES_AHEAD: usize = 16;
+const BYTES_AHEAD: u64 = 64 << 20;
 /// Batches are decoded in slabs of about this size, to spread the cost of changing threads.
 const SLAB_BYTES: usize = 2 << 20;
 
@@ -36,18 +36,17 @@ impl BatchStream {
         Self { schema, batches: batches.fuse().boxed() }
     }
 
-    pub(super) fn of_scan(scan: Scan, fetcher: Fetcher) -> Self {
-        let schema = Arc::clone(scan.schema());
-        let slabs = async move {
-            let indexes = fetcher.fetch(&scan.index_ranges()).await?;
-            let waiting = Task::blocking(move || scan.row_groups(&indexes)).await?;
-            let mut pipeline =
-                Pipeline { fetcher, waiting, fetching: VecDeque::new(), decoding: None };
-            pipeline.start_row_group();
-            Result::<_>::Ok(stream::try_unfold(pipeline, Pipeline::next_slab))
+    pub(super) fn of_plan(plan: Plan, fetcher: Fetcher) -> Self {
+        let schema = Arc::clone(plan.projection.schema());
+        let start = async move {
+            let indexes = fetcher.fetch(&plan.metadata.index_ranges(&plan.indexed_columns)).await?;
+            let load =
+                move || plan.metadata.load_indexes(&plan.indexed_columns, &indexes).map(|()| plan);
+            let plan = Arc::new(Task::blocking(load).await?);
+            let scanner = Scanner::new(plan, read_ahead(&fetcher, BYTES_AHEAD));
+            Result::<_>::Ok(ScanDriver::new(scanner, fetcher).on_blocking_threads())
         };
-        let slabs = stream::once(slabs).try_flatten();
-        Self::new(schema, slabs.map_ok(|slab| stream::iter(slab).map(Ok)).try_flatten())
+        Self::new(schema, stream::once(start).try_flatten())
     }
 
     /// The schema of every batch.
@@ -70,66 +69,100 @@ impl fmt::Debug for BatchStream {
     }
 }
 
-/// Each row group waits, is fetched and is decoded. No thread is held while the consumer is busy.
-struct Pipeline {
+/// How far to fetch ahead in this file, within so many bytes.
+pub(crate) fn read_ahead(fetcher: &Fetcher, bytes: u64) -> ReadAhead {
+    let is_local = fetcher.location().local_path().is_some();
+    ReadAhead { slices: if is_local { LOCAL_SLICES_AHEAD } else { REMOTE_SLICES_AHEAD }, bytes }
+}
+
+/// Fetches what a [`Scanner`] asks for in background tasks, which end when this is dropped.
+pub(crate) struct ScanDriver {
+    scanner: Scanner,
     fetcher: Fetcher,
-    waiting: RowGroupScans,
-    fetching: VecDeque<Fetching>,
-    decoding: Option<Task<Result<Slab>>>,
+    requests: FuturesUnordered<Task<(Request, Result<FileBytes>)>>,
 }
 
-struct Fetching {
-    size: u64,
-    task: Task<Result<RowGroupBatches>>,
-}
+/// Some batches, and the scan if it has more.
+type Slab = (Vec<Result<RecordBatch>>, Option<ScanDriver>);
 
-/// Some batches of a row group, and the rest of it if there may be more.
-struct Slab {
-    batches: Vec<RecordBatch>,
-    rest: Option<RowGroupBatches>,
-}
-
-impl Pipeline {
-    /// Starts on the slab after this one before it returns.
-    async fn next_slab(mut self) -> Result<Option<(Vec<RecordBatch>, Self)>> {
-        let Some(decoding) = self.decoding.take() else { return Ok(None) };
-        let Slab { batches, rest } = decoding.await?;
-        match rest {
-            Some(rest) => self.decoding = Some(Task::blocking(|| decode_slab(rest))),
-            None => self.start_row_group(),
-        }
-        Ok(Some((batches, self)))
+impl ScanDriver {
+    pub fn new(scanner: Scanner, fetcher: Fetcher) -> Self {
+        Self { scanner, fetcher, requests: FuturesUnordered::new() }
     }
 
-    fn start_row_group(&mut self) {
-        // The first in the queue is the one about to be decoded, and so is not ahead.
-        while self.fetching.len() <= READ_AHEAD_ROW_GROUPS
-            && self.fetching.iter().skip(1).map(|ahead| ahead.size).sum::<u64>() < READ_AHEAD_BYTES
-            && let Some(row_group) = self.waiting.next()
-        {
-            let ranges = row_group.as_ref().map(RowGroupScan::ranges).unwrap_or_default();
-            let fetcher = self.fetcher.clone();
-            let size = total_length(&ranges);
-            let fetch = async move { Ok(row_group?.decode(fetcher.fetch(&ranges).await?)) };
-            self.fetching.push_back(Fetching { size, task: Task::spawn(fetch) });
-        }
-        self.decoding = self.fetching.pop_front().map(|fetching| {
-            Task::spawn(async move {
-                let row_group = fetching.task.await?;
-                Task::blocking(|| decode_slab(row_group)).await
-            })
+    /// Decodes on the task that polls the stream, as an engine with threads of its own expects.
+    #[cfg(feature = "sql")]
+    pub fn in_place(self) -> impl Stream<Item = Result<RecordBatch>> + Send {
+        stream::unfold(self, async |mut driver| {
+            loop {
+                match driver.step() {
+                    Step::Yield(batch) => return Some((batch, driver)),
+                    Step::End => return None,
+                    Step::Wait => driver.wait().await,
+                    _ => tokio::task::coop::consume_budget().await,
+                }
+            }
+        })
+    }
+
+    /// Decodes off the runtime's threads, one slab ahead of the consumer. No thread is held while
+    /// the consumer is busy or bytes are on their way.
+    fn on_blocking_threads(self) -> impl Stream<Item = Result<RecordBatch>> + Send {
+        let start = |driver: Self| Task::spawn(driver.next_slab());
+        let slabs = stream::unfold(Some(start(self)), move |decoding| async move {
+            let (batches, rest) = decoding?.await;
+            Some((stream::iter(batches), rest.map(start)))
         });
+        slabs.flatten()
     }
-}
 
-fn decode_slab(mut row_group: RowGroupBatches) -> Result<Slab> {
-    let (mut batches, mut size) = (Vec::new(), 0);
-    while size < SLAB_BYTES {
-        let Some(batch) = row_group.next().transpose()? else {
-            return Ok(Slab { batches, rest: None });
-        };
-        size += batch.get_array_memory_size() + size_of::<RecordBatch>();
-        batches.push(batch);
+    async fn next_slab(mut self) -> Slab {
+        loop {
+            match Task::blocking(|| self.decode_slab()).await {
+                (batches, Some(rest)) if batches.is_empty() => self = rest,
+                slab => return slab,
+            }
+            self.wait().await;
+        }
     }
-    Ok(Slab { batches, rest: Some(row_group) })
+
+    /// The slab is short, or empty, if the scan has to wait for bytes.
+    fn decode_slab(mut self) -> Slab {
+        let (mut batches, mut size) = (Vec::new(), 0);
+        while size < SLAB_BYTES {
+            match self.step() {
+                Step::Yield(batch) => {
+                    let bytes = batch.as_ref().map_or(0, RecordBatch::get_array_memory_size);
+                    size += bytes + size_of::<RecordBatch>();
+                    batches.push(batch);
+                }
+                Step::End => return (batches, None),
+                Step::Wait => break,
+                _ => {}
+            }
+        }
+        (batches, Some(self))
+    }
+
+    /// Supplies what has arrived, takes a step, and starts any fetch that the step asks for.
+    fn step(&mut self) -> Step {
+        while let Some(Some((request, fetched))) = self.requests.next().now_or_never() {
+            self.scanner.supply(request, fetched);
+        }
+        match self.scanner.step() {
+            Step::Fetch(request, ranges) => {
+                let fetcher = self.fetcher.clone();
+                self.requests
+                    .push(Task::spawn(async move { (request, fetcher.fetch(&ranges).await) }));
+                Step::Continue
+            }
+            other => other,
+        }
+    }
+
+    async fn wait(&mut self) {
+        if let Some((request, fetched)) = self.requests.next().await {
+            self.scanner.supply(request, fetched);
+        }
+    }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow_array::{ArrayRef, Int64Array, RecordBatch, RecordBatchOptions};
 use hashbrown::HashMap;
 
 use super::{FileBytes, Metadata, Projection};
@@ -64,6 +64,14 @@ impl RowGroupReader {
         }
     }
 
+    pub fn metadata(&self) -> &Metadata {
+        &self.metadata
+    }
+
+    pub fn row_group(&self) -> usize {
+        self.row_group
+    }
+
     pub fn chunk(&self, column: usize) -> Result<Arc<Chunk>> {
         self.chunks
             .get_or_make(column, || self.metadata.chunk(column, self.row_group).map(Arc::new))
@@ -77,8 +85,8 @@ impl RowGroupReader {
         self.metadata.locate(error.in_row_group(self.row_group), column)
     }
 
-    /// The chunks of a projection, each with whether it lies inside a kept dictionary.
-    fn chunks(&self, projection: &Projection) -> Result<Vec<(usize, Arc<Chunk>, bool)>> {
+    /// The chunks of these rising columns, each with whether it lies inside a kept dictionary.
+    fn chunks(&self, columns: &[usize]) -> Result<Vec<(usize, Arc<Chunk>, bool)>> {
         let mut kept_until = 0;
         let describe = |&column: &usize| {
             let (chunk, is_kept) = (self.chunk(column)?, column < kept_until);
@@ -88,17 +96,16 @@ impl RowGroupReader {
             }
             Ok((column, chunk, is_kept))
         };
-        projection.columns().iter().map(describe).collect()
+        columns.iter().map(describe).collect()
     }
 
     /// What reading these pages takes and has not been supplied.
-    pub fn missing_ranges(
-        &self,
-        projection: &Projection,
-        pages: &[usize],
-    ) -> Result<Vec<Range<u64>>> {
+    pub fn missing_ranges(&self, columns: &[usize], pages: &[usize]) -> Result<Vec<Range<u64>>> {
+        if pages.is_empty() {
+            return Ok(Vec::new());
+        }
         let mut wanted = Vec::new();
-        for (column, chunk, is_kept) in self.chunks(projection)? {
+        for (column, chunk, is_kept) in self.chunks(columns)? {
             let pages = if is_kept { &[0] } else { pages };
             for &column in chunk.predictors.iter().chain([&column]) {
                 let chunk = self.chunk(column)?;
@@ -114,10 +121,9 @@ impl RowGroupReader {
     }
 
     /// About the bytes that each of these pages takes as arrays.
-    fn decoded_sizes(&self, projection: &Projection, pages: &[usize]) -> Result<Vec<usize>> {
+    fn decoded_sizes(&self, columns: &[usize], pages: &[usize]) -> Result<Vec<usize>> {
         let mut sizes = vec![0usize; pages.len()];
-        for (column, chunk, _) in
-            self.chunks(projection)?.into_iter().filter(|(.., is_kept)| !is_kept)
+        for (column, chunk, _) in self.chunks(columns)?.into_iter().filter(|(.., is_kept)| !is_kept)
         {
             let width = self.metadata.columns()[column].value_width();
             for (size, &page) in sizes.iter_mut().zip(pages) {
@@ -134,14 +140,14 @@ impl RowGroupReader {
     /// side by side faster than one after the other.
     pub fn windows(
         &self,
-        projection: &Projection,
+        columns: &[usize],
         pages: &[usize],
         batch_rows: usize,
         batch_bytes: usize,
     ) -> Result<Vec<Window>> {
         let mut windows = Vec::new();
         let (mut start, mut rows, mut bytes) = (0, 0, 0usize);
-        for (at, size) in self.decoded_sizes(projection, pages)?.into_iter().enumerate() {
+        for (at, size) in self.decoded_sizes(columns, pages)?.into_iter().enumerate() {
             let page_rows = self.page_rows()[pages[at]] as usize;
             let is_full = bytes.saturating_add(size) > batch_bytes.min(WINDOW_BYTES)
                 || (rows + page_rows > batch_rows && at - start >= 2);
@@ -182,8 +188,10 @@ impl RowGroupReader {
         let array = |(&root, field): (&usize, &arrow_schema::FieldRef)| {
             self.assemble(window, projection.columns(), root, field.data_type(), count, rows)
         };
-        match projection.roots.iter().zip(projection.schema().fields()).map(array).collect() {
-            Ok(arrays) => {
+        let arrays = projection.roots.iter().zip(projection.schema().fields()).map(array);
+        match arrays.collect::<Result<Vec<_>, _>>() {
+            Ok(mut arrays) => {
+                arrays.extend(projection.has_row_numbers().then(|| self.row_numbers(window, rows)));
                 let options = RecordBatchOptions::new().with_row_count(Some(wanted));
                 let batch = RecordBatch::try_new_with_options(
                     projection.schema().clone(),
@@ -208,6 +216,16 @@ impl RowGroupReader {
                 Err(Error::from(failure).in_row_group(self.row_group).in_file(self.metadata.name()))
             }
         }
+    }
+
+    fn row_numbers(&self, window: &Window, rows: Option<&[u32]>) -> ArrayRef {
+        let page_spans: Vec<_> = self.metadata.page_spans(self.row_group).collect();
+        let all = window.pages.iter().flat_map(|&page| page_spans[page].clone());
+        let all: Vec<i64> = all.map(|row| row as i64).collect();
+        Arc::new(match rows {
+            Some(rows) => rows.iter().map(|&row| all[row as usize]).collect(),
+            None => Int64Array::from(all),
+        })
     }
 
     pub(super) fn assemble(

@@ -13,7 +13,6 @@ use crate::column::{Bin, Storage, assemble};
 use crate::format::{BloomFilter, Encoding};
 use crate::{FileBytes, Result};
 
-#[cfg_attr(not(feature = "sql"), expect(dead_code, reason = "only SQL filters by value"))]
 impl RowGroupReader {
     /// The entries of a dictionary-encoded text or binary chunk, as a view array.
     pub fn dictionary(&self, column: usize) -> Result<Option<ArrayRef>> {
@@ -63,9 +62,7 @@ impl RowGroupReader {
         Ok(self.bytes.get(self.chunk(column)?.head.range()).is_none()
             || probe.may_be_in(&*self.head(column)?))
     }
-}
 
-impl RowGroupReader {
     /// `None` if the chunk has none or it has not been supplied.
     pub(in crate::read) fn bloom_filter(&self, column: usize) -> Result<Option<BloomFilter<'_>>> {
         let region = &self.chunk(column)?.bloom_filter;

@@ -1,12 +1,10 @@
-//! The conjuncts of a scan's filter, bound to one file, with a record of how each has done.
+//! DataFusion's expressions as the conjuncts of a scan's filter.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, OnceLock};
-use std::time::Duration;
+use std::sync::{Arc, Mutex};
 
-use arrow_array::{ArrayRef, RecordBatch};
-use arrow_buffer::BooleanBuffer;
-use datafusion::common::cast::as_boolean_array;
+use arrow_array::cast::AsArray;
+use arrow_array::{BooleanArray, RecordBatch};
+use arrow_schema::DataType;
 use datafusion::common::tree_node::TreeNode;
 use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::Operator;
@@ -16,170 +14,59 @@ use datafusion::physical_expr::expressions::{
 };
 use datafusion::physical_expr::{PhysicalExpr, split_conjunction};
 
-use super::inputs::{Binder, Bound, batch_of};
-use super::integers::IntegerVerdicts;
-use crate::Metadata;
+use super::inputs::{Binder, Flattened};
+use super::rule::rule_of;
+use super::wrap_error;
+use crate::Condition;
+use crate::column::value_type;
+use crate::read::filter::{Conjunct, FileConjunct, FileConjuncts, Filter, NanOrder, Role, Zeros};
 use crate::sql::ExprRef;
-use crate::sql::prune::{Outcomes, Test, Zeros, value_type};
 use crate::threads::lock;
 
-/// A dynamic filter is tried on this many rows before its record counts.
-const TRIAL_ROWS: u64 = 16_384;
-/// A dynamic filter that passes more of its rows than this costs more than it saves.
-const USEFUL_PASS_RATE: f64 = 0.75;
-/// A dynamic filter that was dropped gets another trial after this many rows.
-const RETRIAL_ROWS: u64 = 1 << 20;
 /// A join's filter with no more branches than this is evaluated without routing rows to them.
 const FEW_PARTITIONS: usize = 4;
 
-/// What a condition is for.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Role {
-    /// Nothing above the scan checks it, so every row must.
-    Required,
-    /// From a join or a top-k, which checks again: rows may be dropped by it or not.
-    Optional,
-    /// Optional, and used only on statistics.
-    PruneOnly,
+/// A boolean expression over the inputs of its conjunct.
+struct Expression {
+    expr: ExprRef,
+    can_fail: bool,
 }
 
-/// One conjunct.
-pub struct Condition {
-    pub bound: Bound,
-    pub test: Test,
-    pub role: Role,
-    /// It may raise an error, so it must not see rows that the conjuncts before it reject.
-    pub can_fail: bool,
-    /// It costs less to evaluate on every row than to pick out some rows first.
-    pub is_cheap: bool,
-    verdicts: Option<IntegerVerdicts>,
-    row_group_outcomes: OnceLock<Vec<Outcomes>>,
-    rows_seen: AtomicU64,
-    rows_passed: AtomicU64,
-    rows_bypassed: AtomicU64,
-    nanoseconds: AtomicU64,
+impl Condition for Expression {
+    fn evaluate(&self, columns: &RecordBatch) -> crate::Result<BooleanArray> {
+        let results = self.expr.evaluate(columns).and_then(|it| it.into_array(columns.num_rows()));
+        Ok(arrow_cast::cast(&results.map_err(wrap_error)?, &DataType::Boolean)?
+            .as_boolean()
+            .clone())
+    }
+
+    fn can_fail(&self) -> bool {
+        self.can_fail
+    }
 }
 
-impl Condition {
-    fn new(bound: Bound, metadata: &Metadata, required: bool) -> Result<Self> {
-        let expr = &bound.exprs[0];
-        let types = || bound.schema.fields().iter().map(|field| field.data_type());
-        // Sorts and joins tell -0.0 from 0.0 in places where the filters they hand down do not.
-        let (role, zeros) = match required {
-            true => (Role::Required, Zeros::Equal),
-            false if types().any(|of| value_type(of).is_floating() || of.is_nested()) => {
-                (Role::PruneOnly, Zeros::MayDiffer)
-            }
-            false => (Role::Optional, Zeros::MayDiffer),
-        };
-        let is_cheap =
-            types().all(|of| of.is_primitive()) && !expr.exists(|node| Ok(!is_comparison(node)))?;
-        let mut verdicts = None;
-        if !is_cheap && types().len() == 1 && types().all(IntegerVerdicts::suits) {
-            let bounds = bound.bounds(|column| metadata.file_statistics(column))?;
-            verdicts = IntegerVerdicts::new(&bounds[0], metadata.row_count());
+fn conjunct(binder: &Binder, expr: ExprRef, is_required: bool) -> Result<Arc<FileConjunct>> {
+    let Flattened { mut exprs, inputs, schema } = binder.flatten(vec![expr])?;
+    let (expr, types) = (exprs.remove(0), || schema.fields().iter().map(|field| field.data_type()));
+    // Sorts and joins tell -0.0 from 0.0 in places where the filters they hand down do not.
+    let (role, zeros) = match is_required {
+        true => (Role::Required, Zeros::Equal),
+        false if types().any(|of| value_type(of).is_floating() || of.is_nested()) => {
+            (Role::SkipOnly, Zeros::MayDiffer)
         }
-        Ok(Self {
-            test: Test::new(expr, &bound.schema, zeros),
-            role,
-            can_fail: required && expr.exists(|node| Ok(!never_fails(node)))?,
-            is_cheap,
-            verdicts,
-            bound,
-            row_group_outcomes: OnceLock::new(),
-            rows_seen: AtomicU64::new(0),
-            rows_passed: AtomicU64::new(0),
-            rows_bypassed: AtomicU64::new(0),
-            nanoseconds: AtomicU64::new(0),
-        })
-    }
-
-    pub fn on_file(&self, metadata: &Metadata) -> Result<Outcomes> {
-        Ok(self.outcomes(1, |column| metadata.file_statistics(column))?[0])
-    }
-
-    pub fn on_row_group(&self, metadata: &Metadata, row_group: usize) -> Result<Outcomes> {
-        if let Some(outcomes) = self.row_group_outcomes.get() {
-            return Ok(outcomes[row_group]);
-        }
-        let count = metadata.row_groups().len();
-        let outcomes = self.outcomes(count, |column| metadata.row_group_statistics(column))?;
-        Ok(self.row_group_outcomes.get_or_init(|| outcomes)[row_group])
-    }
-
-    pub fn on_pages(&self, metadata: &Metadata, row_group: usize) -> Result<Vec<Outcomes>> {
-        let count = metadata.row_groups()[row_group].page_rows().len();
-        let whole = self.on_row_group(metadata, row_group)?;
-        if whole.always_matches() || !whole.can_match() {
-            return Ok(vec![whole; count]);
-        }
-        self.outcomes(count, |column| metadata.page_statistics(column, row_group))
-    }
-
-    fn outcomes(
-        &self,
-        count: usize,
-        statistics: impl Fn(usize) -> crate::Result<crate::Statistics>,
-    ) -> Result<Vec<Outcomes>> {
-        let bounds = if self.test.is_useful() { self.bound.bounds(statistics)? } else { vec![] };
-        Ok(self.test.outcomes(&bounds, count))
-    }
-
-    /// The rows of a batch of its inputs for which it is TRUE.
-    pub fn evaluate(&self, inputs: &RecordBatch) -> Result<BooleanBuffer> {
-        let evaluate = |values: ArrayRef| {
-            let count = values.len();
-            self.evaluate_each(&batch_of(&self.bound.schema, vec![values], count)?)
-        };
-        let known = self.verdicts.as_ref().and_then(|verdicts| {
-            verdicts.look_up(inputs.column(0), self.rows_seen.load(Relaxed), &evaluate)
-        });
-        known.map_or_else(|| self.evaluate_each(inputs), Ok)
-    }
-
-    fn evaluate_each(&self, inputs: &RecordBatch) -> Result<BooleanBuffer> {
-        let result = self.bound.exprs[0].evaluate(inputs)?.into_array(inputs.num_rows())?;
-        let result = arrow_cast::cast(&result, &arrow_schema::DataType::Boolean)?;
-        let (values, nulls) = as_boolean_array(&result)?.clone().into_parts();
-        Ok(match nulls {
-            Some(nulls) => &values & nulls.inner(),
-            None => values,
-        })
-    }
-
-    pub fn record(&self, rows_seen: usize, rows_passed: usize, time: Duration) {
-        self.rows_seen.fetch_add(rows_seen as u64, Relaxed);
-        self.rows_passed.fetch_add(rows_passed as u64, Relaxed);
-        self.nanoseconds.fetch_add(time.as_nanos() as u64, Relaxed);
-    }
-
-    /// Notes rows that went by unchecked, which in time earn it a new trial.
-    pub fn record_bypass(&self, rows: usize) {
-        if self.rows_bypassed.fetch_add(rows as u64, Relaxed) >= RETRIAL_ROWS {
-            for count in [&self.rows_seen, &self.rows_passed, &self.rows_bypassed] {
-                count.store(0, Relaxed);
-            }
-            self.nanoseconds.store(0, Relaxed);
-        }
-    }
-
-    pub fn is_worth_evaluating(&self) -> bool {
-        let (seen, passed) = (self.rows_seen.load(Relaxed), self.rows_passed.load(Relaxed));
-        match self.role {
-            Role::Required => true,
-            Role::Optional => seen < TRIAL_ROWS || passed as f64 <= seen as f64 * USEFUL_PASS_RATE,
-            Role::PruneOnly => false,
-        }
-    }
-
-    /// Conditions run in rising order of this: the time they take per row rejected.
-    pub fn rank(&self) -> u64 {
-        if self.can_fail {
-            return u64::MAX;
-        }
-        let rejected = self.rows_seen.load(Relaxed).saturating_sub(self.rows_passed.load(Relaxed));
-        self.nanoseconds.load(Relaxed) * 16 / (rejected + 1) + u64::from(!self.is_cheap)
-    }
+        false => (Role::Optional, Zeros::MayDiffer),
+    };
+    let conjunct = Conjunct {
+        rule: rule_of(&expr, &schema, zeros),
+        is_cheap: types().all(DataType::is_primitive)
+            && !expr.exists(|it| Ok(!is_comparison(it)))?,
+        condition: Box::new(Expression { can_fail: expr.exists(|it| Ok(!never_fails(it)))?, expr }),
+        nan_order: NanOrder::BySign,
+        role,
+        inputs,
+        schema,
+    };
+    Ok(FileConjunct::new(Arc::new(conjunct), &binder.file)?)
 }
 
 fn is_comparison(node: &ExprRef) -> bool {
@@ -206,77 +93,64 @@ fn never_fails(node: &ExprRef) -> bool {
         || node.downcast_ref::<LikeExpr>().is_some_and(|like| like.pattern().is::<Literal>())
 }
 
-pub type Conditions = Arc<[Arc<Condition>]>;
-
-/// A scan's filter, for one file.
-pub struct Filter {
+/// A scan's filter for one file, with the dynamic filters that joins and top-k sorts keep tightening.
+pub struct EngineFilter {
     binder: Binder,
-    required: Vec<Arc<Condition>>,
+    required: Vec<Arc<FileConjunct>>,
     /// A dynamic filter may use only columns that the scan decodes anyway.
     output_columns: Vec<usize>,
-    dynamic: Mutex<(Vec<Dynamic>, Conditions)>,
+    /// The dynamic filters, and all the conjuncts as they last stood.
+    state: Mutex<(Vec<DynamicFilter>, FileConjuncts)>,
 }
 
-struct Dynamic {
-    source: ExprRef,
+struct DynamicFilter {
+    expr: ExprRef,
     generation: Option<u64>,
-    conditions: Vec<Arc<Condition>>,
+    conjuncts: Vec<Arc<FileConjunct>>,
 }
 
-impl Filter {
-    pub fn new(binder: Binder, filters: &[ExprRef], output: &Bound) -> Result<Self> {
+impl EngineFilter {
+    pub fn new(binder: Binder, filters: &[ExprRef], output_columns: &[usize]) -> Result<Self> {
         let (mut required, mut dynamic) = (Vec::new(), Vec::new());
-        for filter in filters {
-            let source = Arc::clone(filter);
-            if is_dynamic(filter) {
-                dynamic.push(Dynamic { source, generation: None, conditions: Vec::new() });
+        for expr in filters.iter().cloned() {
+            if is_dynamic(&expr) {
+                dynamic.push(DynamicFilter { expr, generation: None, conjuncts: Vec::new() });
             } else {
-                required.push(Arc::new(Condition::new(
-                    binder.bind(vec![source])?,
-                    &binder.metadata,
-                    true,
-                )?));
+                required.push(conjunct(&binder, expr, true)?);
             }
         }
-        let dynamic = Mutex::new((dynamic, required.as_slice().into()));
-        Ok(Self { binder, required, output_columns: output.projection.columns().to_vec(), dynamic })
+        let state = Mutex::new((dynamic, required.as_slice().into()));
+        Ok(Self { binder, required, output_columns: output_columns.to_vec(), state })
     }
 
-    /// The columns that the filter reads besides those of the output.
-    pub fn columns(&self) -> impl Iterator<Item = usize> {
-        self.required.iter().flat_map(|condition| condition.bound.projection.columns()).copied()
+    fn optional_conjuncts(&self, dynamic: &ExprRef) -> Result<Vec<Arc<FileConjunct>>> {
+        let mut conjuncts = Vec::new();
+        for expr in split_conjunction(&snapshot(dynamic)?) {
+            conjuncts.push(conjunct(&self.binder, without_routing(expr), false)?);
+        }
+        conjuncts
+            .retain(|it| it.columns().iter().all(|column| self.output_columns.contains(column)));
+        Ok(conjuncts)
     }
+}
 
-    /// The conditions as they stand. The same `Arc` comes back until a dynamic filter changes.
-    pub fn current(&self) -> Result<Conditions> {
-        let mut state = lock(&self.dynamic);
-        let (dynamic, current) = &mut *state;
+impl Filter for EngineFilter {
+    fn current(&self) -> crate::Result<FileConjuncts> {
+        let (dynamic, current) = &mut *lock(&self.state);
         let mut changed = false;
         for filter in dynamic.iter_mut() {
-            let generation = Some(filter.source.snapshot_generation());
+            let generation = Some(filter.expr.snapshot_generation());
             if generation != filter.generation {
-                filter.conditions = self.optional_conditions(&snapshot(&filter.source)?)?;
+                filter.conjuncts = self.optional_conjuncts(&filter.expr).map_err(wrap_error)?;
                 filter.generation = generation;
                 changed = true;
             }
         }
         if changed {
-            let optional = dynamic.iter().flat_map(|filter| &filter.conditions);
+            let optional = dynamic.iter().flat_map(|filter| &filter.conjuncts);
             *current = self.required.iter().chain(optional).cloned().collect();
         }
         Ok(Arc::clone(current))
-    }
-
-    fn optional_conditions(&self, snapshot: &ExprRef) -> Result<Vec<Arc<Condition>>> {
-        let mut conditions = Vec::new();
-        for conjunct in split_conjunction(snapshot) {
-            let bound = self.binder.bind(vec![without_routing(conjunct)])?;
-            let mut columns = bound.projection.columns().iter();
-            if columns.all(|column| self.output_columns.contains(column)) {
-                conditions.push(Arc::new(Condition::new(bound, &self.binder.metadata, false)?));
-            }
-        }
-        Ok(conditions)
     }
 }
 

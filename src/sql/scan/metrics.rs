@@ -4,22 +4,24 @@ use datafusion::physical_plan::metrics::{
     Count, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, MetricType, PruningMetrics, Time,
 };
 
+use crate::read::scan::Event;
+
 #[derive(Clone)]
 pub struct ScanMetrics {
     pub files: PruningMetrics,
-    pub row_groups_by_statistics: PruningMetrics,
-    pub row_groups_by_bloom_filter: PruningMetrics,
-    pub row_groups_by_dictionary: PruningMetrics,
-    pub row_groups_by_dynamic_filter: Count,
+    row_groups_by_statistics: PruningMetrics,
+    row_groups_by_bloom_filter: PruningMetrics,
+    row_groups_by_dictionary: PruningMetrics,
+    row_groups_by_dynamic_filter: Count,
     /// Every page that is not decoded counts as pruned, those of skipped row groups too.
-    pub pages: PruningMetrics,
-    pub page_rows: PruningMetrics,
-    pub pages_fully_matched: Count,
-    pub rows_pruned: Count,
-    pub rows_matched: Count,
+    pages: PruningMetrics,
+    page_rows: PruningMetrics,
+    pages_fully_matched: Count,
+    rows_pruned: Count,
+    rows_matched: Count,
     pub bytes_scanned: Count,
     pub metadata_load_time: Time,
-    pub row_filter_time: Time,
+    row_filter_time: Time,
 }
 
 impl ScanMetrics {
@@ -49,13 +51,29 @@ impl ScanMetrics {
         }
     }
 
-    /// Counts some pages of a row group with these page lengths.
-    pub fn count_pages(&self, page_rows: &[u32], pages: &[usize], matched: bool) {
-        count(&self.pages, pages.len(), matched);
-        count(&self.page_rows, pages.iter().map(|&page| page_rows[page] as usize).sum(), matched);
+    pub fn record(&self, event: Event) {
+        let count = |metric: &PruningMetrics, count, kept| match kept {
+            true => metric.add_matched(count),
+            false => metric.add_pruned(count),
+        };
+        match event {
+            Event::File { kept } => count(&self.files, 1, kept),
+            Event::RowGroupStatistics { kept, by_optional } => {
+                count(&self.row_groups_by_statistics, 1, kept);
+                self.row_groups_by_dynamic_filter.add(by_optional.into());
+            }
+            Event::BloomFilters { kept } => count(&self.row_groups_by_bloom_filter, 1, kept),
+            Event::Dictionaries { kept } => count(&self.row_groups_by_dictionary, 1, kept),
+            Event::Pages { count: pages, rows, kept } => {
+                count(&self.pages, pages, kept);
+                count(&self.page_rows, rows, kept);
+            }
+            Event::PagesFullyMatched(pages) => self.pages_fully_matched.add(pages),
+            Event::RowsFiltered { passed, rejected, time } => {
+                self.rows_matched.add(passed);
+                self.rows_pruned.add(rejected);
+                self.row_filter_time.add_duration(time);
+            }
+        }
     }
-}
-
-pub fn count(metric: &PruningMetrics, count: usize, matched: bool) {
-    if matched { metric.add_matched(count) } else { metric.add_pruned(count) }
 }

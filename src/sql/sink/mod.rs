@@ -24,7 +24,7 @@ use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan};
 use datafusion_datasource::sink::{DataSink, DataSinkExec};
 use futures::TryStreamExt;
 
-use super::scan::batch_of;
+use crate::read::batch_of;
 use crate::store::Location;
 use crate::{SortKey, WriteOptions, Writer};
 use files::Files;

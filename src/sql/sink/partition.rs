@@ -6,8 +6,8 @@ use arrow_array::{Array, ArrayRef, RecordBatch, UInt32Array};
 use arrow_schema::{DataType, Field};
 use datafusion::common::{Result, ScalarValue, exec_err, plan_err};
 
+use crate::column::value_type;
 use crate::sql::NULL_PARTITION;
-use crate::sql::prune::value_type;
 
 /// Refuses a column whose name or values cannot be spelled as folder names.
 pub fn check_column(field: &Field) -> Result<()> {

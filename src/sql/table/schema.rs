@@ -9,8 +9,8 @@ use datafusion::execution::cache::cache_manager::FileMetadataCache;
 use futures::{StreamExt, TryStreamExt};
 
 use crate::Error;
+use crate::column::{same_values, value_type};
 use crate::sql::cache::OpenFile;
-use crate::sql::prune::{same_values, value_type};
 use crate::store::Fetcher;
 
 const CONCURRENT_FOOTERS: usize = 32;

@@ -3,12 +3,14 @@
 mod damage;
 mod dictionaries;
 mod encodings;
+mod filter;
 mod frozen;
 mod generate;
 mod limits;
 mod logical;
 mod properties;
 mod reading;
+mod recording;
 mod samples;
 mod shared_data;
 mod statistics;

@@ -1,7 +1,7 @@
 //! What a scan fetches and returns.
 
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::*;
@@ -10,27 +10,8 @@ use pcof::{ErrorKind, Projection, ReadAt, ReadOptions, Reader, RowSelection, Wri
 
 use super::generate::Random;
 use super::logical::assert_same;
+use super::recording::Recording;
 use super::{chunk, column, round_trip, samples, scan, table, write};
-
-#[derive(Clone)]
-struct Recording(Bytes, Arc<Mutex<Vec<Range<u64>>>>);
-
-impl Recording {
-    fn take_sizes(&self) -> Vec<u64> {
-        self.1.lock().unwrap().drain(..).map(|range| range.end - range.start).collect()
-    }
-}
-
-impl ReadAt for Recording {
-    fn size(&self) -> std::io::Result<u64> {
-        self.0.size()
-    }
-
-    fn read_range(&self, range: Range<u64>) -> std::io::Result<Bytes> {
-        self.1.lock().unwrap().push(range.clone());
-        self.0.read_range(range)
-    }
-}
 
 #[test]
 fn only_the_pages_of_selected_rows_and_columns_are_fetched() {

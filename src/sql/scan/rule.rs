@@ -1,8 +1,8 @@
-//! Recognises the parts of a predicate that bounds can decide.
+//! Recognises the parts of an expression that bounds can decide.
 
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow_array::{ArrayRef, BooleanArray};
 use arrow_schema::{DataType, Schema};
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::Operator;
@@ -13,15 +13,14 @@ use datafusion::physical_expr::expressions::{
 use datafusion::physical_expr::utils::collect_columns;
 use datafusion::physical_expr_common::physical_expr::is_volatile;
 
-use super::bounds::{Zeros, value_type};
-use super::{Accepts, Term, Test};
+use crate::column::value_type;
+use crate::read::batch_of;
+use crate::read::filter::{Bounds, Comparison, Rule, Term, Zeros};
 use crate::sql::ExprRef;
 
-impl Test {
-    /// `zeros` is how the caller wants comparisons of plain floats understood.
-    pub fn new(predicate: &ExprRef, schema: &Schema, zeros: Zeros) -> Self {
-        Compiler { schema, zeros }.test(predicate)
-    }
+/// `zeros` is how the caller wants comparisons of plain floats understood.
+pub fn rule_of(predicate: &ExprRef, schema: &Schema, zeros: Zeros) -> Rule {
+    Compiler { schema, zeros }.rule(predicate)
 }
 
 struct Compiler<'a> {
@@ -30,19 +29,19 @@ struct Compiler<'a> {
 }
 
 impl Compiler<'_> {
-    fn test(&self, expr: &ExprRef) -> Test {
-        self.recognise(expr).unwrap_or(Test::Unknown)
+    fn rule(&self, expr: &ExprRef) -> Rule {
+        self.recognise(expr).unwrap_or(Rule::Unknown)
     }
 
-    fn recognise(&self, expr: &ExprRef) -> Option<Test> {
+    fn recognise(&self, expr: &ExprRef) -> Option<Rule> {
         if let Some(binary) = expr.downcast_ref::<BinaryExpr>() {
             self.binary(binary).or_else(|| self.boolean(expr))
         } else if let Some(not) = expr.downcast_ref::<NotExpr>() {
-            Some(self.test(not.arg()).negated_if(true))
+            Some(self.rule(not.arg()).negated_if(true))
         } else if let Some(is_null) = expr.downcast_ref::<IsNullExpr>() {
-            Some(Test::IsNull(term(is_null.arg())?))
+            Some(Rule::IsNull(term(is_null.arg())?))
         } else if let Some(is_not_null) = expr.downcast_ref::<IsNotNullExpr>() {
-            Some(Test::IsNull(term(is_not_null.arg())?).negated_if(true))
+            Some(Rule::IsNull(term(is_not_null.arg())?).negated_if(true))
         } else if let Some(list) = expr.downcast_ref::<InListExpr>() {
             Some(in_list(list)?.negated_if(list.negated()))
         } else if let Some(like) = expr.downcast_ref::<LikeExpr>() {
@@ -52,23 +51,28 @@ impl Compiler<'_> {
             let null: ExprRef = Arc::new(Literal::new(ScalarValue::Boolean(None)));
             let branches = case.when_then_expr().iter().map(|(_, then)| then);
             let branches = branches.chain([case.else_expr().unwrap_or(&null)]);
-            Some(Test::OneOf(branches.map(|branch| self.test(branch)).collect()))
+            Some(Rule::Branches(branches.map(|branch| self.rule(branch)).collect()))
         } else {
             self.boolean(expr)
         }
     }
 
     /// A boolean column or constant.
-    fn boolean(&self, expr: &ExprRef) -> Option<Test> {
-        let right = Term::Constant(ScalarValue::Boolean(Some(true)));
-        Some(Test::Compare { left: term(expr)?, right, accepts: Accepts::EQUAL, zeros: self.zeros })
+    fn boolean(&self, expr: &ExprRef) -> Option<Rule> {
+        let right = Term::Constant(Arc::new(BooleanArray::from(vec![true])));
+        Some(Rule::Compare {
+            left: term(expr)?,
+            right,
+            comparison: Comparison::EQUAL,
+            zeros: self.zeros,
+        })
     }
 
-    fn binary(&self, binary: &BinaryExpr) -> Option<Test> {
-        let sides = || Box::new([self.test(binary.left()), self.test(binary.right())]);
+    fn binary(&self, binary: &BinaryExpr) -> Option<Rule> {
+        let sides = || vec![self.rule(binary.left()), self.rule(binary.right())];
         let (less, equal, greater) = match binary.op() {
-            Operator::And => return Some(Test::And(sides())),
-            Operator::Or => return Some(Test::Or(sides())),
+            Operator::And => return Some(Rule::All(sides())),
+            Operator::Or => return Some(Rule::Any(sides())),
             Operator::Eq | Operator::IsNotDistinctFrom => (false, true, false),
             Operator::NotEq | Operator::IsDistinctFrom => (true, false, true),
             Operator::Lt => (true, false, false),
@@ -80,13 +84,14 @@ impl Compiler<'_> {
         let compares_nulls =
             matches!(binary.op(), Operator::IsDistinctFrom | Operator::IsNotDistinctFrom);
         // The engine equates the zeros only in plain arrays.
-        let plain = |side: &ExprRef| side.data_type(self.schema).is_ok_and(|of| of.is_floating());
-        let plain = plain(binary.left()) && plain(binary.right());
-        Some(Test::Compare {
+        let is_plain =
+            |side: &ExprRef| side.data_type(self.schema).is_ok_and(|of| of.is_floating());
+        let are_plain = is_plain(binary.left()) && is_plain(binary.right());
+        Some(Rule::Compare {
             left: term(binary.left())?,
             right: term(binary.right())?,
-            accepts: Accepts { less, equal, greater, compares_nulls },
-            zeros: if plain { self.zeros } else { Zeros::MayDiffer },
+            comparison: Comparison { less, equal, greater, compares_nulls },
+            zeros: if are_plain { self.zeros } else { Zeros::MayDiffer },
         })
     }
 }
@@ -95,19 +100,34 @@ fn term(expr: &ExprRef) -> Option<Term> {
     if let Some(column) = expr.downcast_ref::<Column>() {
         Some(Term::Input(column.index()))
     } else if let Some(value) = constant(expr) {
-        Some(Term::Constant(value))
+        Some(Term::Constant(plain(value).to_array().ok()?))
     } else if let Some(cast) = expr.downcast_ref::<CastExpr>() {
-        let (inner, to) = (Box::new(term(cast.expr())?), cast.cast_type().clone());
-        Some(if cast.cast_options().safe {
-            Term::TryCast(inner, to)
-        } else {
-            Term::Cast(inner, to)
-        })
+        Some(cast_term(term(cast.expr())?, cast.cast_type(), cast.cast_options().safe))
     } else if let Some(cast) = expr.downcast_ref::<TryCastExpr>() {
-        Some(Term::TryCast(Box::new(term(cast.expr())?), cast.cast_type().clone()))
+        Some(cast_term(term(cast.expr())?, cast.cast_type(), true))
     } else {
-        Some(Term::Negate(Box::new(term(expr.downcast_ref::<NegativeExpr>()?.arg())?)))
+        let inner = term(expr.downcast_ref::<NegativeExpr>()?.arg())?;
+        Some(Term::Derived(Box::new(inner), Box::new(negate)))
     }
+}
+
+fn cast_term(inner: Term, to: &DataType, failure_gives_null: bool) -> Term {
+    let to = to.clone();
+    let cast = move |bounds: Bounds| match failure_gives_null {
+        true => Bounds { may_have_nulls: vec![true], ..bounds.cast(&to) },
+        false => bounds.cast(&to),
+    };
+    Term::Derived(Box::new(inner), Box::new(cast))
+}
+
+fn negate(bounds: Bounds) -> Bounds {
+    // The least integer wraps round, which leaves neither bound standing.
+    let negate = |bound: &ArrayRef| arrow::compute::kernels::numeric::neg(bound).ok();
+    let has_min = bounds.min.logical_null_count() == 0;
+    let Bounds { min, max, .. } = Bounds::unknown();
+    let negated = negate(&bounds.max).zip(negate(&bounds.min)).filter(|_| has_min);
+    let (min, max) = negated.unwrap_or((min, max));
+    Bounds { min, max, ..bounds }
 }
 
 /// The value of an expression that reads no column, such as a scalar subquery.
@@ -118,18 +138,20 @@ fn constant(expr: &ExprRef) -> Option<ScalarValue> {
     if is_volatile(expr) || !collect_columns(expr).is_empty() {
         return None;
     }
-    let one_row = RecordBatchOptions::new().with_row_count(Some(1));
-    let batch = RecordBatch::try_new_with_options(Arc::new(Schema::empty()), vec![], &one_row);
-    let array = expr.evaluate(&batch.ok()?).ok()?.into_array(1).ok()?;
+    let one_row = batch_of(&Arc::new(Schema::empty()), Vec::new(), 1).ok()?;
+    let array = expr.evaluate(&one_row).ok()?.into_array(1).ok()?;
     ScalarValue::try_from_array(&array, 0).ok()
 }
 
-fn in_list(list: &InListExpr) -> Option<Test> {
-    let items = list.list().iter().map(constant).collect::<Option<Vec<_>>>()?;
-    let plain = |item: ScalarValue| match item {
-        ScalarValue::Dictionary(_, value) => *value,
+fn plain(value: ScalarValue) -> ScalarValue {
+    match value {
+        ScalarValue::Dictionary(_, value) => plain(*value),
         other => other,
-    };
+    }
+}
+
+fn in_list(list: &InListExpr) -> Option<Rule> {
+    let items = list.list().iter().map(constant).collect::<Option<Vec<_>>>()?;
     let items: ArrayRef = ScalarValue::iter_to_array(items.into_iter().map(plain)).ok()?;
     if items.data_type().is_nested() || value_type(items.data_type()) != items.data_type() {
         return None;
@@ -137,16 +159,16 @@ fn in_list(list: &InListExpr) -> Option<Test> {
     let nulls = items.logical_null_count();
     // Nulls sort first.
     let sorted = arrow_ord::sort::sort(&items, None).ok()?.slice(nulls, items.len() - nulls);
-    Some(Test::In { term: term(list.expr())?, sorted, has_null: nulls > 0 })
+    Some(Rule::In { term: term(list.expr())?, sorted, has_null: nulls > 0 })
 }
 
-fn prefix(like: &LikeExpr) -> Option<Test> {
+fn prefix(like: &LikeExpr) -> Option<Rule> {
     let pattern = constant(like.pattern()).filter(|_| !like.case_insensitive())?;
     let pattern = pattern.try_as_str()??;
     let (prefix, rest) = pattern.split_at(pattern.find(['%', '_', '\\']).unwrap_or(pattern.len()));
-    Some(Test::StartsWith {
-        term: Term::Cast(Box::new(term(like.expr())?), DataType::Utf8View),
-        prefix: prefix.to_owned(),
+    Some(Rule::StartsWith {
+        term: cast_term(term(like.expr())?, &DataType::Utf8View, false),
+        prefix: prefix.into(),
         is_sufficient: rest == "%",
     })
 }

@@ -1,34 +1,31 @@
-//! Decides a predicate from statistics.
+//! Judges a condition from statistics.
 //!
-//! A [`Test`] gives, per container, the set of results that the predicate can have on its rows.
-//! Without TRUE in the set the container is skipped; with nothing but TRUE its rows need no check.
-//! Whatever is not understood can have any result.
-
-mod bounds;
-mod compile;
+//! A [`Rule`] gives, for each file, row group or page, the results that a condition can have on its
+//! rows. A part where it cannot be true is skipped, and one where it can only be true needs no check
+//! of its rows. Whatever is not understood can have any result.
 
 use std::cmp::Ordering;
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef};
 use arrow_ord::ord::make_comparator;
-use arrow_schema::{DataType, SortOptions};
-use datafusion::common::ScalarValue;
+use arrow_schema::SortOptions;
 
-use bounds::entry;
-pub use bounds::{Bounds, Zeros, same_values, value_type};
+use super::bounds::{Bounds, NanOrder, Zeros, entry};
+use super::kernels::has_nan;
+use crate::Result;
 
-/// The results that a predicate can have on the rows of a container.
+/// The results that a condition can have on the rows of one part of a file.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub struct Outcomes {
+pub(crate) struct Outcomes {
     yes: bool,
     no: bool,
     null: bool,
 }
 
 impl Outcomes {
-    pub const ANY: Self = Self { yes: true, no: true, null: true };
-    pub const ALWAYS: Self = Self { yes: true, no: false, null: false };
+    const ANY: Self = Self { yes: true, no: true, null: true };
+    const ALWAYS: Self = Self { yes: true, no: false, null: false };
 
     pub fn can_match(self) -> bool {
         self.yes
@@ -59,94 +56,99 @@ impl Outcomes {
     }
 }
 
-/// A value whose bounds follow from those of an input.
-pub enum Term {
+/// A value whose bounds are known.
+pub(crate) enum Term {
     Input(usize),
-    Constant(ScalarValue),
-    Cast(Box<Term>, DataType),
-    TryCast(Box<Term>, DataType),
-    Negate(Box<Term>),
+    /// An array of one value, which is in no dictionary.
+    Constant(ArrayRef),
+    /// A function of another term, such as a cast, and what it makes of that term's bounds.
+    #[cfg_attr(not(feature = "sql"), expect(dead_code, reason = "only SQL has functions"))]
+    Derived(Box<Term>, Box<dyn Fn(Bounds) -> Bounds + Send + Sync>),
 }
 
 impl Term {
     fn bounds(&self, inputs: &[Bounds]) -> Bounds {
         match self {
             Self::Input(input) => inputs[*input].clone(),
-            Self::Constant(value) => Bounds::constant(value),
-            Self::Cast(term, to) => term.bounds(inputs).cast(to),
-            Self::TryCast(term, to) => term.bounds(inputs).try_cast(to),
-            Self::Negate(term) => term.bounds(inputs).negate(),
+            // Whoever makes the rule has given a NaN the sign that puts it in its place.
+            Self::Constant(value) => Bounds::constant(value, NanOrder::BySign),
+            Self::Derived(term, derive) => derive(term.bounds(inputs)),
         }
     }
 }
 
 /// Which orderings of its operands make a comparison true.
-#[derive(Clone, Copy, PartialEq)]
-pub struct Accepts {
-    less: bool,
-    equal: bool,
-    greater: bool,
-    /// NULL is a value, equal only to itself, as in `IS DISTINCT FROM`.
-    compares_nulls: bool,
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Comparison {
+    pub less: bool,
+    pub equal: bool,
+    pub greater: bool,
+    /// Null is a value that equals only itself, as in `IS DISTINCT FROM`.
+    pub compares_nulls: bool,
 }
 
-impl Accepts {
-    const EQUAL: Self = Self { less: false, equal: true, greater: false, compares_nulls: false };
+impl Comparison {
+    pub const EQUAL: Self =
+        Self { less: false, equal: true, greater: false, compares_nulls: false };
+    pub const LESS: Self = Self { less: true, equal: false, ..Self::EQUAL };
+    pub const GREATER: Self = Self { greater: true, equal: false, ..Self::EQUAL };
+
+    pub fn negated(self) -> Self {
+        Self { less: !self.less, equal: !self.equal, greater: !self.greater, ..self }
+    }
 }
 
-/// A predicate, reduced to what bounds can decide.
-pub enum Test {
+/// A condition, reduced to what bounds can decide.
+pub(crate) enum Rule {
     Unknown,
-    Not(Box<Test>),
-    And(Box<[Test; 2]>),
-    Or(Box<[Test; 2]>),
-    /// Each row takes one of these branches.
-    OneOf(Vec<Test>),
+    Not(Box<Rule>),
+    All(Vec<Rule>),
+    Any(Vec<Rule>),
+    /// Each row takes one of these branches, as in `CASE`.
+    #[cfg_attr(not(feature = "sql"), expect(dead_code, reason = "only SQL has CASE"))]
+    Branches(Vec<Rule>),
     IsNull(Term),
     Compare {
         left: Term,
         right: Term,
-        accepts: Accepts,
+        comparison: Comparison,
         zeros: Zeros,
     },
+    /// `sorted` leaves out the list's nulls.
     In {
         term: Term,
         sorted: ArrayRef,
         has_null: bool,
     },
-    /// A match must start with `prefix`, and perhaps needs nothing more.
+    /// A match must start with `prefix`. If that is sufficient, whatever starts so is a match.
     StartsWith {
         term: Term,
-        prefix: String,
+        prefix: Vec<u8>,
         is_sufficient: bool,
     },
 }
 
-impl Test {
-    fn negated_if(self, negated: bool) -> Self {
+impl Rule {
+    pub fn negated_if(self, negated: bool) -> Self {
         if negated { Self::Not(Box::new(self)) } else { self }
     }
 
-    /// Whether any bounds could make a difference.
-    pub fn is_useful(&self) -> bool {
-        !matches!(self, Self::Unknown)
-    }
-
-    /// The outcomes for each of `count` containers, given the bounds of each input.
+    /// The outcomes in each of `count` parts, given the bounds of each input.
     pub fn outcomes(&self, inputs: &[Bounds], count: usize) -> Vec<Outcomes> {
-        let of = |test: &Test| test.outcomes(inputs, count);
-        let combine = |a: Vec<Outcomes>, b: Vec<Outcomes>, how: fn(_, _) -> _| {
-            a.into_iter().zip(b).map(|(a, b)| how(a, b)).collect()
+        let fold = |rules: &[Rule], start: Outcomes, combine: fn(_, _) -> _| {
+            rules.iter().fold(vec![start; count], |so_far, rule| {
+                let pairs = so_far.into_iter().zip(rule.outcomes(inputs, count));
+                pairs.map(|(a, b)| combine(a, b)).collect()
+            })
         };
         match self {
             Self::Unknown => vec![Outcomes::ANY; count],
-            Self::Not(test) => of(test).into_iter().map(Outcomes::not).collect(),
-            Self::And(sides) => combine(of(&sides[0]), of(&sides[1]), Outcomes::and),
-            Self::Or(sides) => combine(of(&sides[0]), of(&sides[1]), Outcomes::or),
-            Self::OneOf(branches) => {
-                let none = vec![Outcomes::default(); count];
-                branches.iter().fold(none, |all, test| combine(all, of(test), Outcomes::union))
+            Self::Not(rule) => {
+                rule.outcomes(inputs, count).into_iter().map(Outcomes::not).collect()
             }
+            Self::All(rules) => fold(rules, Outcomes::ALWAYS, Outcomes::and),
+            Self::Any(rules) => fold(rules, Outcomes::ALWAYS.not(), Outcomes::or),
+            Self::Branches(rules) => fold(rules, Outcomes::default(), Outcomes::union),
             Self::IsNull(term) => {
                 let bounds = term.bounds(inputs);
                 let outcomes = |at| Outcomes {
@@ -156,9 +158,9 @@ impl Test {
                 };
                 (0..count).map(outcomes).collect()
             }
-            Self::Compare { left, right, accepts, zeros } => {
+            Self::Compare { left, right, comparison, zeros } => {
                 let [left, right] = [left, right].map(|of| of.bounds(inputs).with_zeros(*zeros));
-                compare(&left, &right, *accepts, count)
+                compare(&left, &right, *comparison, count)
             }
             Self::In { term, sorted, has_null } => {
                 let bounds = term.bounds(inputs).with_zeros(Zeros::MayDiffer);
@@ -170,28 +172,34 @@ impl Test {
         }
     }
 
-    /// Whether a row can match, given an oracle for "may this input hold one of these values?".
-    pub fn can_match<E>(
+    /// Whether a row can match, given answers to "may this input hold one of these values?".
+    pub(super) fn can_match(
         &self,
-        may_hold: &mut impl FnMut(usize, &ArrayRef) -> Result<bool, E>,
-    ) -> Result<bool, E> {
-        match self {
-            Self::And(sides) => Ok(sides[0].can_match(may_hold)? && sides[1].can_match(may_hold)?),
-            Self::Or(sides) => Ok(sides[0].can_match(may_hold)? || sides[1].can_match(may_hold)?),
-            Self::OneOf(branches) => {
-                branches.iter().try_fold(false, |any, test| Ok(any || test.can_match(may_hold)?))
+        may_hold: &mut impl FnMut(usize, &ArrayRef) -> Result<bool>,
+    ) -> Result<bool> {
+        let (input, values) = match self {
+            Self::All(rules) => {
+                return rules
+                    .iter()
+                    .try_fold(true, |all, rule| Ok(all && rule.can_match(may_hold)?));
             }
-            Self::Compare { left, right, accepts: Accepts::EQUAL, .. } => match (left, right) {
+            Self::Any(rules) | Self::Branches(rules) => {
+                return rules
+                    .iter()
+                    .try_fold(false, |any, rule| Ok(any || rule.can_match(may_hold)?));
+            }
+            Self::Compare { left, right, comparison: Comparison::EQUAL, .. } => match (left, right)
+            {
                 (Term::Input(input), Term::Constant(value))
-                | (Term::Constant(value), Term::Input(input)) => {
-                    may_hold(*input, &Bounds::constant(value).min)
-                }
-                (Term::Constant(_), Term::Constant(_)) => Ok(self.outcomes(&[], 1)[0].yes),
-                _ => Ok(true),
+                | (Term::Constant(value), Term::Input(input)) => (input, value),
+                (Term::Constant(_), Term::Constant(_)) => return Ok(self.outcomes(&[], 1)[0].yes),
+                _ => return Ok(true),
             },
-            Self::In { term: Term::Input(input), sorted, .. } => may_hold(*input, sorted),
-            _ => Ok(true),
-        }
+            Self::In { term: Term::Input(input), sorted, .. } => (input, sorted),
+            _ => return Ok(true),
+        };
+        // A Bloom filter knows a NaN only by its bits, and one with other bits may count as equal.
+        Ok(has_nan(values) || may_hold(*input, values)?)
     }
 }
 
@@ -206,7 +214,7 @@ fn comparator(a: &ArrayRef, b: &ArrayRef) -> impl Fn(usize, usize) -> Option<Ord
     }
 }
 
-fn compare(left: &Bounds, right: &Bounds, accepts: Accepts, count: usize) -> Vec<Outcomes> {
+fn compare(left: &Bounds, right: &Bounds, comparison: Comparison, count: usize) -> Vec<Outcomes> {
     let least = comparator(&left.min, &right.max);
     let greatest = comparator(&left.max, &right.min);
     let outcomes = |at| {
@@ -220,13 +228,13 @@ fn compare(left: &Bounds, right: &Bounds, accepts: Accepts, count: usize) -> Vec
         if values.0 && values.1 {
             let least = least(at, at).unwrap_or(Ordering::Less);
             let greatest = greatest(at, at).unwrap_or(Ordering::Greater);
-            add(least.is_lt(), accepts.less);
-            add(least.is_le() && greatest.is_ge(), accepts.equal);
-            add(greatest.is_gt(), accepts.greater);
+            add(least.is_lt(), comparison.less);
+            add(least.is_le() && greatest.is_ge(), comparison.equal);
+            add(greatest.is_gt(), comparison.greater);
         }
-        if accepts.compares_nulls {
-            add(nulls.0 && nulls.1, accepts.equal);
-            add(nulls.0 && values.1 || values.0 && nulls.1, !accepts.equal);
+        if comparison.compares_nulls {
+            add(nulls.0 && nulls.1, comparison.equal);
+            add(nulls.0 && values.1 || values.0 && nulls.1, !comparison.equal);
         } else {
             outcomes.null = nulls.0 || nulls.1;
         }
@@ -256,12 +264,13 @@ fn is_in(bounds: &Bounds, sorted: &ArrayRef, has_null: bool, count: usize) -> Ve
     (0..count).map(outcomes).collect()
 }
 
-fn starts_with(bounds: &Bounds, prefix: &str, is_sufficient: bool, count: usize) -> Vec<Outcomes> {
+fn starts_with(bounds: &Bounds, prefix: &[u8], is_sufficient: bool, count: usize) -> Vec<Outcomes> {
     // How the start of a bound compares with the prefix.
     let start = |bound: &ArrayRef, at| {
-        let (bound, at) = (bound.as_string_view_opt()?, entry(bound.len(), at));
-        let bytes = bound.is_valid(at).then(|| bound.value(at).as_bytes())?;
-        Some(bytes[..bytes.len().min(prefix.len())].cmp(prefix.as_bytes()))
+        let at = Some(entry(bound.len(), at)).filter(|&at| bound.is_valid(at))?;
+        let text = bound.as_string_view_opt().map(|texts| texts.value(at).as_bytes());
+        let bytes = text.or_else(|| Some(bound.as_binary_view_opt()?.value(at)))?;
+        Some(bytes[..bytes.len().min(prefix.len())].cmp(prefix))
     };
     let outcomes = |at| {
         let least = start(&bounds.min, at).unwrap_or(Ordering::Less);

@@ -8,16 +8,16 @@ use arrow_array::types::{Date32Type, Int32Type, Int64Type};
 use arrow_array::{Array, ArrayRef, ArrowPrimitiveType, PrimitiveArray};
 use arrow_buffer::BooleanBuffer;
 use arrow_schema::DataType;
-use datafusion::common::Result;
 
-use crate::sql::prune::Bounds;
+use super::bounds::Bounds;
+use crate::Result;
 
 /// The most values that are tabulated.
 const MOST_VALUES: u64 = 1 << 22;
 
 type Evaluate<'a> = &'a dyn Fn(ArrayRef) -> Result<BooleanBuffer>;
 
-pub struct IntegerVerdicts {
+pub(super) struct IntegerVerdicts {
     least: i64,
     length: u64,
     /// The verdict on each value of the range, unless one of them raises an error.

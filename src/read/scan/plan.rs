@@ -1,0 +1,206 @@
+//! What a scan of one file is to read.
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+
+use super::events::{Event, Observer};
+use crate::read::filter::{FileConjunct, FileConjuncts, FileInTable, Filter, Role};
+use crate::read::options::Columns;
+use crate::threads::Threads;
+use crate::{Error, Metadata, Projection, ReadOptions, Result, RowSelection};
+
+/// Probing goes on while at least one probe in this many rules its row group out.
+const PROBES_PER_SUCCESS: usize = 4;
+
+/// A scan's options, checked against its file.
+pub(crate) struct Plan {
+    pub metadata: Arc<Metadata>,
+    pub projection: Projection,
+    /// The rows to which the filter is applied.
+    pub(super) rows: RowSelection,
+    filter: Option<Box<dyn Filter>>,
+    /// The columns that may be decoded, for the output or for the filter. They are rising.
+    pub(super) decoded_columns: Vec<usize>,
+    /// The columns whose indexes have to be loaded before the scan starts.
+    pub indexed_columns: Vec<usize>,
+    /// A limit on the rows that pass the filter. Without a filter, `rows` is cut short instead.
+    pub(super) limit: Option<u64>,
+    pub(super) batch_rows: usize,
+    pub(super) batch_bytes: usize,
+    /// If there are several.
+    pub(super) threads: Option<Threads>,
+    /// Whether a slice may ask for more bytes once it has seen the first that it asked for.
+    pub(super) fetches_in_rounds: bool,
+    pub(super) history: History,
+    observer: Option<Observer>,
+}
+
+/// Some pages of a row group, rising: the unit of fetching.
+pub(crate) struct Slice {
+    pub row_group: usize,
+    pub pages: Vec<usize>,
+}
+
+impl Plan {
+    pub fn new(metadata: Arc<Metadata>, options: &ReadOptions) -> Result<Self> {
+        let (file, mut conjuncts) = (FileInTable::alone(Arc::clone(&metadata)), Vec::new());
+        for (predicate, role) in &options.filters {
+            let compiled = predicate.conjuncts(metadata.schema(), *role);
+            for conjunct in compiled.map_err(|error| error.in_file(metadata.name()))? {
+                conjuncts.push(FileConjunct::new(conjunct, &file)?);
+            }
+        }
+        let filter = (!conjuncts.is_empty()).then(|| Box::new(FileConjuncts::from(conjuncts)) as _);
+        Self::with_filter(metadata, options, filter, None)
+    }
+
+    /// `filter` takes the place of any that `options` has.
+    pub fn with_filter(
+        metadata: Arc<Metadata>,
+        options: &ReadOptions,
+        filter: Option<Box<dyn Filter>>,
+        observer: Option<Observer>,
+    ) -> Result<Self> {
+        if [options.batch_rows, options.batch_bytes, options.threads].contains(&0) {
+            return Err(Error::invalid_argument(
+                "batch rows, batch bytes and threads must each be at least 1",
+            ));
+        }
+        let projection = match &options.columns {
+            Columns::All => Projection::all(&metadata),
+            Columns::Named(names) => Projection::by_names(&metadata, names)?,
+            Columns::Projected(projection) => {
+                projection.check(&metadata).map(|()| projection.clone())?
+            }
+        };
+        let row_count = metadata.row_count();
+        let all_rows = || RowSelection::from_ranges(std::iter::once(0..row_count));
+        let mut rows = options.rows.clone().unwrap_or_else(all_rows);
+        if let Some(last) = rows.ranges().last().filter(|last| last.end > row_count) {
+            let message =
+                format!("row {} is past the end of the file's {row_count} rows", last.end - 1);
+            return Err(Error::invalid_argument(message).in_file(metadata.name()));
+        }
+        if filter.is_none() {
+            rows.truncate(options.limit.unwrap_or(u64::MAX));
+        }
+        let mut plan = Self {
+            decoded_columns: projection.columns().to_vec(),
+            indexed_columns: projection.columns().to_vec(),
+            projection: projection.with_views(options.views),
+            limit: options.limit.filter(|_| filter.is_some()),
+            batch_rows: options.batch_rows,
+            batch_bytes: options.batch_bytes,
+            threads: None,
+            fetches_in_rounds: true,
+            history: History::default(),
+            metadata,
+            rows,
+            filter,
+            observer,
+        };
+        if plan.apply_filter_to_file()? && options.threads > 1 {
+            plan.threads = Some(Threads::new(Some(options.threads))?);
+        }
+        Ok(plan)
+    }
+
+    /// Takes in the filter's columns, or gives up all rows if the file's statistics rule them out.
+    /// Returns whether a row can match.
+    fn apply_filter_to_file(&mut self) -> Result<bool> {
+        let mut kept = true;
+        for conjunct in self.conjuncts()?.iter() {
+            kept = kept && conjunct.on_file(&self.metadata)?.can_match();
+            self.indexed_columns.extend(conjunct.columns());
+            if conjunct.role() != Role::SkipOnly {
+                self.decoded_columns.extend(conjunct.columns());
+            }
+        }
+        self.decoded_columns.sort_unstable();
+        self.decoded_columns.dedup();
+        self.tell(Event::File { kept });
+        if !kept {
+            for slice in (0..self.metadata.row_groups().len()).filter_map(|at| self.slice(at)) {
+                self.tell_of_pages(slice.row_group, &slice.pages, false);
+            }
+            (self.rows, self.indexed_columns) = Default::default();
+        }
+        Ok(kept)
+    }
+
+    pub(super) fn is_filtered(&self) -> bool {
+        self.filter.is_some()
+    }
+
+    /// The filter as it stands.
+    pub(super) fn conjuncts(&self) -> Result<FileConjuncts> {
+        self.filter.as_ref().map_or_else(|| Ok(FileConjuncts::default()), |filter| filter.current())
+    }
+
+    /// The pages that hold selected rows, a row group at a time and in order.
+    pub fn slices(self: &Arc<Self>) -> impl Iterator<Item = Slice> + Send + Sync + use<> {
+        let plan = Arc::clone(self);
+        (0..plan.metadata.row_groups().len()).filter_map(move |row_group| plan.slice(row_group))
+    }
+
+    pub(super) fn slice(&self, row_group: usize) -> Option<Slice> {
+        let is_selected = |rows: &Range<u64>| self.rows.within(rows.clone()).next().is_some();
+        let pages = self.metadata.page_spans(row_group).enumerate();
+        let pages: Vec<_> =
+            pages.filter(|(_, rows)| is_selected(rows)).map(|(page, _)| page).collect();
+        (!pages.is_empty()).then_some(Slice { row_group, pages })
+    }
+
+    pub(super) fn tell(&self, event: Event) {
+        if let Some(observer) = &self.observer {
+            observer(event);
+        }
+    }
+
+    pub(super) fn tell_of_pages(&self, row_group: usize, pages: &[usize], kept: bool) {
+        let page_rows = self.metadata.row_groups()[row_group].page_rows();
+        let rows = pages.iter().map(|&page| page_rows[page] as usize).sum();
+        self.tell(Event::Pages { count: pages.len(), rows, kept });
+    }
+}
+
+impl fmt::Debug for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Plan")
+            .field("metadata", &self.metadata)
+            .field("projection", &self.projection)
+            .field("rows", &self.rows)
+            .finish_non_exhaustive()
+    }
+}
+
+/// How earlier slices went, which decides how the next are fetched.
+#[derive(Default)]
+pub(super) struct History {
+    most_pages_match: AtomicBool,
+    probes: AtomicUsize,
+    successful_probes: AtomicUsize,
+}
+
+impl History {
+    /// If most pages hold a match, fetching the filter's columns first would only add a round trip.
+    pub fn most_pages_match(&self) -> bool {
+        self.most_pages_match.load(Relaxed)
+    }
+
+    pub fn record_pages(&self, filtered: usize, with_a_match: usize) {
+        self.most_pages_match.store(with_a_match * 2 > filtered, Relaxed);
+    }
+
+    /// Whether dictionaries and Bloom filters rule out enough to be fetched ahead of the pages.
+    pub fn probing_pays(&self) -> bool {
+        self.probes.load(Relaxed) < PROBES_PER_SUCCESS * (1 + self.successful_probes.load(Relaxed))
+    }
+
+    pub fn record_probe(&self, ruled_out: bool) {
+        self.probes.fetch_add(1, Relaxed);
+        self.successful_probes.fetch_add(usize::from(ruled_out), Relaxed);
+    }
+}

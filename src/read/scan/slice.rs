@@ -1,0 +1,264 @@
+//! Takes one slice from its statistics to the point where only decoding is left.
+//!
+//! That needs up to three rounds of fetching, each of which can make the next smaller:
+//!
+//! 1. the Bloom filters and dictionaries in which the filter seeks certain values;
+//! 2. the pages of the filter's columns;
+//! 3. the pages of the other columns that hold a matching row.
+//!
+//! The first is left out when it seldom rules anything out, and the last two are fetched together
+//! when most pages hold a match.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::events::Event;
+use super::plan::{Plan, Slice};
+use super::windows::{FetchedSlice, SliceReader};
+use crate::read::Window;
+use crate::read::filter::{FileConjuncts, KeptRows, Role, RowGroupConjunct};
+use crate::{FileBytes, Result};
+
+/// What to do once the bytes that were last asked for have come.
+enum Stage {
+    Start,
+    Probe(Vec<usize>),
+    Filter,
+    Decode,
+}
+
+/// A slice of which statistics have left some pages.
+pub(super) struct SliceScan {
+    slice: SliceReader,
+    stage: Stage,
+    pages: Vec<usize>,
+    windows: Vec<(Window, KeptRows)>,
+    /// The state of the filter from which `conjuncts` were made.
+    filter: FileConjuncts,
+    conjuncts: Vec<Arc<RowGroupConjunct>>,
+    /// Every window is filtered before the output's columns are fetched.
+    filters_first: bool,
+    /// A row group may be cut into several slices, of which only the first tells of it.
+    starts_row_group: bool,
+}
+
+impl SliceScan {
+    /// `None` if statistics rule out the whole slice.
+    pub fn new(plan: &Arc<Plan>, Slice { row_group, pages }: Slice) -> Result<Option<Self>> {
+        let (metadata, filter) = (&plan.metadata, plan.conjuncts()?);
+        let mut ruled_out_by = None;
+        for conjunct in filter.iter() {
+            if !conjunct.on_row_group(metadata, row_group)?.can_match() {
+                ruled_out_by = Some(conjunct.role());
+                break;
+            }
+        }
+        let starts_row_group = pages.first() == Some(&0);
+        if starts_row_group {
+            let by_optional = ruled_out_by.is_some_and(|role| role != Role::Required);
+            plan.tell(Event::RowGroupStatistics { kept: ruled_out_by.is_none(), by_optional });
+        }
+        if ruled_out_by.is_some() {
+            plan.tell_of_pages(row_group, &pages, false);
+            return Ok(None);
+        }
+
+        let conjuncts = filter.iter().map(|it| RowGroupConjunct::new(it, metadata, row_group));
+        let conjuncts = conjuncts.collect::<Result<Vec<_>>>()?;
+        let (pages, skipped): (Vec<_>, Vec<_>) =
+            pages.iter().partition(|&&page| conjuncts.iter().all(|it| it.can_match(page)));
+        plan.tell_of_pages(row_group, &skipped, false);
+        if pages.is_empty() {
+            return Ok(None);
+        }
+
+        let evaluated = || conjuncts.iter().filter(|conjunct| conjunct.needs_rows(&pages));
+        let is_filtered = |column| evaluated().any(|it| it.on_file.columns().contains(column));
+        let filters_first = plan.fetches_in_rounds
+            && evaluated().next().is_some()
+            && !plan.history.most_pages_match()
+            && !plan.projection.columns().iter().all(is_filtered);
+        let slice = SliceReader::new(plan, row_group);
+        Ok(Some(Self {
+            windows: slice.windows(&pages)?,
+            stage: Stage::Start,
+            slice,
+            pages,
+            filter,
+            conjuncts,
+            filters_first,
+            starts_row_group,
+        }))
+    }
+
+    /// The most bytes that it may come to hold.
+    pub fn size(&self) -> Result<u64> {
+        Ok(total_length(
+            &self.slice.reader.missing_ranges(&self.slice.plan.decoded_columns, &self.pages)?,
+        ))
+    }
+
+    pub fn supply(&mut self, bytes: FileBytes) {
+        self.slice.reader.supply(bytes);
+    }
+
+    /// Does what the bytes so far allow, and returns the ranges that it needs next. Once there are
+    /// none, it is [`fetched`](Self::fetched).
+    pub fn advance(&mut self) -> Result<Vec<Range<u64>>> {
+        loop {
+            let ranges;
+            (self.stage, ranges) = match std::mem::replace(&mut self.stage, Stage::Decode) {
+                Stage::Start => {
+                    self.drop_idle_conjuncts();
+                    let (columns, ranges) = self.plan_probe()?;
+                    (Stage::Probe(columns), ranges)
+                }
+                Stage::Probe(columns) => {
+                    self.probe(&columns)?;
+                    (Stage::Filter, self.page_ranges()?)
+                }
+                Stage::Filter => {
+                    self.consult_dictionaries()?;
+                    (Stage::Decode, if self.filters_first { self.filter()? } else { Vec::new() })
+                }
+                Stage::Decode => return Ok(Vec::new()),
+            };
+            if !ranges.is_empty() {
+                return Ok(ranges);
+            }
+        }
+    }
+
+    pub fn fetched(self) -> FetchedSlice {
+        FetchedSlice::new(self.slice, self.windows, self.filter, self.conjuncts, self.filters_first)
+    }
+
+    /// Saves fetching the columns of optional conjuncts that have not been rejecting enough rows.
+    fn drop_idle_conjuncts(&mut self) {
+        let rows = self.row_count();
+        self.conjuncts.retain(|conjunct| {
+            let on_file = &conjunct.on_file;
+            let is_idle = self.filters_first
+                && on_file.role() == Role::Optional
+                && !on_file.is_worth_evaluating();
+            if is_idle {
+                on_file.record_bypass(rows);
+            }
+            !is_idle
+        });
+    }
+
+    fn row_count(&self) -> usize {
+        self.windows.iter().map(|(window, _)| window.row_count()).sum()
+    }
+
+    /// The pages of the filter's columns and, unless it filters first, those of the output's.
+    fn page_ranges(&self) -> Result<Vec<Range<u64>>> {
+        let (reader, mut ranges) = (&self.slice.reader, Vec::new());
+        for conjunct in self.conjuncts.iter().filter(|it| it.on_file.role() != Role::SkipOnly) {
+            let windows = self.windows.iter().map(|(window, _)| window.pages());
+            let undecided = windows.filter(|pages| !conjunct.always_matches(pages));
+            let pages: Vec<usize> = undecided.flatten().copied().collect();
+            ranges.extend(reader.missing_ranges(conjunct.on_file.columns(), &pages)?);
+        }
+        if !self.filters_first {
+            ranges
+                .extend(reader.missing_ranges(self.slice.plan.projection.columns(), &self.pages)?);
+        }
+        Ok(joined(ranges))
+    }
+
+    /// The columns worth probing, and what to fetch for that. It is not worth more bytes than the
+    /// pages that it could save.
+    fn plan_probe(&self) -> Result<(Vec<usize>, Vec<Range<u64>>)> {
+        let (plan, mut columns, mut ranges) = (&self.slice.plan, Vec::new(), Vec::new());
+        if plan.fetches_in_rounds && plan.history.probing_pays() {
+            for conjunct in self.conjuncts.iter().filter(|it| !it.always_matches(&self.pages)) {
+                columns.extend(conjunct.columns_to_probe()?);
+            }
+        }
+        for &column in &columns {
+            ranges.extend(self.slice.reader.membership_ranges(column)?);
+        }
+        let ranges = joined(ranges);
+        let pays =
+            !ranges.is_empty() && total_length(&ranges) <= total_length(&self.page_ranges()?);
+        Ok(if pays { (columns, ranges) } else { Default::default() })
+    }
+
+    fn probe(&mut self, columns: &[usize]) -> Result<()> {
+        if columns.is_empty() {
+            return Ok(());
+        }
+        let SliceReader { plan, reader, .. } = &self.slice;
+        let (mut kept, mut has_bloom_filter) = (true, false);
+        for conjunct in &self.conjuncts {
+            kept = kept && conjunct.probe(reader)?;
+        }
+        for &column in columns {
+            has_bloom_filter |= reader.chunk(column)?.bloom_filter_size() > 0;
+        }
+        plan.history.record_probe(!kept);
+        if has_bloom_filter {
+            self.decide(kept, Event::BloomFilters { kept });
+        } else if !kept {
+            self.decide(kept, Event::Dictionaries { kept });
+        }
+        Ok(())
+    }
+
+    fn consult_dictionaries(&mut self) -> Result<()> {
+        let (rows, mut verdict) = (self.row_count(), None);
+        for conjunct in self.conjuncts.iter().filter(|it| it.needs_rows(&self.pages)) {
+            if verdict != Some(false) {
+                verdict = conjunct.consult_dictionary(&self.slice.reader, rows)?.or(verdict);
+            }
+        }
+        if let Some(kept) = verdict {
+            self.decide(kept, Event::Dictionaries { kept });
+        }
+        Ok(())
+    }
+
+    /// Acts on a verdict about the whole row group.
+    fn decide(&mut self, kept: bool, event: Event) {
+        let plan = &self.slice.plan;
+        if self.starts_row_group {
+            plan.tell(event);
+        }
+        if !kept {
+            plan.tell_of_pages(self.slice.reader.row_group(), &self.pages, false);
+            plan.history.record_pages(self.pages.len(), 0);
+            (self.pages, self.windows, self.conjuncts) = Default::default();
+        }
+    }
+
+    /// Filters every window, drops those in which no row matches, and returns what the others need.
+    fn filter(&mut self) -> Result<Vec<Range<u64>>> {
+        let (slice, conjuncts) = (&self.slice, std::mem::take(&mut self.conjuncts));
+        let filter = |(mut window, mut kept): (Window, KeptRows)| {
+            let outcome = slice.filter(&conjuncts, &mut window, &mut kept);
+            outcome.map(|()| (kept.count() > 0).then_some((window, kept))).transpose()
+        };
+        let windows = std::mem::take(&mut self.windows);
+        let windows: Vec<Result<_>> = match &slice.plan.threads {
+            Some(threads) if windows.len() > 1 => {
+                threads.run(|| windows.into_par_iter().filter_map(filter).collect())
+            }
+            _ => windows.into_iter().filter_map(filter).collect(),
+        };
+        self.windows = windows.into_iter().collect::<Result<_>>()?;
+        self.pages = self.windows.iter().flat_map(|(window, _)| window.pages()).copied().collect();
+        slice.reader.missing_ranges(slice.plan.projection.columns(), &self.pages)
+    }
+}
+
+fn joined(ranges: Vec<Range<u64>>) -> Vec<Range<u64>> {
+    FileBytes::default().missing(ranges)
+}
+
+fn total_length(ranges: &[Range<u64>]) -> u64 {
+    ranges.iter().map(|range| range.end - range.start).sum()
+}
