@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions, UInt32Array, new_null_array};
+use arrow_array::{ArrayRef, RecordBatch, UInt32Array, new_null_array};
 use arrow_schema::{DataType, Field, FieldRef, Fields, SchemaRef};
 use arrow_select::take::take;
 
 use super::fields::{Match, match_fields};
 use super::{Selection, cast_exactly, check_extension_types};
+use crate::read::batch_of;
 use crate::{Error, Result};
 
 /// Where one file gets a column of the table from.
@@ -104,9 +105,7 @@ impl FileColumns {
             ColumnOrigin::Missing => Ok(new_null_array(field.data_type(), rows)),
         };
         let arrays = self.origins.iter().zip(self.schema.fields()).map(array);
-        let arrays = arrays.collect::<Result<_>>()?;
-        let options = RecordBatchOptions::new().with_row_count(Some(rows));
-        Ok(RecordBatch::try_new_with_options(Arc::clone(&self.schema), arrays, &options)?)
+        batch_of(&self.schema, arrays.collect::<Result<_>>()?, rows)
     }
 }
 

@@ -81,12 +81,3 @@ pub(super) fn list_item(data_type: &DataType) -> Option<&Field> {
         _ => None,
     }
 }
-
-/// The type of the values, whatever their layout.
-pub(super) fn value_type(data_type: &DataType) -> &DataType {
-    match data_type {
-        DataType::Dictionary(_, values) => value_type(values),
-        DataType::RunEndEncoded(_, values) => value_type(values.data_type()),
-        other => other,
-    }
-}

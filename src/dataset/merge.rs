@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use arrow_schema::{DataType, Field, FieldRef, Fields};
 
-use super::fields::{Match, extension_type, list_item, match_fields, value_type};
+use super::fields::{Match, extension_type, list_item, match_fields};
+use crate::column::value_type;
 use crate::{Error, Result};
 
 /// Finds types that hold every value of two files exactly.

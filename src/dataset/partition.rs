@@ -9,8 +9,8 @@ use arrow_schema::{DataType, Field, FieldRef};
 use object_store::path::PathPart;
 
 use super::cast_exactly;
-use super::fields::value_type;
 use super::merge::with_room_for;
+use crate::column::value_type;
 use crate::store::percent_decode;
 use crate::{Error, Result};
 

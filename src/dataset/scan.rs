@@ -9,7 +9,9 @@ use futures::{Stream, StreamExt, TryStreamExt};
 use tokio::sync::Semaphore;
 
 use super::columns::FileColumns;
-use super::{Dataset, DatasetFile, Selection};
+use super::{Dataset, DatasetFile, Selection, file_in_table};
+use crate::read::filter::Conjunct;
+use crate::read::scan::Plan;
 use crate::read::{Columns, reorder};
 use crate::store::{BatchStream, Task};
 use crate::{Error, Projection, ReadOptions, Result, RowSelection};
@@ -27,6 +29,7 @@ impl Dataset {
     /// The chosen rows and columns, in order of file and then of row, in bounded memory.
     ///
     /// Columns are chosen by name from the table's, and rows are numbered through all the files.
+    /// A filter is on the table's columns too. A file whose folders rule it out is not opened.
     ///
     /// # Errors
     ///
@@ -34,28 +37,24 @@ impl Dataset {
     /// The stream fails on a row past the end, a file that is damaged or has changed, and a value
     /// that the table's type cannot hold exactly.
     pub fn scan(&self, options: &ReadOptions) -> Result<BatchStream> {
-        if [options.batch_rows, options.batch_bytes, options.threads].contains(&0) {
-            return Err(Error::invalid_argument(
-                "batch rows, batch bytes and threads must each be at least 1",
-            ));
-        }
+        options.check_sizes()?;
+        let conjuncts = options.conjuncts(self.schema())?;
         let selection = self.select(options)?;
         let (schema, limit) = (Arc::clone(&selection.schema), options.limit);
-        let scan = DatasetScan { dataset: self.clone(), selection, options: options.clone() };
+        let scan =
+            DatasetScan { dataset: self.clone(), selection, conjuncts, options: options.clone() };
         let batches = stream::once(Arc::new(scan).start()).try_flatten().boxed();
         Ok(BatchStream::new(schema, up_to(limit.unwrap_or(u64::MAX), batches)))
     }
 
     /// The rows with these numbers, in the order given. Only the pages that hold them are read. The
-    /// row selection and limit of `options` are not used.
+    /// row selection and limit of `options` are not used, and a filter is an error.
     ///
     /// # Errors
     ///
     /// Those of [`scan`](Self::scan) and its stream.
     pub async fn take(&self, rows: &[u64], options: &ReadOptions) -> Result<Vec<RecordBatch>> {
-        let mut options = options.clone().with_rows(RowSelection::from_rows(rows.iter().copied()));
-        options.limit = None;
-        let batches: Vec<_> = self.scan(&options)?.try_collect().await?;
+        let batches: Vec<_> = self.scan(&options.for_taking(rows)?)?.try_collect().await?;
         let rows = rows.to_vec();
         Task::blocking(move || reorder(&batches, &rows)).await
     }
@@ -109,6 +108,7 @@ struct FileRows {
 struct DatasetScan {
     dataset: Dataset,
     selection: Selection,
+    conjuncts: Vec<Arc<Conjunct>>,
     options: ReadOptions,
 }
 
@@ -145,11 +145,14 @@ impl DatasetScan {
     }
 
     async fn scan_file(&self, FileRows { file, rows }: FileRows) -> Result<Batches> {
-        let values = self.dataset.partition_values(&file)?;
+        let Some(values) = self.dataset.partition_if_allowed(&file, &self.conjuncts)? else {
+            return Ok(stream::empty().boxed());
+        };
         let partition = |field: &Field, _| {
-            let mut columns = self.dataset.partition_columns().iter().zip(&values);
-            let found = columns.find(|(column, _)| column.name() == field.name());
-            found.map(|(_, value)| super::cast_exactly(value, field.data_type())).transpose()
+            values
+                .get(field.name())
+                .map(|it| super::cast_exactly(it, field.data_type()))
+                .transpose()
         };
         let reader = file.reader().await?;
         let (metadata, stored) = (reader.metadata(), reader.schema().fields());
@@ -165,10 +168,12 @@ impl DatasetScan {
             .with_views(views)
             .with_threads(self.options.threads.min(pages).max(1));
         options.rows = rows;
+        let in_table = file_in_table(Arc::clone(metadata), values);
+        let plan = Plan::in_table(&in_table, &options, &self.conjuncts)?;
         let assemble = move |batch: Result<RecordBatch>| {
             columns.assemble(&batch?).map_err(|error| error.in_file(file.location()))
         };
-        Ok(reader.scan(&options)?.map(assemble).boxed())
+        Ok(reader.run(plan).map(assemble).boxed())
     }
 }
 

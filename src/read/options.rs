@@ -1,6 +1,10 @@
 //! What a scan can be told.
 
-use super::filter::Role;
+use std::sync::Arc;
+
+use arrow_schema::Schema;
+
+use super::filter::{Conjunct, Role};
 use super::{Predicate, Projection, RowSelection};
 use crate::{Error, Result};
 
@@ -18,7 +22,7 @@ use crate::{Error, Result};
 pub struct ReadOptions {
     pub(crate) columns: Columns,
     pub(crate) rows: Option<RowSelection>,
-    pub(crate) filters: Vec<(Predicate, Role)>,
+    filters: Vec<(Predicate, Role)>,
     pub(crate) limit: Option<u64>,
     pub(crate) batch_rows: usize,
     pub(crate) batch_bytes: usize,
@@ -119,6 +123,21 @@ impl ReadOptions {
     /// How many threads decode. The default is 1: the caller's own.
     pub fn with_threads(self, threads: usize) -> Self {
         Self { threads, ..self }
+    }
+
+    pub(crate) fn check_sizes(&self) -> Result<()> {
+        if [self.batch_rows, self.batch_bytes, self.threads].contains(&0) {
+            return Err(Error::invalid_argument(
+                "batch rows, batch bytes and threads must each be at least 1",
+            ));
+        }
+        Ok(())
+    }
+
+    /// The filters, for a file or a table with this schema.
+    pub(crate) fn conjuncts(&self, schema: &Schema) -> Result<Vec<Arc<Conjunct>>> {
+        let each = self.filters.iter().map(|(predicate, role)| predicate.conjuncts(schema, *role));
+        Ok(each.collect::<Result<Vec<_>>>()?.concat())
     }
 
     /// The options for reading each of these rows once, in rising order.

@@ -14,7 +14,8 @@ use arrow_cast::{CastOptions, cast_with_options};
 use arrow_data::ArrayData;
 use arrow_schema::{DataType, Field, Fields, UnionFields};
 
-use super::fields::{Match, check_extension_types, list_item, match_fields, value_type};
+use super::fields::{Match, check_extension_types, list_item, match_fields};
+use crate::column::value_type;
 use crate::{Error, Result};
 
 /// Casts an array to the table's type. Struct fields are matched by name at any depth: those that

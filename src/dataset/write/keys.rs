@@ -6,8 +6,8 @@ use arrow_buffer::{Buffer, NullBuffer};
 use arrow_schema::{DataType, FieldRef};
 
 use crate::Result;
+use crate::column::value_type;
 use crate::dataset::cast_exactly;
-use crate::dataset::fields::value_type;
 use crate::dataset::partition::folder_name;
 
 /// One partition column of a batch.

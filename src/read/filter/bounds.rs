@@ -102,7 +102,6 @@ impl Bounds {
     }
 
     /// The bounds after Arrow's cast, which may round.
-    #[cfg(feature = "sql")]
     pub fn cast(self, to: &DataType) -> Self {
         let to = value_type(to);
         Self { min: cast_bound(&self.min, to), max: cast_bound(&self.max, to), ..self }

@@ -1,15 +1,16 @@
 //! The parts of a filter, and the record of how each has done on a file.
 
+use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_buffer::BooleanBuffer;
-use arrow_schema::SchemaRef;
+use arrow_schema::{FieldRef, SchemaRef};
 
 use super::Condition;
-use super::bounds::NanOrder;
+use super::bounds::{Bounds, NanOrder};
 use super::inputs::{FileInTable, Input, InputReader, batch_of};
 use super::integers::IntegerVerdicts;
 use super::kernels::true_rows;
@@ -47,6 +48,21 @@ pub(crate) struct Conjunct {
     pub role: Role,
     /// It costs less to evaluate on every row than to pick out some rows first.
     pub is_cheap: bool,
+}
+
+impl Conjunct {
+    /// Whether a row can pass, if nothing is known but that some columns have these values.
+    #[cfg_attr(not(feature = "store"), expect(dead_code, reason = "only datasets have partitions"))]
+    pub fn allows(&self, constants: &HashMap<String, ArrayRef>) -> bool {
+        let bounds = |(input, field): (&Input, &FieldRef)| {
+            let Input::Field(names) = input else { return None };
+            let value = constants.get(&names[0]).filter(|_| names.len() == 1)?;
+            Some(Bounds::constant(value, self.nan_order).cast(field.data_type()))
+        };
+        let inputs = self.inputs.iter().zip(self.schema.fields());
+        let bounds: Vec<_> = inputs.map(|it| bounds(it).unwrap_or_else(Bounds::unknown)).collect();
+        self.rule.outcomes(&bounds, 1)[0].can_match()
+    }
 }
 
 pub(crate) type FileConjuncts = Arc<[Arc<FileConjunct>]>;

@@ -26,7 +26,7 @@ pub(crate) enum Input {
 }
 
 /// Gives stored values the type that the table has for them.
-type Cast = fn(&ArrayRef, &Field) -> Result<ArrayRef>;
+type Cast = fn(&ArrayRef, &DataType) -> Result<ArrayRef>;
 
 /// One file, as part of a table whose columns may differ from its own.
 #[derive(Clone)]
@@ -35,13 +35,15 @@ pub(crate) struct FileInTable {
     /// The columns that have one value throughout the file, such as those of its partition.
     pub constants: HashMap<String, ArrayRef>,
     pub cast: Cast,
+    /// Fails if a stored field, which comes first, does not mean what the table's does.
+    pub check_field: fn(&Field, &Field) -> Result<()>,
 }
 
 impl FileInTable {
     /// A file that is a table by itself. Its values change at most their layout.
     pub fn alone(metadata: Arc<Metadata>) -> Self {
-        let cast: Cast = |array, field| Ok(arrow_cast::cast(array, field.data_type())?);
-        Self { metadata, constants: HashMap::new(), cast }
+        let cast: Cast = |array, to| Ok(arrow_cast::cast(array, to)?);
+        Self { metadata, constants: HashMap::new(), cast, check_field: |_, _| Ok(()) }
     }
 
     /// `schema` has a field for each of `inputs`.
@@ -51,7 +53,7 @@ impl FileInTable {
             origins.push(match input {
                 Input::RowNumber => Origin::RowNumber,
                 Input::Field(names) => match self.constants.get(&names[0]) {
-                    Some(value) => Origin::Constant((self.cast)(value, field)?),
+                    Some(value) => Origin::Constant((self.cast)(value, field.data_type())?),
                     None => self.locate(names, field, &mut paths)?,
                 },
             });
@@ -78,16 +80,14 @@ impl FileInTable {
         field: &Field,
         paths: &mut Vec<Vec<usize>>,
     ) -> Result<Origin> {
-        let fail = |cause: &str| {
-            Err(Error::invalid_argument(cause)
-                .in_column(field.name())
-                .in_file(self.metadata.name()))
-        };
+        let located = |error: Error| error.in_column(field.name()).in_file(self.metadata.name());
+        let fail = |cause: &str| Err(located(Error::invalid_argument(cause)));
         if is_ambiguous(self.metadata.schema().fields(), names) {
             return fail("more than one column has this name, and a table finds them by name");
         }
         let (path, last) = follow(self.metadata.schema().fields(), names);
         if let Some(column) = self.metadata.column_at(&path).filter(|_| path.len() == names.len()) {
+            (self.check_field)(self.metadata.columns()[column].field(), field).map_err(located)?;
             paths.push(path);
             return Ok(Origin::Stored { column, route: Vec::new() });
         }
@@ -172,7 +172,7 @@ impl InputReader {
         if array.data_type() == field.data_type() {
             return Ok(array);
         }
-        (self.cast)(&array, field)
+        (self.cast)(&array, field.data_type())
             .map_err(|error| error.in_column(field.name()).in_file(self.metadata.name()))
     }
 }

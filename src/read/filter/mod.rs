@@ -21,9 +21,7 @@ mod rule;
 
 #[cfg(feature = "sql")]
 pub(crate) use bounds::{Bounds, NanOrder, Zeros};
-#[cfg(feature = "sql")]
-pub(crate) use conjunct::Conjunct;
-pub(crate) use conjunct::{FileConjunct, FileConjuncts, Filter, Role};
+pub(crate) use conjunct::{Conjunct, FileConjunct, FileConjuncts, Filter, Role};
 pub(crate) use inputs::{FileInTable, batch_of};
 #[cfg(feature = "sql")]
 pub(crate) use inputs::{Input, InputReader, field_at};

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use super::events::{Event, Observer};
-use crate::read::filter::{FileConjunct, FileConjuncts, FileInTable, Filter, Role};
+use crate::read::filter::{Conjunct, FileConjunct, FileConjuncts, FileInTable, Filter, Role};
 use crate::read::options::Columns;
 use crate::threads::Threads;
 use crate::{Error, Metadata, Projection, ReadOptions, Result, RowSelection};
@@ -45,15 +45,22 @@ pub(crate) struct Slice {
 
 impl Plan {
     pub fn new(metadata: Arc<Metadata>, options: &ReadOptions) -> Result<Self> {
-        let (file, mut conjuncts) = (FileInTable::alone(Arc::clone(&metadata)), Vec::new());
-        for (predicate, role) in &options.filters {
-            let compiled = predicate.conjuncts(metadata.schema(), *role);
-            for conjunct in compiled.map_err(|error| error.in_file(metadata.name()))? {
-                conjuncts.push(FileConjunct::new(conjunct, &file)?);
-            }
-        }
-        let filter = (!conjuncts.is_empty()).then(|| Box::new(FileConjuncts::from(conjuncts)) as _);
-        Self::with_filter(metadata, options, filter, None)
+        let conjuncts = options.conjuncts(metadata.schema());
+        let conjuncts = conjuncts.map_err(|error| error.in_file(metadata.name()))?;
+        Self::in_table(&FileInTable::alone(metadata), options, &conjuncts)
+    }
+
+    /// `conjuncts` are on the table's columns, and take the place of any filter that `options` has.
+    pub fn in_table(
+        file: &FileInTable,
+        options: &ReadOptions,
+        conjuncts: &[Arc<Conjunct>],
+    ) -> Result<Self> {
+        let on_file =
+            conjuncts.iter().map(|conjunct| FileConjunct::new(Arc::clone(conjunct), file));
+        let on_file: FileConjuncts = on_file.collect::<Result<_>>()?;
+        let filter = (!on_file.is_empty()).then(|| Box::new(on_file) as _);
+        Self::with_filter(Arc::clone(&file.metadata), options, filter, None)
     }
 
     /// `filter` takes the place of any that `options` has.
@@ -63,11 +70,7 @@ impl Plan {
         filter: Option<Box<dyn Filter>>,
         observer: Option<Observer>,
     ) -> Result<Self> {
-        if [options.batch_rows, options.batch_bytes, options.threads].contains(&0) {
-            return Err(Error::invalid_argument(
-                "batch rows, batch bytes and threads must each be at least 1",
-            ));
-        }
+        options.check_sizes()?;
         let projection = match &options.columns {
             Columns::All => Projection::all(&metadata),
             Columns::Named(names) => Projection::by_names(&metadata, names)?,

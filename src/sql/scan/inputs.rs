@@ -14,6 +14,7 @@ use datafusion_physical_expr_adapter::{
 };
 
 use crate::Metadata;
+use crate::dataset::file_in_table;
 use crate::read::filter::{FileInTable, Input, field_at};
 use crate::sql::ExprRef;
 
@@ -105,7 +106,7 @@ impl Binder {
         Ok(Self {
             path: file.path().to_string(),
             schema: Arc::clone(schema),
-            file: FileInTable { metadata, constants: constants.collect::<Result<_>>()?, cast },
+            file: file_in_table(metadata, constants.collect::<Result<_>>()?),
             partition_values,
             adapter,
         })
@@ -120,8 +121,4 @@ impl Binder {
         }
         flatten(exprs, &self.schema, &self.path)
     }
-}
-
-fn cast(array: &arrow_array::ArrayRef, field: &Field) -> crate::Result<arrow_array::ArrayRef> {
-    Ok(arrow_cast::cast(array, field.data_type())?)
 }

@@ -1,6 +1,7 @@
 //! Many files as one table, with no query engine.
 
 mod casting;
+mod filtering;
 mod merging;
 mod pieces;
 mod reading;

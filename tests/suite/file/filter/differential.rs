@@ -285,7 +285,7 @@ fn compare(seeds: Range<u64>) {
             }
         }
     }
-    assert!(with_rows * 2 > all && with_skips * 4 > all, "{with_rows} and {with_skips} of {all}");
+    assert!(with_rows * 3 > all && with_skips * 3 > all, "{with_rows} and {with_skips} of {all}");
 }
 
 #[test]
