@@ -99,7 +99,7 @@ impl ScanDriver {
                     Step::Yield(batch) => return Some((batch, driver)),
                     Step::End => return None,
                     Step::Wait => driver.wait().await,
-                    _ => tokio::task::coop::consume_budget().await,
+                    Step::Fetch(..) | Step::Continue => tokio::task::coop::consume_budget().await,
                 }
             }
         })
@@ -126,7 +126,7 @@ impl ScanDriver {
         }
     }
 
-    /// The slab is short, or empty, if the scan has to wait for bytes.
+    /// The slab is empty only if the scan has to wait for bytes, or has ended.
     fn decode_slab(mut self) -> Slab {
         let (mut batches, mut size) = (Vec::new(), 0);
         while size < SLAB_BYTES {
@@ -136,9 +136,11 @@ impl ScanDriver {
                     size += bytes + size_of::<RecordBatch>();
                     batches.push(batch);
                 }
-                Step::End => return (batches, None),
+                // A slab that went on from here could run through any number of small row groups.
+                Step::Fetch(..) if !batches.is_empty() => break,
+                Step::Fetch(..) | Step::Continue => {}
                 Step::Wait => break,
-                _ => {}
+                Step::End => return (batches, None),
             }
         }
         (batches, Some(self))
@@ -149,15 +151,12 @@ impl ScanDriver {
         while let Some(Some((request, fetched))) = self.requests.next().now_or_never() {
             self.scanner.supply(request, fetched);
         }
-        match self.scanner.step() {
-            Step::Fetch(request, ranges) => {
-                let fetcher = self.fetcher.clone();
-                self.requests
-                    .push(Task::spawn(async move { (request, fetcher.fetch(&ranges).await) }));
-                Step::Continue
-            }
-            other => other,
+        let step = self.scanner.step();
+        if let Step::Fetch(request, ranges) = &step {
+            let (request, ranges, fetcher) = (*request, ranges.clone(), self.fetcher.clone());
+            self.requests.push(Task::spawn(async move { (request, fetcher.fetch(&ranges).await) }));
         }
+        step
     }
 
     async fn wait(&mut self) {

@@ -46,6 +46,7 @@ pub(crate) enum Step {
 }
 
 /// Tells which slice some bytes are for.
+#[derive(Clone, Copy)]
 pub(crate) struct Request(usize);
 
 enum Fetching {
@@ -128,7 +129,7 @@ impl Scanner {
                 Fetching::Supplied(slice)
             }
             (_, Err(error)) => Fetching::Failed(error),
-            (_, Ok(_)) => unreachable!("each request is made once and cannot be copied"),
+            (_, Ok(_)) => unreachable!("a driver answers each request once"),
         });
     }
 
