@@ -5,7 +5,8 @@
 
 Each Parquet file of the folders is written as CSV, without its nested and binary columns. Both
 programs convert that with no options, and both results are compared with the Parquet file. pcof's
-time includes starting the command; DuckDB runs in this process. The report is Markdown.
+time includes starting the command; DuckDB runs in this process. Where DuckDB fails on types that it
+took from a sample, it is told to look at every row. The report is Markdown.
 """
 
 import argparse
@@ -89,8 +90,8 @@ def flat_columns(database: duckdb.DuckDBPyConnection, source: Path) -> dict[str,
 
 
 def check(database: duckdb.DuckDBPyConnection, source: Path, result: Path) -> None:
-    """Stops unless the result has the rows of the source. Text may lose the spaces around it, and
-    a word such as `N/A` may become null."""
+    """Stops unless the result has the rows of the source. Text may lose the spaces around it or
+    become the number that it spells, and a word such as `N/A` may become null."""
     differences = []
     for name, kind in flat_columns(database, source).items():
         found, expected = f"r.{name}::{kind}", f"s.{name}"
@@ -98,13 +99,17 @@ def check(database: duckdb.DuckDBPyConnection, source: Path, result: Path) -> No
         if kind == "VARCHAR":
             difference += f" AND {found} IS DISTINCT FROM trim({expected})"
             difference += f" AND ({found} IS NOT NULL OR length({expected}) > 4)"
+            is_same_number = (
+                f"try_cast({found} AS DOUBLE) = try_cast({expected} AS DOUBLE)"
+            )
+            difference += f" AND ({is_same_number}) IS NOT TRUE"
         differences.append(f"({difference})")
     wrong = database.sql(
         f"SELECT s, r FROM {literal(source)} s POSITIONAL JOIN {literal(result)} r "
         f"WHERE {' OR '.join(differences)} LIMIT 1"
-    ).fetchone()
+    ).fetchall()
     if wrong:
-        sys.exit(f"{source.stem}: {result.name} has {wrong[1]} for {wrong[0]}")
+        sys.exit(f"{source.stem}: {result.name} has {wrong[0][1]} for {wrong[0][0]}")
 
 
 def measure(
@@ -124,7 +129,13 @@ def measure(
         database.sql(
             f"COPY (SELECT {columns} FROM {literal(source)}) TO {literal(csv)}"
         )
-        copy = f"COPY (FROM {literal(csv)}) TO {literal(parquet)} (COMPRESSION zstd)"
+        target = f"TO {literal(parquet)} (COMPRESSION zstd)"
+        copy = f"COPY (FROM {literal(csv)}) {target}"
+        try:
+            database.sql(copy)
+        except duckdb.ConversionException:
+            print(f"{source.stem}: DuckDB needs sample_size = -1", file=sys.stderr)
+            copy = f"COPY (FROM read_csv({literal(csv)}, sample_size = -1)) {target}"
         ours, theirs = [], []
         for _ in range(repeats):
             pcof.unlink(missing_ok=True)

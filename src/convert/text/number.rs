@@ -130,7 +130,10 @@ impl<'a> Number<'a> {
     }
 
     pub fn unsigned(self) -> Option<u64> {
-        self.respelled().parse().ok()
+        if self.has_mark || self.floating || self.negative || self.whole_digits > I64_DIGITS + 1 {
+            return self.respelled().parse().ok();
+        }
+        Some(self.digits)
     }
 
     #[inline(always)]

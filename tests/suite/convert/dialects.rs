@@ -174,6 +174,11 @@ fn a_footer_is_skipped_and_a_last_row_is_not() {
         "zip Utf8 12|34|N1 9GU; n Int64 1|2|∅",
         "--skip-footer 1",
     );
+    check(
+        "t,n\na,1\nb,2\n\nMade here, today\n",
+        "t Utf8 a|b|Made here; n Utf8 1|2|today",
+        "--skip-footer 1",
+    );
     check("t,n\na,1\n\nb c,2\n", "t Utf8 a|b c; n Int64 1|2", "");
     check("t,n\na,1\nb,2\nAlien: II,\n", "t Utf8 a|b|Alien: II; n Int64 1|2|∅", "--skip-footer 1");
     check("n,t\n1,a\n2,\"b\n\nSource: c\"\n", "n Int64 1|2; t Utf8 a|b\n\nSource: c", "");
@@ -213,6 +218,7 @@ fn comments_are_told_from_values_with_a_hash() {
             );
         }
     }
+    check("n\tt\n1\ta\n\t# b\n", "n Int64 1|∅; t Utf8 a|# b", "");
     check("#,t\n1,a\n", "# Int64 1; t Utf8 a", "");
     check("n,m\n1,5\n#N/A,6\n", "n Int64 1|∅; m Int64 5|6", "");
     check("n,m\n1,5\n#2,6\n", "n Utf8 1|#2; m Int64 5|6", "--comment");
@@ -280,6 +286,7 @@ fn rs_header_lacks_the_name_of_the_first_column() {
         "R",
     );
     check("\"x\"\n\"g\"\t1\n\"h\"\t2\n", "column1 Utf8 g|h; x Int64 1|2", "R");
+    check("n,t\n1,a\tb\n2,c\td\n", "n Int64 1|2; t Utf8 a\tb|c\td", "");
     check("t,n\na,1,\nb,2,\n", "t Utf8 a|b; n Int64 1|2", "");
     assert_fails(try_read("a\tb\ng\t1\t2\ng\t3\t4\n"), &["line 2", "3 fields"]);
     assert_fails(try_read("name,n\nLee, Ann,1\nRay, Bob,2\n"), &["line 2", "3 fields"]);

@@ -105,8 +105,10 @@ pub(super) fn lacks_first_name(rows: &[Row], dialect: Dialect) -> bool {
     let is_prose = below.iter().flat_map(|row| &row.cells).any(|cell| cell.spaced);
     let are_names = match dialect.delimiter {
         b'\t' => {
-            return header.filled() == header.width()
-                && (below.len() > 1 || names().all(Cell::is_text));
+            let is_other_table =
+                header.width() == 1 && header.cells[0].text.contains([',', ';', '|']);
+            let has_proof = below.len() > 1 || names().all(Cell::is_text);
+            return header.filled() == header.width() && has_proof && !is_other_table;
         }
         b' ' => {
             names().all(Cell::is_text) || names().zip(1..).all(|(n, at)| n.text == at.to_string())

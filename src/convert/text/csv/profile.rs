@@ -126,11 +126,10 @@ impl Profile {
             }
             true => is_remark && apart && self.width > 1,
         };
+        let is_odd = (is_alone && self.width > 1) || !self.is_data(first);
         match is_sure {
             true => Some(Footer::Surely),
-            false => {
-                (is_remark || (apart && is_alone && self.width > 1)).then_some(Footer::Perhaps)
-            }
+            false => (is_remark || (apart && is_odd)).then_some(Footer::Perhaps),
         }
     }
 

@@ -173,7 +173,7 @@ impl Sorter {
 
     /// Whether a line starts with a `#` whose meaning is open.
     fn has_hash(&self, text: &str) -> bool {
-        let text = text.trim_ascii_start();
+        let text = text.trim_start_matches(' ');
         text.starts_with('#')
             && !text.starts_with("#N/A")
             && self.options.comment.is_none()
@@ -236,7 +236,7 @@ impl Sorter {
     fn misfit(&self, rest: Excerpt, row: &str, found: usize) -> Error {
         let Layout { dialect, profile, .. } = &*self.layout;
         let mut advice = Vec::new();
-        if let [mark, ..] = row.trim_ascii_start().as_bytes()
+        if let [mark, ..] = row.trim_start_matches(' ').as_bytes()
             && b"#%/;!*-@".contains(mark)
             && *mark != dialect.delimiter
         {
@@ -280,7 +280,7 @@ impl Sorter {
 
 /// Whether a line that starts with `#` goes on as comments do, and colours and ranks do not.
 fn is_spelled_as_comment(text: &str) -> bool {
-    matches!(text.trim_ascii_start().as_bytes(), [_] | [_, b' ' | b'#' | b'\r' | b'\n', ..])
+    matches!(text.trim_start_matches(' ').as_bytes(), [_] | [_, b' ' | b'#' | b'\r' | b'\n', ..])
 }
 
 /// The lines of a text, as `--skip-footer` counts them.

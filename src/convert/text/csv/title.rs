@@ -142,14 +142,17 @@ fn settings_rows(rows: &[Row]) -> Option<(usize, bool)> {
         // Otherwise it may be a row of units, or a row with a word where the others have numbers.
         let is_doubtful =
             (set_apart && (is_proven || has_settings || (are_pairs && count > 1))) || keys_end;
-        let is_doubtful = is_doubtful || (is_proven && are_pairs && is_mixed(&above[1..], 1));
+        let is_doubtful = is_doubtful || (is_proven && are_pairs && is_mixed(above, 1));
         (is_sure || is_doubtful).then_some((count, is_sure))
     });
     let first = found.next()?;
     Some([first].into_iter().chain(found).find(|&(_, is_sure)| is_sure).unwrap_or(first))
 }
 
-/// Whether a column holds both words and numbers or dates, as settings do.
+/// Whether a column is no name above numbers, but words and numbers at random, as settings are.
 fn is_mixed(rows: &[Row], column: usize) -> bool {
-    values(rows, column).any(Cell::is_text) && values(rows, column).any(|cell| cell.kind.is_some())
+    let (first, below) = rows.split_at(1);
+    let is_value = |cell: &Cell| cell.kind.is_some();
+    values(first, column).any(is_value)
+        || (values(below, column).any(Cell::is_text) && values(below, column).any(is_value))
 }
