@@ -20,6 +20,7 @@ use datafusion_datasource::source::DataSourceExec;
 use object_store::{ObjectMeta, ObjectStore};
 
 use super::cache::OpenFile;
+use super::locations::copy_target;
 use super::options::parse_write_options;
 use super::sink::{Destination, PcofSink};
 use super::table::infer_schema;
@@ -167,16 +168,8 @@ impl FileFormat for PcofFormat {
         order: Option<LexRequirement>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         let url = &config.table_paths[0];
-        if url.get_glob().is_some() {
-            return plan_err!("cannot write to {:?}: it is a glob", config.original_url);
-        }
-        let store = state.runtime_env().object_store(&config.object_store_url)?;
         let destination = Destination {
-            location: Location::in_store(
-                config.object_store_url.as_ref(),
-                store,
-                url.prefix().clone(),
-            ),
+            location: copy_target(state, &config)?,
             is_single_file: config.table_partition_cols.is_empty()
                 && config.file_output_mode.single_file_output(url),
             partition_by: config.table_partition_cols.into_iter().map(|(name, _)| name).collect(),

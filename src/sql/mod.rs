@@ -25,6 +25,9 @@ mod cache;
 #[cfg(feature = "cluster")]
 pub mod cluster;
 mod format;
+#[doc(hidden)]
+pub mod internal;
+mod locations;
 mod options;
 mod rules;
 mod scan;

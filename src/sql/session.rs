@@ -1,6 +1,6 @@
 //! Setting up a session.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use async_trait::async_trait;
 use datafusion::catalog::{
@@ -11,17 +11,14 @@ use datafusion::common::{Result, TableReference};
 use datafusion::dataframe::DataFrame;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::execution::context::SessionContext;
-use datafusion::execution::object_store::ObjectStoreRegistry;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use datafusion::logical_expr::CreateExternalTable;
-use object_store::ObjectStore;
-use url::Url;
 
 use super::format::PcofFormatFactory;
-use super::table::{listing, locate};
+use super::locations::{self, Stores, locate};
+use super::table::listing;
 use super::{EXTENSION, PcofReadOptions, PcofTable, rules};
 use crate::store::StoreOptions;
-use crate::threads::lock;
 
 /// Only this crate implements the two traits, so that they can gain methods.
 mod sealed {
@@ -32,6 +29,11 @@ mod sealed {
 }
 
 /// Teaches a session about pcof: `STORED AS PCOF`, `COPY TO`, `INSERT INTO` and `FROM 'x.pcof'`.
+///
+/// The locations in `COPY TO` and `CREATE EXTERNAL TABLE` are read as [`Location::parse`] reads
+/// them, in DataFusion's own formats too.
+///
+/// [`Location::parse`]: crate::store::Location::parse
 ///
 /// It also turns off two things in DataFusion that give wrong answers: the cache of directory
 /// listings, and the dynamic filter that `MIN` and `MAX` push into scans.
@@ -69,8 +71,7 @@ impl WithPcof for SessionStateBuilder {
 
         let mut runtime = self.runtime_env().take().unwrap_or_default().as_ref().clone();
         let registered = Arc::clone(&runtime.object_store_registry);
-        runtime.object_store_registry =
-            Arc::new(Stores { registered, options: stores, building: Mutex::new(()) });
+        runtime.object_store_registry = Arc::new(Stores::new(registered, stores));
         if let Some(listings) = runtime.cache_manager.get_list_files_cache() {
             listings.update_cache_limit(0);
         }
@@ -80,6 +81,7 @@ impl WithPcof for SessionStateBuilder {
         formats.retain(|format| format.get_ext() != EXTENSION);
         formats.push(Arc::new(PcofFormatFactory));
 
+        locations::install(&mut self, &runtime);
         rules::install(&mut self.physical_optimizers().get_or_insert_default().rules);
 
         let catalogs = self.catalog_list().take();
@@ -157,37 +159,6 @@ impl PcofContext for SessionContext {
     }
 }
 
-/// The session's own registry, filled on demand.
-#[derive(Debug)]
-struct Stores {
-    registered: Arc<dyn ObjectStoreRegistry>,
-    options: StoreOptions,
-    building: Mutex<()>,
-}
-
-impl ObjectStoreRegistry for Stores {
-    fn register_store(
-        &self,
-        url: &Url,
-        store: Arc<dyn ObjectStore>,
-    ) -> Option<Arc<dyn ObjectStore>> {
-        self.registered.register_store(url, store)
-    }
-
-    fn deregister_store(&self, url: &Url) -> Result<Arc<dyn ObjectStore>> {
-        self.registered.deregister_store(url)
-    }
-
-    fn get_store(&self, url: &Url) -> Result<Arc<dyn ObjectStore>> {
-        let _building = lock(&self.building);
-        self.registered.get_store(url).or_else(|_| {
-            let store = self.options.build_store(url)?;
-            self.registered.register_store(url, Arc::clone(&store));
-            Ok(store)
-        })
-    }
-}
-
 /// `CREATE EXTERNAL TABLE ... STORED AS PCOF`.
 #[derive(Debug)]
 struct DeclaredTables;
@@ -199,7 +170,8 @@ impl TableProviderFactory for DeclaredTables {
         state: &dyn Session,
         command: &CreateExternalTable,
     ) -> Result<Arc<dyn TableProvider>> {
-        Ok(Arc::new(PcofTable::declared(state.runtime_env(), command).await?))
+        let command = locations::without_secret_locations(command);
+        Ok(Arc::new(PcofTable::declared(state.runtime_env(), &command).await?))
     }
 }
 
@@ -211,12 +183,15 @@ struct TablesByLocation(Arc<RuntimeEnv>);
 impl UrlTableFactory for TablesByLocation {
     async fn try_new(&self, name: &str) -> Result<Option<Arc<dyn TableProvider>>> {
         // Every unknown table name comes here, and a bare word is not taken for a path.
-        let is_ours = name.to_ascii_lowercase().ends_with(".pcof");
-        if !is_ours && !name.contains(['/', '*', std::path::MAIN_SEPARATOR]) {
+        let is_pcof = |name: &str| name.to_ascii_lowercase().ends_with(".pcof");
+        if !is_pcof(name) && !name.contains(['/', '*', std::path::MAIN_SEPARATOR]) {
             return Ok(None);
         }
         let locations = vec![locate(&self.0, name)?];
-        if !is_ours && listing::extension(&locations[0]).is_some() {
+        // An HTTP URL may end in a query, and is never a directory.
+        let is_http = locations[0].is_http();
+        let is_ours = is_pcof(name) || is_http && locations[0].file_name().is_some_and(is_pcof);
+        if !is_ours && (is_http || listing::extension(&locations[0]).is_some()) {
             return Ok(None);
         }
         let files = listing::list(&locations).await?;

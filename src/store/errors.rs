@@ -9,13 +9,14 @@ use object_store::client::{HttpError, HttpErrorKind};
 use crate::Error;
 
 pub(super) const CHANGED: &str = "the file changed while it was being read";
+pub(super) const EXISTS: &str = "the file already exists";
 
 pub(super) fn changed() -> Error {
     Error::io(ErrorKind::Other, CHANGED)
 }
 
 pub(super) fn already_exists() -> Error {
-    Error::io(ErrorKind::AlreadyExists, "the file already exists")
+    Error::io(ErrorKind::AlreadyExists, EXISTS)
 }
 
 /// An error and all that caused it, outermost first.
@@ -25,6 +26,16 @@ pub(super) fn causes<'a>(
     std::iter::successors(Some(error), |&error| error.source())
 }
 
+/// The error of ours that lies beneath one of `object_store`'s, if any.
+pub(super) fn ours<'a>(error: &'a (dyn StdError + 'static)) -> Option<&'a Error> {
+    causes(error).find_map(|cause| cause.downcast_ref())
+}
+
+/// Whether the request was sent more than once. `object_store` tells that only in its text.
+pub(super) fn was_repeated(error: &Error) -> bool {
+    causes(error).any(|cause| cause.to_string().contains(" retries, max_retries: "))
+}
+
 impl From<StoreError> for Error {
     fn from(error: StoreError) -> Self {
         describe(&error).with_source(error)
@@ -32,7 +43,7 @@ impl From<StoreError> for Error {
 }
 
 fn describe(error: &StoreError) -> Error {
-    if let Some(ours) = causes(error).find_map(|cause| cause.downcast_ref::<Error>()) {
+    if let Some(ours) = ours(error) {
         return match ours.io_kind() {
             Some(kind) => Error::io(kind, ours.message()),
             None => Error::unsupported(ours.message()),
@@ -45,6 +56,7 @@ fn describe(error: &StoreError) -> Error {
     let answer = server_answer(&text);
     let kind = match (error, answer) {
         (StoreError::AlreadyExists { .. }, _) => return already_exists(),
+        (StoreError::Precondition { .. }, Some((_, EXISTS))) => return already_exists(),
         (StoreError::Precondition { .. }, _) => return changed(),
         (StoreError::NotSupported { .. } | StoreError::NotImplemented { .. }, _) => {
             return Error::unsupported(text);

@@ -16,7 +16,7 @@ use tokio::sync::OnceCell;
 use super::errors::{changed, with_remark};
 use super::open_file::OpenFile;
 use super::ranges::{RangePolicy, total_length};
-use super::{Location, Task};
+use super::{Location, Task, odd_names};
 use crate::{Error, ErrorKind, FileBytes, Metadata, Opened, Result};
 
 /// For each call of `fetch`.
@@ -208,6 +208,7 @@ impl Fetcher {
 
     /// Asks for our version, and checks the answer too, as some servers ignore the condition.
     async fn request_with(&self, mut options: GetOptions) -> Result<GetResult> {
+        odd_names::check_readable(self.location().path())?;
         // The ETag is preferred because asking S3 for a version takes a further permission.
         match self.0.e_tag.get() {
             Some(weak) if weak.starts_with("W/") => {}
@@ -252,6 +253,8 @@ impl Fetcher {
     }
 
     /// Copies the file to a temporary one, for an HTTP server that does not serve ranges.
+    ///
+    /// Our own HTTP store sees to that itself, so this is for one that the caller built.
     async fn download(&self) -> Result<Arc<OpenFile>> {
         let mut body = self.request_with(GetOptions::new()).await?.into_stream();
         let mut file = tokio::fs::File::from_std(tempfile::tempfile()?);

@@ -7,7 +7,7 @@ use glob::Pattern;
 use object_store::path::Path;
 use object_store::{ListResult, ObjectMeta, ObjectStore};
 
-use super::Location;
+use super::{Location, odd_names};
 use crate::{Error, Result};
 
 const LISTINGS_IN_FLIGHT: usize = 16;
@@ -49,6 +49,21 @@ impl Location {
     /// # Ok::<(), pcof::Error>(())
     /// ```
     pub async fn list(&self) -> Result<Vec<ListedFile>> {
+        let files = self.list_or_empty().await?;
+        if files.is_empty() {
+            let problem = match self.glob() {
+                Some(_) => "no file matches",
+                None if self.local_path().is_some_and(|path| path.is_dir()) => "holds no files",
+                None => "no such file or directory",
+            };
+            return Err(self.error(Error::io(io::ErrorKind::NotFound, problem)));
+        }
+        Ok(files)
+    }
+
+    /// As [`list`](Self::list), but finding no file is no error. A bucket that does not exist still
+    /// is one, as is an HTTP URL that leads nowhere.
+    pub(crate) async fn list_or_empty(&self) -> Result<Vec<ListedFile>> {
         let itself = |meta: ObjectMeta| {
             let relative_path = self.file_name().unwrap_or_default().to_owned();
             vec![ListedFile { location: self.clone(), relative_path, meta }]
@@ -59,7 +74,8 @@ impl Location {
         // A remote name may be a file or a folder. The likelier is tried first.
         if self.local_path().is_none() && self.path().extension().is_none() {
             return match self.list_beneath().await {
-                Ok(files) => Ok(files),
+                Ok(files) if !files.is_empty() => Ok(files),
+                Ok(_) => Ok(self.find_unless_denied().await?.map(itself).unwrap_or_default()),
                 Err(error) => self.find().await.ok().flatten().map(itself).ok_or(error),
             };
         }
@@ -71,12 +87,18 @@ impl Location {
 
     async fn list_beneath(&self) -> Result<Vec<ListedFile>> {
         let glob = self.glob().map_or(Ok(Vec::new()), segments)?;
-        let found = walk(self.store(), self.path(), &glob).await.map_err(|e| self.error(e))?;
+        let found = match (walk(self.store(), self.path(), &glob).await, self.local_path()) {
+            (Err(object_store::Error::InvalidPath { .. }), Some(folder)) => {
+                odd_names::list_folder(self.store(), folder, self.path()).await
+            }
+            // A store with real folders may say this of one. A missing bucket comes as another error.
+            (Err(object_store::Error::NotFound { .. }), _) if glob.is_empty() => Ok(Vec::new()),
+            (found, _) => found.map_err(Error::from),
+        };
         let mut files = Vec::new();
-        for meta in found {
-            let relative_path = relative(&meta.location, self.path()).to_owned();
-            let names: Vec<&str> = relative_path.split('/').collect();
-            if !relative_path.is_empty() && matches(&glob, &names) {
+        for meta in found.map_err(|error| self.error(error))? {
+            if selects(&glob, self.path(), &meta.location) {
+                let relative_path = relative(&meta.location, self.path()).to_owned();
                 files.push(ListedFile {
                     location: self.join(&relative_path)?,
                     relative_path,
@@ -88,17 +110,21 @@ impl Location {
         // Some tools mark a folder with an empty object of the same name.
         let paths: Vec<String> = files.iter().map(|file| file.relative_path.clone()).collect();
         files.retain(|file| file.meta.size > 0 || !is_folder(&file.relative_path, &paths));
-
-        if files.is_empty() {
-            let problem = match self.glob() {
-                Some(_) => "no file matches",
-                None if self.local_path().is_some_and(|path| path.is_dir()) => "holds no files",
-                None => "no such file or directory",
-            };
-            return Err(self.error(Error::io(io::ErrorKind::NotFound, problem)));
-        }
         Ok(files)
     }
+
+    /// A test of whether a listing of this folder or glob would hold a path.
+    #[cfg(feature = "sql")]
+    pub(crate) fn selector(&self) -> impl Fn(&Path) -> bool + Send + Sync + use<> {
+        let glob = self.glob().map_or(Ok(Vec::new()), segments).expect("the glob was checked");
+        let base = self.path().clone();
+        move |path| selects(&glob, &base, path)
+    }
+}
+
+fn selects(glob: &[Pattern], base: &Path, path: &Path) -> bool {
+    let relative_path = relative(path, base);
+    !relative_path.is_empty() && matches(glob, &relative_path.split('/').collect::<Vec<_>>())
 }
 
 /// Splits a path before its first segment with a wildcard.

@@ -10,8 +10,9 @@ use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 use url::Url;
 
 use super::StoreOptions;
-use super::connect::{is_http, root_of};
+use super::connect::{Facts, web};
 use super::listing::{check_glob, split_glob};
+use super::root::{canonical, is_http, root_of, shown};
 use crate::{Error, Result};
 
 /// The scheme of stores that came without a URL.
@@ -32,6 +33,8 @@ const NAMELESS: &str = "store";
 #[derive(Clone)]
 pub struct Location {
     store: Arc<dyn ObjectStore>,
+    /// `None` unless we built the store.
+    facts: Option<Arc<Facts>>,
     root: Url,
     path: Path,
     local: Option<PathBuf>,
@@ -44,7 +47,10 @@ impl Location {
     /// Parses a path or a URL and builds its store. No request is sent.
     ///
     /// `*`, `?`, `[...]` and `**` make a glob, except in an HTTP URL and in a local path that
-    /// exists. The key in a cloud URL is taken as written, with no percent-decoding.
+    /// exists. The key in a cloud URL is taken as written, with no percent-decoding, and an HTTP
+    /// URL is sent as written.
+    ///
+    /// It fails if the text is no valid location, or `options` do not suffice for its store.
     pub fn parse(text: &str, options: &StoreOptions) -> Result<Self> {
         Self::parse_with(text, |url| options.build_store(url))
     }
@@ -61,14 +67,14 @@ impl Location {
         else {
             return Ok(Self { store: store_for(&file_root())?, ..Self::parse_path(text)? });
         };
-        let (url, path, name, glob) = match scheme.to_ascii_lowercase().as_str() {
+        let (url, name, glob) = match scheme.to_ascii_lowercase().as_str() {
             "file" => {
                 return Ok(Self { store: store_for(&file_root())?, ..Self::parse_file_url(text)? });
             }
             "http" | "https" => {
                 let url = parse_url(text)?;
-                let (path, name) = (Path::from_url_path(url.path()), url.path()[1..].to_owned());
-                (url, path, name, None)
+                let name = url.path()[1..].to_owned();
+                (url, name, None)
             }
             scheme => {
                 let (authority, key) = rest.split_once('/').unwrap_or((rest, ""));
@@ -77,15 +83,21 @@ impl Location {
                 }
                 let (key, glob) = split_glob(key);
                 let url = parse_url(&format!("{scheme}://{authority}"))?;
-                (url, Path::parse(key), key.to_owned(), glob)
+                (url, key.to_owned(), glob)
             }
         };
         // A secret with a slash in it would spill into the path, so only the root is named here.
         let root = root_of(&url);
-        let store = store_for(&url).map_err(|error| error.in_file(&root))?;
-        let name = format!("{root}{name}");
+        let store = store_for(&url).map_err(|error| error.in_file(shown(&root)))?;
+        let location = Self::at(root, store, Path::default());
+        let path = match is_http(&url) {
+            true if location.is_link() => Ok(web::path::from_url_path(url.path())),
+            true => Path::from_url_path(url.path()),
+            false => Path::parse(&name),
+        };
+        let name = format!("{}{name}", shown(&location.root));
         let path = path.map_err(|error| invalid(error, &name))?;
-        Self { name, ..Self::at(root, store, path) }.with_glob(glob)
+        Self { name, path, ..location }.with_glob(glob)
     }
 
     /// A local file or directory, taken literally.
@@ -114,22 +126,32 @@ impl Location {
     /// A path in the store that goes by the URL `root`, such as `s3://bucket`.
     ///
     /// Under `file://` the path is taken to be one of the local file system.
-    #[cfg(feature = "sql")]
     pub(crate) fn in_store(root: &Url, store: Arc<dyn ObjectStore>, path: Path) -> Self {
-        let mut location = Self::at(root_of(root), store, path);
-        if root.scheme() == "file" {
+        Self::at(root_of(root), store, Path::default()).with_path(path)
+    }
+
+    /// Another path in the same store.
+    pub(crate) fn with_path(&self, path: Path) -> Self {
+        let mut location =
+            Self { path, local: None, name: String::new(), glob: None, ..self.clone() };
+        if self.root.scheme() == "file" {
             location.local = location.url().to_file_path().ok();
         }
+        let (root, path) = (shown(&self.root), &location.path);
         location.name = match &location.local {
             Some(local) => local.display().to_string(),
-            None => format!("{}{}", location.root, location.path),
+            None if self.is_http() => {
+                format!("{}{}", root.trim_end_matches('/'), web::path::to_url_path(path))
+            }
+            None if self.root.scheme() == NAMELESS => path.to_string(),
+            None => format!("{root}{path}"),
         };
         location
     }
 
     fn at(root: Url, store: Arc<dyn ObjectStore>, path: Path) -> Self {
         let name = path.to_string();
-        Self { store, root, path, local: None, name, glob: None }
+        Self { facts: Facts::of(&store), store, root, path, local: None, name, glob: None }
     }
 
     fn parse_path(text: &str) -> Result<Self> {
@@ -168,7 +190,7 @@ impl Location {
         &self.store
     }
 
-    /// The URL of the store, such as `s3://bucket/` or `file:///`.
+    /// The URL of the store, such as `s3://bucket/` or `file:///`. It holds no secret.
     pub(crate) fn root(&self) -> &Url {
         &self.root
     }
@@ -202,16 +224,24 @@ impl Location {
 
     /// The last segment of the glob, or else of the path.
     pub fn file_name(&self) -> Option<&str> {
-        self.glob().map_or_else(|| self.path.filename(), |glob| glob.rsplit('/').next())
+        match self.glob() {
+            Some(glob) => glob.rsplit('/').next(),
+            None if self.is_link() => {
+                self.path.filename().map(web::path::name).filter(|it| !it.is_empty())
+            }
+            None => self.path.filename(),
+        }
     }
 
     /// Whether it ends in a slash or is a local directory.
     ///
     /// No request is sent, so a remote folder written without its slash is found only by
-    /// [`list`](Self::list).
+    /// [`list`](Self::list). An HTTP URL is one file however it ends.
     pub fn is_directory(&self) -> bool {
         let on_disk = || self.local_path().is_some_and(LocalPath::is_dir);
-        self.glob.is_none() && (self.path.is_root() || self.name.ends_with('/') || on_disk())
+        self.glob.is_none()
+            && !self.is_link()
+            && (self.path.is_root() || self.name.ends_with('/') || on_disk())
     }
 
     /// The location at a relative path beneath this one, taken literally.
@@ -220,7 +250,10 @@ impl Location {
         let name = format!("{}{slash}{relative}", self.name);
         let inside = Path::parse(relative).map_err(|error| invalid(error, &name))?;
         Ok(Self {
-            path: self.path.parts().chain(inside.parts()).collect(),
+            path: match self.is_link() {
+                true => web::path::join(&self.path, &inside),
+                false => self.path.parts().chain(inside.parts()).collect(),
+            },
             local: self.local.as_ref().map(|local| local.join(inside.as_ref())),
             name,
             glob: None,
@@ -250,29 +283,87 @@ impl Location {
         }
     }
 
-    /// Whether `other` is this location or lies beneath it, symbolic links resolved and globs
-    /// ignored.
-    pub(crate) fn contains(&self, other: &Self) -> bool {
+    /// As [`find`](Self::find), but a refusal counts as no file. That is how S3 and Google report a
+    /// missing one to a role that may not list.
+    pub(super) async fn find_unless_denied(&self) -> Result<Option<ObjectMeta>> {
+        match self.find().await {
+            Err(error) if error.io_kind() == Some(io::ErrorKind::PermissionDenied) => Ok(None),
+            found => found,
+        }
+    }
+
+    /// Whether `other` is this location or lies beneath it. No request is sent.
+    ///
+    /// Symbolic links are resolved, and a glob counts as the folder before its first wildcard.
+    /// Locations that differ in endpoint, account, login or query never contain each other.
+    pub fn contains(&self, other: &Self) -> bool {
         match (&self.local, &other.local) {
             (Some(this), Some(other)) => resolve(other).starts_with(resolve(this)),
-            _ => self.is_in_store_of(other) && other.path.prefix_matches(&self.path),
+            _ if self.store_identity() != other.store_identity() => false,
+            _ if self.is_link() => web::path::is_beneath(&other.path, &self.path),
+            _ => other.path.prefix_matches(&self.path),
         }
     }
 
-    fn is_in_store_of(&self, other: &Self) -> bool {
-        let service = |location: &Self| match location.root.scheme() {
-            "s3a" => "s3".to_owned(),
-            "azure" | "abfs" | "abfss" => "az".to_owned(),
-            scheme => scheme.to_owned(),
-        };
-        if self.root.scheme() == NAMELESS {
-            return Arc::ptr_eq(&self.store, &other.store);
+    /// A text that is the same for two locations if they name one file, directory or glob.
+    pub(super) fn identity(&self) -> String {
+        match &self.local {
+            Some(local) => format!("{:?} {:?}", resolve(local), self.glob),
+            None => format!("{} {:?} {:?}", self.store_identity(), self.path.as_ref(), self.glob),
         }
-        service(self) == service(other) && self.root.authority() == other.root.authority()
     }
 
-    pub(super) fn is_http(&self) -> bool {
+    /// A text that is the same for two stores only if they hold the same objects. It has no secret.
+    pub(crate) fn store_identity(&self) -> String {
+        match &self.facts {
+            Some(facts) => facts.address.clone(),
+            None if self.local.is_some() => canonical(&self.root),
+            None => {
+                format!("{} {:p}", canonical(&self.root), Arc::as_ptr(&self.store).cast::<()>())
+            }
+        }
+    }
+
+    /// A text from which [`from_text`](Self::from_text) makes the same location in another process.
+    /// That of an HTTP URL holds its secrets.
+    pub(super) fn to_text(&self) -> Result<String> {
+        if (self.facts.is_none() || self.root.scheme() == NAMELESS) && self.local.is_none() {
+            let cause = "its store was built by the caller, so another process cannot build it";
+            return Err(self.error(Error::unsupported(cause)));
+        }
+        if let Some(mut link) = self.facts().and_then(|facts| facts.link.clone()) {
+            link.set_path(&web::path::to_url_path(&self.path));
+            return Ok(link.into());
+        }
+        Ok(format!("{}#{}", self.url(), self.glob().unwrap_or_default()))
+    }
+
+    pub(super) fn from_text(text: &str, options: &StoreOptions) -> Result<Self> {
+        let (url, glob) = text.split_once('#').unwrap_or((text, ""));
+        let url = parse_url(url)?;
+        if is_http(&url) {
+            return Self::parse(text, options);
+        }
+        let root = root_of(&url);
+        let path = Path::from_url_path(url.path()).map_err(|error| invalid(error, text))?;
+        let mut location = Self::in_store(&root, options.build_store(&root)?, path);
+        if url.path().ends_with('/') && !location.name.ends_with('/') {
+            location.name.push('/');
+        }
+        location.with_glob(Some(glob).filter(|glob| !glob.is_empty()))
+    }
+
+    pub(super) fn facts(&self) -> Option<&Facts> {
+        self.facts.as_deref()
+    }
+
+    pub(crate) fn is_http(&self) -> bool {
         is_http(&self.root)
+    }
+
+    /// Whether it is an HTTP URL in a store of ours, whose paths are those of [`web::path`].
+    pub(crate) fn is_link(&self) -> bool {
+        self.facts().is_some_and(|facts| facts.link.is_some())
     }
 
     pub(super) fn expect_file(&self) -> Result<()> {

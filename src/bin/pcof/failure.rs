@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 
 use datafusion::common::{Column, DataFusionError, SchemaError};
 use datafusion::sql::sqlparser::parser::ParserError;
+use pcof::store::internal::without_secrets;
 
 use crate::terminal;
 
@@ -52,7 +53,8 @@ impl Failure {
             Self::Failed(message) => (message, 1),
             Self::Usage(message) => (message, 2),
         };
-        terminal::error(message);
+        // DataFusion and the SQL parser quote what the user typed.
+        terminal::error(&without_secrets(message));
         status
     }
 }

@@ -20,9 +20,8 @@ use datafusion_proto::physical_plan::{
 };
 use datafusion_proto::protobuf::{FileScanExecConf, PhysicalExprNode, PhysicalSortExprNode};
 use prost::Message;
-use url::Url;
 
-use super::{PlanRef, VERSION, file_scan};
+use super::{PlanRef, VERSION, file_scan, scanned_root};
 use crate::sql::PcofSource;
 
 /// The [`PhysicalExtensionCodec`] for pcof scans, for any DataFusion cluster.
@@ -118,8 +117,8 @@ impl PhysicalExtensionCodec for PcofCodec {
             filters,
             sort_hint,
             batch_rows,
-            own_store,
             // These travel in `base`.
+            own_store: _,
             table_schema: _,
             projection: _,
             // Each process has its own.
@@ -128,11 +127,7 @@ impl PhysicalExtensionCodec for PcofCodec {
         } = source;
 
         let mut base = serialize_file_scan_config(config, self, converter)?;
-        let store = own_store.as_ref().map_or(config.object_store_url.as_ref(), |(url, _)| url);
-        let mut store: Url = store.clone();
-        // This fails only for a URL that can hold none.
-        let _ = store.set_password(None);
-        base.object_store_url = store.into();
+        base.object_store_url = scanned_root(config).into();
         let versions = config.file_groups.iter().flat_map(FileGroup::iter).map(|file| {
             let object = &file.object_meta;
             ObjectVersion { e_tag: object.e_tag.clone(), version: object.version.clone() }

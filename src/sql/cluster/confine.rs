@@ -17,6 +17,7 @@ use object_store::{
 use url::Url;
 
 use crate::store::Location;
+use crate::store::root::{canonical, shown};
 use crate::{Error, Result};
 
 /// A registry that knows the stores of the allowed locations and never makes another.
@@ -44,7 +45,8 @@ impl Confinement {
 
     /// Refuses a file before any source has put the refusal in its own words.
     pub fn check(&self, root: &Url, path: &Path) -> Result<()> {
-        let store = self.store(root).map_err(|error| error.in_file(format!("{root}{path}")))?;
+        let store =
+            self.store(root).map_err(|error| error.in_file(format!("{}{path}", shown(root))))?;
         store.serving(path).map(drop)
     }
 
@@ -59,7 +61,7 @@ impl ObjectStoreRegistry for Confinement {
     }
 
     fn get_store(&self, url: &Url) -> datafusion::common::Result<Arc<dyn ObjectStore>> {
-        Ok(self.store(url).map_err(|error| error.in_file(url))?.clone())
+        Ok(self.store(url).map_err(|error| error.in_file(shown(url)))?.clone())
     }
 }
 
@@ -82,21 +84,20 @@ struct ConfinedStore(Vec<Location>);
 
 impl ConfinedStore {
     fn is_at(&self, root: &Url) -> bool {
-        let first = &self.0[0];
-        first.contains(&Location::in_store(root, first.store().clone(), first.path().clone()))
+        canonical(self.0[0].root()) == canonical(root)
     }
 
     /// The store of the allowed location that holds the path, once links are followed.
     fn serving(&self, path: &Path) -> Result<&Arc<dyn ObjectStore>> {
-        let wanted = Location::in_store(self.0[0].root(), self.0[0].store().clone(), path.clone());
-        let allowed = self.0.iter().find(|allowed| allowed.contains(&wanted));
-        allowed.map(Location::store).ok_or_else(|| not_allowed().in_file(wanted))
+        let wanted = |allowed: &Location| allowed.with_path(path.clone());
+        let allowed = self.0.iter().find(|allowed| allowed.contains(&wanted(allowed)));
+        allowed.map(Location::store).ok_or_else(|| not_allowed().in_file(wanted(&self.0[0])))
     }
 }
 
 impl fmt::Display for ConfinedStore {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "the allowed part of {}", self.0[0].root())
+        write!(f, "the allowed part of {}", shown(self.0[0].root()))
     }
 }
 

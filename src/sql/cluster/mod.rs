@@ -47,12 +47,16 @@ use std::sync::Arc;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion_datasource::file_scan_config::FileScanConfig;
 use datafusion_datasource::source::DataSourceExec;
+use url::Url;
 
 pub use codec::PcofCodec;
 pub use coordinator::Cluster;
 pub use datafusion_proto;
 pub use token::Token;
 pub use worker::Worker;
+
+use super::PcofSource;
+use crate::store::root::root_of;
 
 /// Plans mean the same to two processes only if they are of one version.
 const VERSION: &str = concat!("pcof ", env!("CARGO_PKG_VERSION"));
@@ -65,4 +69,10 @@ type Log = Arc<dyn Fn(&str) + Send + Sync>;
 /// What a node scans, if it scans files of any format.
 fn file_scan(plan: &PlanRef) -> Option<&FileScanConfig> {
     plan.downcast_ref::<DataSourceExec>()?.data_source().downcast_ref()
+}
+
+/// The root of the store that a scan reads.
+fn scanned_root(scan: &FileScanConfig) -> Url {
+    let own = scan.file_source.downcast_ref::<PcofSource>().and_then(|it| it.own_store.as_ref());
+    root_of(own.map_or(scan.object_store_url.as_ref(), |(root, _)| root))
 }

@@ -16,8 +16,9 @@ use datafusion_proto::bytes::{
     physical_plan_to_bytes_with_extension_codec as encode,
 };
 
-use super::{PlanRef, file_scan};
+use super::{PlanRef, file_scan, scanned_root};
 use crate::sql::PcofSource;
+use crate::store::root::hides_secrets;
 
 /// The plan as it can be run, or an error that says why it cannot.
 pub fn prepare(plan: PlanRef, task: &TaskContext) -> Result<PlanRef> {
@@ -76,6 +77,11 @@ fn rehearse(plan: PlanRef, task: &TaskContext) -> Result<()> {
     })?;
     if has_long_count {
         return plan_err!("an inner LIMIT or OFFSET is too large to send to workers");
+    }
+    if plan
+        .exists(|node| Ok(file_scan(node).is_some_and(|scan| hides_secrets(&scanned_root(scan)))))?
+    {
+        return plan_err!("it reads a URL with a login or a query, which workers are never sent");
     }
     let codec = DistributedCodec::new_combined_with_user(task.session_config());
     let travel = |plan: &PlanRef| decode(&encode(Arc::clone(plan), &codec)?, task, &codec);

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::hash::{BuildHasher, RandomState};
-use std::sync::Arc;
 use std::time::SystemTime;
 
 use arrow_array::RecordBatch;
@@ -163,6 +162,6 @@ impl<'a> Files<'a> {
         // Joining escapes whatever a segment may not hold.
         let segments = folders.iter().chain([&name]);
         let path = segments.fold(base.path().clone(), |path, segment| path.join(segment.as_str()));
-        Location::in_store(base.root(), Arc::clone(base.store()), path)
+        base.with_path(path)
     }
 }

@@ -1,7 +1,5 @@
 //! Finds a table's files and the partition values in their paths.
 
-use std::io;
-
 use arrow_schema::{DataType, Fields};
 use datafusion::common::{Result, ScalarValue};
 use datafusion_datasource::PartitionedFile;
@@ -26,15 +24,10 @@ pub fn may_be_directory(location: &Location) -> bool {
 pub async fn list(locations: &[Location]) -> Result<Vec<ListedFile>> {
     let mut files = Vec::new();
     for location in locations {
-        let listed = match location.list().await {
+        let listed = match may_be_directory(location) {
             // A table may be declared before its first file is written.
-            Err(error)
-                if error.io_kind() == Some(io::ErrorKind::NotFound)
-                    && may_be_directory(location) =>
-            {
-                continue;
-            }
-            listed => listed?,
+            true => location.list_or_empty().await?,
+            false => location.list().await?,
         };
         let wanted = location.glob().and_then(|_| extension(location));
         files.extend(listed.into_iter().filter(|file| {

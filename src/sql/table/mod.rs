@@ -7,10 +7,10 @@ mod schema;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use arrow_schema::{ArrowError, Field, Fields, Schema, SchemaRef};
+use arrow_schema::{Field, Fields, Schema, SchemaRef};
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
-use datafusion::common::{Constraints, DataFusionError, Result, SchemaExt, plan_err};
+use datafusion::common::{Constraints, Result, SchemaExt, plan_err};
 use datafusion::execution::cache::cache_manager::{CacheManager, CacheManagerConfig};
 use datafusion::execution::runtime_env::RuntimeEnv;
 use datafusion::logical_expr::dml::InsertOp;
@@ -20,9 +20,9 @@ use datafusion::logical_expr::{
 use datafusion::physical_expr::{LexOrdering, create_lex_ordering};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion_datasource::TableSchema;
-use url::Url;
 
 use super::PcofReadOptions;
+use super::locations::locate;
 use super::options::parse_write_options;
 use super::sink::{Destination, PcofSink};
 use crate::store::{Fetcher, ListedFile, Location, StoreOptions};
@@ -60,7 +60,7 @@ pub struct PcofTable {
     sort_order: Vec<Vec<SortExpr>>,
     write_options: WriteOptions,
     caches: Arc<CacheManager>,
-    /// Its plans carry their store and their filters, relying on neither registry nor optimiser.
+    /// Its plans rely on neither the session's registry nor its optimiser.
     self_contained: bool,
     constraints: Constraints,
     column_defaults: HashMap<String, Expr>,
@@ -92,7 +92,9 @@ impl PcofTable {
         let locations = locations.iter().map(|location| locate(runtime, location.as_ref()));
         let locations = locations.collect::<Result<Vec<_>>>()?;
         let Some(first) = locations.first() else { return plan_err!("a table needs a location") };
-        if let Some(other) = locations.iter().find(|other| other.root() != first.root()) {
+        if let Some(other) =
+            locations.iter().find(|other| other.store_identity() != first.store_identity())
+        {
             return plan_err!("{first} and {other} are in different stores; a table needs one");
         }
         let files = listing::list(&locations).await?;
@@ -179,16 +181,6 @@ impl PcofTable {
     fn declared_orders(&self) -> Result<Vec<LexOrdering>> {
         create_lex_ordering(self.schema.table_schema(), &self.sort_order, &Default::default())
     }
-}
-
-/// A location whose store is the one that the session has for it.
-pub(super) fn locate(runtime: &RuntimeEnv, text: &str) -> Result<Location> {
-    let ours = |error| match error {
-        DataFusionError::External(error) => Error::from(ArrowError::ExternalError(error)),
-        error => Error::invalid_argument(error.message()),
-    };
-    let store_for = |url: &Url| runtime.object_store_registry.get_store(url).map_err(ours);
-    Ok(Location::parse_with(text, store_for)?)
 }
 
 #[async_trait]

@@ -96,18 +96,17 @@ impl PcofTable {
             return Ok(Arc::new(EmptyExec::new(project_schema(table, projection)?)));
         }
 
-        let mut source =
-            PcofSource::new(self.schema.clone()).with_cache(self.caches.get_file_metadata_cache());
         let location = &self.locations[0];
+        let mut source = PcofSource::new(self.schema.clone())
+            .with_cache(self.caches.get_file_metadata_cache())
+            .with_own_store(location.root().clone(), Arc::clone(location.store()));
         let store_url = if self.self_contained {
             let columns = DFSchema::try_from(Arc::clone(table))?;
             // Not by the session, whose expressions are opaque if it is across the FFI.
             let physical = row_filters.iter().map(|filter| {
                 create_physical_expr(filter, &columns, state.execution_props(), &Default::default())
             });
-            source = source
-                .with_filters(physical.collect::<Result<Vec<_>>>()?)
-                .with_own_store(location.root().clone(), Arc::clone(location.store()));
+            source = source.with_filters(physical.collect::<Result<Vec<_>>>()?);
             // The engine looks this URL up whatever the source does, and every runtime has it.
             ObjectStoreUrl::local_filesystem()
         } else {
@@ -177,7 +176,7 @@ impl PcofTable {
         schema: Arc<SchemaFingerprint>,
     ) -> Result<PartitionedFile> {
         let cache = self.caches.get_file_statistic_cache();
-        let store = TableReference::bare(format!("pcof {}", location.root()));
+        let store = TableReference::bare(format!("pcof {}", location.store_identity()));
         let key = TableScopedPath { table: Some(store), path: file.path().clone() };
         let object = &file.object_meta;
         let cached = cache.as_ref().and_then(|cache| cache.get(&key));

@@ -5,13 +5,13 @@ use url::Url;
 
 use super::options::{StoreOptions, bad_value};
 use super::settings::Settings;
-use super::{is_plain_name, needs_credentials, no_credentials};
-use crate::Result;
+use super::{Facts, is_plain_name, needs_credentials, no_credentials};
+use crate::{Error, Result};
 
 const CREDENTIALS: [Key; 5] =
     [Key::AccessKey, Key::SasKey, Key::Token, Key::ClientSecret, Key::FederatedTokenFile];
 
-pub(super) fn build(root: &Url, options: &StoreOptions) -> Result<MicrosoftAzure> {
+pub(super) fn build(root: &Url, options: &StoreOptions) -> Result<(MicrosoftAzure, Facts)> {
     let mut inherited = Settings::new(options.inherited::<Key>("AZURE_"));
     if let Some(endpoint) = options.variable("IDENTITY_ENDPOINT") {
         inherited.set(Key::MsiEndpoint, endpoint);
@@ -31,6 +31,7 @@ pub(super) fn build(root: &Url, options: &StoreOptions) -> Result<MicrosoftAzure
         ));
     }
 
+    let facts = identify(root, &settings)?;
     let client = settings.client(options)?;
     let builder = settings
         .for_builder()
@@ -39,7 +40,58 @@ pub(super) fn build(root: &Url, options: &StoreOptions) -> Result<MicrosoftAzure
         .with_client_options(client.options)
         .with_retry(client.retry)
         .with_http_connector(client.connector);
-    builder.build().map_err(|error| settings.secrets().misconfigured(error))
+    Ok((builder.build().map_err(|error| settings.secrets().misconfigured(error))?, facts))
+}
+
+/// Finds the account and container that a root leads to.
+///
+/// An endpoint is the address of one account, and `object_store` would send the requests for any
+/// other there too. So a URL that names another account is refused.
+fn identify(root: &Url, settings: &Settings) -> Result<Facts> {
+    let host = root.host_str().unwrap_or_default();
+    let (container, named) = match root.username() {
+        "" => (host, None),
+        container => (container, host.split('.').next()),
+    };
+    let configured = settings.get(Key::AccountName);
+    let account = named.or(configured).unwrap_or_default();
+    let service = match settings.get(Key::Endpoint) {
+        _ if settings.flag(Key::UseEmulator)? => format!("emulator {account}"),
+        Some(endpoint) => {
+            let url = Url::parse(endpoint).expect("the endpoint was checked");
+            let served = account_in_host(&url).or(configured).or(account_in_path(&url));
+            if let Some((named, served)) = named.zip(served)
+                && ![Some(served), account_in_path(&url)].contains(&Some(named))
+            {
+                return Err(wrong_account(named, served));
+            }
+            endpoint.to_owned()
+        }
+        None if host.contains(".fabric.") || settings.flag(Key::UseFabricEndpoint)? => {
+            format!("fabric {account}")
+        }
+        None => account.to_owned(),
+    };
+    let account = named.map(str::to_owned);
+    Ok(Facts { account, ..Facts::at(format!("az {service} {container}")) })
+}
+
+/// As in `https://account.blob.core.windows.net`.
+fn account_in_host(endpoint: &Url) -> Option<&str> {
+    let (account, rest) = endpoint.host_str()?.split_once('.')?;
+    rest.split('.').any(|name| matches!(name, "blob" | "dfs")).then_some(account)
+}
+
+/// As in an emulator's `http://127.0.0.1:10000/account`.
+fn account_in_path(endpoint: &Url) -> Option<&str> {
+    endpoint.path_segments()?.next_back().filter(|name| !name.is_empty())
+}
+
+pub(super) fn wrong_account(named: &str, served: &str) -> Error {
+    Error::invalid_argument(format!(
+        "the URL names the account {named}, but the store option `endpoint` leads to the account \
+         {served}; remove the option to reach both"
+    ))
 }
 
 /// Whether the builder finds a complete set before it falls back on the metadata service.

@@ -1,29 +1,32 @@
 //! The one place where stores are built.
 
 mod azure;
+mod client;
+mod facts;
 mod gcs;
 mod options;
-mod part_size;
 mod profile;
 mod refusal;
 mod remote;
 mod s3;
 mod settings;
 mod transport;
+pub(super) mod web;
 
 use std::sync::Arc;
 
-use object_store::http::{HttpBuilder, HttpStore};
+use object_store::ObjectStore;
 use object_store::local::LocalFileSystem;
-use object_store::{ClientConfigKey, ObjectStore};
 use url::Url;
 
+pub(super) use facts::Facts;
 pub use options::StoreOptions;
-pub(super) use part_size::part_bytes_of;
 use remote::RemoteStore;
 pub(super) use remote::read_only;
 use settings::Settings;
+pub(super) use transport::completing_only_if_new;
 
+use super::root::root_of;
 use crate::{Error, Result};
 
 impl StoreOptions {
@@ -39,11 +42,11 @@ impl StoreOptions {
             return Ok(Arc::new(LocalFileSystem::new()));
         }
         let root = root_of(url);
-        let store: Box<dyn ObjectStore> = match url.scheme() {
-            "http" | "https" => Box::new(build_http(url, self)?),
-            "s3" | "s3a" => Box::new(s3::build(bucket(url, &root)?, self)?),
-            "gs" => Box::new(gcs::build(bucket(url, &root)?, self)?),
-            "az" | "azure" | "abfs" | "abfss" => Box::new(azure::build(bucket(url, &root)?, self)?),
+        let (store, facts) = match url.scheme() {
+            "http" | "https" => boxed(web::build(url, self)?),
+            "s3" | "s3a" => boxed(s3::build(bucket(url, &root)?, self)?),
+            "gs" => boxed(gcs::build(bucket(url, &root)?, self)?),
+            "az" | "azure" | "abfs" | "abfss" => boxed(azure::build(bucket(url, &root)?, self)?),
             scheme => {
                 return Err(Error::invalid_argument(format!(
                     "unknown scheme {scheme}://; use s3://, gs://, az://, http://, https://, \
@@ -51,30 +54,14 @@ impl StoreOptions {
                 )));
             }
         };
-        let store = Arc::new(RemoteStore::new(store, root, url.query().is_some())) as _;
-        if let Some(bytes) = self.number("part_bytes")? {
-            part_size::set_part_bytes(&store, bytes);
-        }
+        let store = Arc::new(RemoteStore::new(store, &root)) as _;
+        Facts { part_bytes: self.number("part_bytes")?, ..facts }.attach_to(&store)?;
         Ok(store)
     }
 }
 
-pub(super) fn is_http(url: &Url) -> bool {
-    matches!(url.scheme(), "http" | "https")
-}
-
-/// The part of a URL that names its store, with nothing secret left in it.
-pub(super) fn root_of(url: &Url) -> Url {
-    let mut root = url.clone();
-    root.set_path("/");
-    root.set_query(None);
-    root.set_fragment(None);
-    // These fail only for URLs that can hold no user.
-    let _ = root.set_password(None);
-    if !matches!(url.scheme(), "az" | "abfs" | "abfss") {
-        let _ = root.set_username("");
-    }
-    root
+fn boxed((store, facts): (impl ObjectStore, Facts)) -> (Box<dyn ObjectStore>, Facts) {
+    (Box::new(store), facts)
 }
 
 /// Checks that a cloud URL names a bucket and nothing else.
@@ -95,19 +82,6 @@ fn bucket<'a>(url: &Url, root: &'a Url) -> Result<&'a Url> {
 
 fn is_plain_name(name: &str) -> bool {
     !name.is_empty() && name.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_.".contains(&b))
-}
-
-fn build_http(url: &Url, options: &StoreOptions) -> Result<HttpStore> {
-    let mut settings = Settings::new(options.given::<ClientConfigKey>());
-    settings.set("endpoint", root_of(url));
-    settings.check_endpoint("endpoint")?;
-    let client = settings.client(options)?;
-    let builder = HttpBuilder::new()
-        .with_url(root_of(url))
-        .with_client_options(client.options)
-        .with_retry(client.retry)
-        .with_http_connector(client.connector.with_secrets_of(url));
-    builder.build().map_err(|error| settings.secrets().misconfigured(error))
 }
 
 /// Applies `unsigned`, and tells whether the store may be built only if it has credentials.

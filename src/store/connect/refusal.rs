@@ -1,7 +1,9 @@
 //! Putting a server's refusal into words, with no secret among them.
 
+use std::io::ErrorKind;
+
 use crate::Error;
-use crate::store::errors::CHANGED;
+use crate::store::errors::{CHANGED, EXISTS};
 
 /// Texts that must not be shown.
 #[derive(Clone, Default)]
@@ -28,13 +30,33 @@ impl Secrets {
     }
 }
 
+/// What a request demanded of the file.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Condition {
+    IsNew,
+    IsUnchanged,
+}
+
+/// What is to be done about a refusal.
+pub(super) enum Verdict {
+    /// `object_store` draws the right conclusion from the status.
+    ByStatus,
+    TryAgain,
+    Final(ErrorKind),
+    Unsupported,
+}
+
 /// An answer that is not a success.
 pub(super) struct Refusal<'a> {
     pub(super) status: u16,
     pub(super) body: &'a str,
+    /// Azure names the error here too, which serves when there is no body.
+    pub(super) code_in_header: Option<&'a str>,
     pub(super) host: &'a str,
     pub(super) was_head: bool,
     pub(super) was_signed: bool,
+    pub(super) was_suffix: bool,
+    pub(super) condition: Option<Condition>,
     /// The region that we signed for, if the store is S3.
     pub(super) our_region: Option<&'a str>,
     /// The region that the answer's headers name.
@@ -42,12 +64,31 @@ pub(super) struct Refusal<'a> {
 }
 
 impl Refusal<'_> {
+    pub(super) fn verdict(&self) -> Verdict {
+        match self.status {
+            // `object_store` drops the body of a redirect.
+            300..400 => Verdict::Final(ErrorKind::InvalidInput),
+            409 | 412 if self.unmet_condition().is_some() => Verdict::ByStatus,
+            409 if self.is_passing_conflict() => Verdict::TryAgain,
+            // It would take any 409 for a file that exists, and any 412 for one that changed.
+            409 | 412 => Verdict::Final(ErrorKind::InvalidInput),
+            // Some servers always fail on a suffix longer than the file. The reader has another way.
+            500 if self.was_suffix => Verdict::Final(ErrorKind::Other),
+            501 => Verdict::Unsupported,
+            _ => Verdict::ByStatus,
+        }
+    }
+
     /// One line that names the cause. Of an XML body only the code and the message are kept: the
     /// rest can echo the whole signed request, session token included.
     pub(super) fn explain(&self, secrets: &Secrets) -> String {
-        let code = self.element("Code");
+        match self.unmet_condition() {
+            Some(Condition::IsNew) => return EXISTS.to_owned(),
+            Some(Condition::IsUnchanged) => return CHANGED.to_owned(),
+            None => {}
+        }
+        let code = self.code();
         let cause = match (self.status, code) {
-            (412, _) => return CHANGED.to_owned(),
             (404, Some("NoSuchKey" | "BlobNotFound")) => return "no such file".to_owned(),
             (404, Some("NoSuchBucket" | "ContainerNotFound")) => {
                 return "the bucket does not exist".to_owned();
@@ -65,6 +106,10 @@ impl Refusal<'_> {
                 "access denied: the credentials are wrong or do not allow this".to_owned()
             }
             (401 | 403, _) => "access denied, and no credentials were sent".to_owned(),
+            (409, _) if self.is_passing_conflict() => {
+                "another request is changing the file".to_owned()
+            }
+            (501, _) => "the server does not support the request".to_owned(),
             (429 | 503, _) => "the server is too busy".to_owned(),
             (500.., _) => "the server failed".to_owned(),
             _ => "the server refused the request".to_owned(),
@@ -76,6 +121,26 @@ impl Refusal<'_> {
             answer.extend(one_line(&secrets.hide(detail.trim())).take(200));
         }
         format!("{cause} ({answer})")
+    }
+
+    fn code(&self) -> Option<&str> {
+        self.element("Code").or(self.code_in_header)
+    }
+
+    /// The request's own condition, if that is why it was refused. Leases, locks and archived files
+    /// are refused with the same two statuses.
+    fn unmet_condition(&self) -> Option<Condition> {
+        self.condition.filter(|&condition| match (self.status, self.code()) {
+            (412, None | Some("PreconditionFailed" | "ConditionNotMet")) => true,
+            (409, code) => {
+                condition == Condition::IsNew && code.is_none_or(|it| it.contains("AlreadyExists"))
+            }
+            _ => false,
+        })
+    }
+
+    fn is_passing_conflict(&self) -> bool {
+        matches!(self.code(), Some("ConditionalRequestConflict" | "OperationAborted"))
     }
 
     fn named_region(&self) -> Option<&str> {

@@ -12,16 +12,18 @@ use object_store::{
 };
 use url::Url;
 
-use super::is_http;
+use super::web::WebFiles;
 use crate::Error;
+use crate::store::odd_names;
+use crate::store::root::{is_http, shown};
 
 /// Prints as its URL alone, where `object_store`'s own `Debug` can show keys, and keeps HTTP
 /// servers read-only.
 pub(super) struct RemoteStore {
     inner: Box<dyn ObjectStore>,
-    root: Url,
-    /// A presigned URL is good for GET and not for HEAD.
-    refuses_head: bool,
+    name: String,
+    /// Set for an HTTP server.
+    web: Option<WebFiles>,
 }
 
 pub(in crate::store) fn read_only() -> Error {
@@ -29,21 +31,31 @@ pub(in crate::store) fn read_only() -> Error {
 }
 
 impl RemoteStore {
-    pub(super) fn new(inner: Box<dyn ObjectStore>, root: Url, has_query: bool) -> Self {
-        Self { inner, refuses_head: has_query && is_http(&root), root }
+    pub(super) fn new(inner: Box<dyn ObjectStore>, root: &Url) -> Self {
+        Self { inner, name: shown(root), web: is_http(root).then(WebFiles::default) }
     }
 
     fn writable(&self) -> Result<&dyn ObjectStore> {
-        if is_http(&self.root) {
-            return Err(object_store::Error::NotSupported { source: read_only().into() });
+        if self.web.is_some() {
+            return Err(not_supported(read_only()));
         }
         Ok(&self.inner)
     }
 }
 
+fn not_supported(error: Error) -> object_store::Error {
+    object_store::Error::NotSupported { source: error.into() }
+}
+
+/// A folder with an odd name cannot be listed, and must not pass for an empty one.
+fn check_listable(folder: Option<&Path>) -> Result<()> {
+    let named = folder.filter(|folder| !odd_names::is_nameless(folder));
+    named.map_or(Ok(()), odd_names::check_readable).map_err(not_supported)
+}
+
 impl fmt::Display for RemoteStore {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.root.as_str())
+        f.write_str(&self.name)
     }
 }
 
@@ -55,14 +67,19 @@ impl fmt::Debug for RemoteStore {
 
 #[async_trait]
 impl ObjectStore for RemoteStore {
-    async fn get_opts(&self, path: &Path, mut options: GetOptions) -> Result<GetResult> {
-        // The caller of a HEAD drops the body unread, which ends the transfer.
-        options.head &= !self.refuses_head;
-        self.inner.get_opts(path, options).await
+    async fn get_opts(&self, path: &Path, options: GetOptions) -> Result<GetResult> {
+        odd_names::check_readable(path).map_err(not_supported)?;
+        match &self.web {
+            Some(files) => files.get(&self.inner, path, options).await,
+            None => self.inner.get_opts(path, options).await,
+        }
     }
 
     fn list(&self, prefix: Option<&Path>) -> BoxStream<'static, Result<ObjectMeta>> {
-        self.inner.list(prefix)
+        match check_listable(prefix) {
+            Ok(()) => self.inner.list(prefix),
+            Err(error) => futures::stream::iter([Err(error)]).boxed(),
+        }
     }
 
     fn list_with_offset(
@@ -74,6 +91,7 @@ impl ObjectStore for RemoteStore {
     }
 
     async fn list_with_delimiter(&self, prefix: Option<&Path>) -> Result<ListResult> {
+        check_listable(prefix)?;
         self.inner.list_with_delimiter(prefix).await
     }
 

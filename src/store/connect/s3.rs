@@ -1,19 +1,22 @@
 //! S3 and stores that speak its protocol.
 
 use object_store::aws::{AmazonS3, AmazonS3Builder, AmazonS3ConfigKey as Key};
-use url::Url;
+use url::{Host, Url};
 
 use super::options::{StoreOptions, bad_value};
 use super::profile::Profile;
 use super::settings::Settings;
-use super::{is_plain_name, needs_credentials, no_credentials};
+use super::{Facts, is_plain_name, needs_credentials, no_credentials};
 use crate::{Error, Result};
 
 const CREDENTIALS: [Key; 5] =
     [Key::AccessKeyId, Key::SecretAccessKey, Key::Token, Key::WebIdentityTokenFile, Key::RoleArn];
 
-pub(super) fn build(root: &Url, options: &StoreOptions) -> Result<AmazonS3> {
-    let settings = resolve(options)?;
+pub(super) fn build(root: &Url, options: &StoreOptions) -> Result<(AmazonS3, Facts)> {
+    let mut settings = resolve(options)?;
+    let bucket = root.authority();
+    let address = format!("s3 {} {bucket}", settings.get(Key::Endpoint).unwrap_or_default());
+    put_bucket_in_endpoint(&mut settings, bucket)?;
     let client = settings.client(options)?;
     let region = settings.get(Key::Region).unwrap_or("us-east-1");
     let builder = settings
@@ -23,7 +26,31 @@ pub(super) fn build(root: &Url, options: &StoreOptions) -> Result<AmazonS3> {
         .with_client_options(client.options)
         .with_retry(client.retry)
         .with_http_connector(client.connector.with_region(region));
-    builder.build().map_err(|error| settings.secrets().misconfigured(error))
+    let store = builder.build().map_err(|error| settings.secrets().misconfigured(error))?;
+    let completes_on_condition = settings.get(Key::ConditionalPut) != Some("disabled");
+    Ok((store, Facts { completes_on_condition, ..Facts::at(address) }))
+}
+
+/// In virtual-hosted style, `object_store` takes an endpoint for that of the bucket, and would send
+/// the requests for every bucket there. The AWS tools put the bucket before the endpoint's host.
+fn put_bucket_in_endpoint(settings: &mut Settings, bucket: &str) -> Result<()> {
+    let endpoint = settings.get(Key::Endpoint).and_then(|endpoint| Url::parse(endpoint).ok());
+    let Some(mut endpoint) = endpoint else { return Ok(()) };
+    let host = endpoint.host_str().unwrap_or_default().to_owned();
+    let names_bucket = host.starts_with(&format!("{bucket}."))
+        || endpoint.path().rsplit('/').next() == Some(bucket);
+    if !settings.flag(Key::VirtualHostedStyleRequest)? || names_bucket {
+        return Ok(());
+    }
+    // An IP address has no names beneath it, and a host's name cannot keep capitals.
+    let fits_in_host = matches!(endpoint.host(), Some(Host::Domain(_)))
+        && !bucket.contains(|sign: char| sign.is_ascii_uppercase())
+        && endpoint.set_host(Some(&format!("{bucket}.{host}"))).is_ok();
+    match fits_in_host {
+        true => settings.set(Key::Endpoint, endpoint.as_str().trim_end_matches('/')),
+        false => settings.set(Key::VirtualHostedStyleRequest, "false"),
+    }
+    Ok(())
 }
 
 /// Merges as the AWS command does: options, a profile named by an option, the environment, and

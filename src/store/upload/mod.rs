@@ -1,6 +1,7 @@
 //! Writing a file so that it appears whole or not at all.
 
 mod blocking;
+mod doubt;
 mod local;
 mod pending;
 mod remote;
@@ -18,7 +19,7 @@ use remote::RemoteUpload;
 pub use staged::StagedFile;
 
 use super::Location;
-use super::connect::{part_bytes_of, read_only};
+use super::connect::read_only;
 use super::errors::{already_exists, with_remark};
 use crate::{Error, Result};
 
@@ -91,18 +92,18 @@ impl Upload {
     /// Begins an upload. Missing local folders are made, and removed again if it is aborted.
     pub async fn create(location: &Location, options: &UploadOptions) -> Result<Self> {
         location.expect_file()?;
-        let part_bytes = options.part_bytes.or_else(|| part_bytes_of(location.store()));
+        let part_bytes = options.part_bytes.or_else(|| location.facts()?.part_bytes);
         let part_bytes = part_bytes.unwrap_or(DEFAULT_PART_BYTES);
         let target = if location.is_http() {
             Err(read_only())
         } else if part_bytes < LEAST_PART_BYTES || part_bytes as u64 > MOST_PART_BYTES {
             Err(Error::invalid_argument("part_bytes must lie between 5 MiB and 5 GiB"))
-        } else if !options.overwrite && location.exists().await? {
+        } else if !options.overwrite && location.find_unless_denied().await?.is_some() {
             Err(already_exists())
         } else if let Some(path) = location.local_path() {
             LocalUpload::create(path.to_owned()).await.map(Target::Local)
         } else {
-            RemoteUpload::new().map(Target::Remote)
+            RemoteUpload::new(location).map(Target::Remote)
         };
         Ok(Self {
             location: location.clone(),

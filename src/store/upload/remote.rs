@@ -7,11 +7,13 @@ use std::time::Duration;
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
-use object_store::{MultipartUpload, ObjectStoreExt, PutMode, PutPayload};
+use object_store::{MultipartUpload, PutMode, PutPayload};
 use tokio::runtime::Handle;
 use tokio::sync::{Mutex, watch};
 
+use super::doubt::{self, Mark};
 use super::pending::{Pending, Remains, abort_under_way, aborted};
+use crate::store::connect::completing_only_if_new;
 use crate::store::errors::{already_exists, with_remark};
 use crate::store::{Location, Task};
 use crate::{Error, Result};
@@ -26,6 +28,7 @@ pub(super) struct RemoteUpload {
     multipart: Pending<Multipart>,
     in_flight: VecDeque<Task<Result<()>>>,
     part_count: usize,
+    mark: Mark,
 }
 
 /// Beginning, completing and aborting each run in a task that holds the lock and is never
@@ -76,13 +79,18 @@ impl Remains for Multipart {
 }
 
 impl RemoteUpload {
-    pub(super) fn new() -> Result<Self> {
+    pub(super) fn new(location: &Location) -> Result<Self> {
         let multipart = Pending::new(Multipart {
             upload: Mutex::new(None),
             is_aborted: watch::Sender::new(false),
             runtime: Handle::current(),
         })?;
-        Ok(Self { multipart, in_flight: VecDeque::new(), part_count: 0 })
+        Ok(Self {
+            multipart,
+            in_flight: VecDeque::new(),
+            part_count: 0,
+            mark: Mark::for_upload_to(location),
+        })
     }
 
     pub(super) fn has_parts(&self) -> bool {
@@ -115,10 +123,11 @@ impl RemoteUpload {
 
     async fn begin(&self, location: Location) -> Result<()> {
         let multipart = Arc::clone(&self.multipart);
+        let options = self.mark.as_attributes().into();
         let begin = async move {
             let mut upload = multipart.upload.lock().await;
             multipart.check_not_aborted()?;
-            *upload = Some(location.store().put_multipart(location.path()).await?);
+            *upload = Some(location.store().put_multipart_opts(location.path(), options).await?);
             Ok(())
         };
         self.multipart.detach(begin).await
@@ -142,31 +151,40 @@ impl RemoteUpload {
         overwrite: bool,
     ) -> Result<()> {
         self.multipart.check_not_aborted()?;
-        if !self.has_parts() {
-            let mode = if overwrite { PutMode::Overwrite } else { PutMode::Create };
-            match put(location.clone(), whole.clone(), mode).await {
-                // The store has no conditional PUT.
-                Err(error) if !overwrite && error.kind() == crate::ErrorKind::Unsupported => {}
+        if self.has_parts() {
+            return self.complete(location, overwrite).await;
+        }
+        if !overwrite {
+            match put(location, &whole, PutMode::Create).await {
+                // The store has no conditional PUT, so looking first is the best that can be done.
+                Err(error) if error.kind() == crate::ErrorKind::Unsupported => {}
                 result => return result,
             }
+            check_is_new(location).await?;
         }
-        // `object_store` cannot complete a multipart upload on a condition.
-        if !overwrite && location.exists().await? {
-            return Err(already_exists());
-        }
-        if !self.has_parts() {
-            return put(location.clone(), whole, PutMode::Overwrite).await;
-        }
+        put(location, &whole, PutMode::Overwrite).await
+    }
+
+    async fn complete(&self, location: &Location, overwrite: bool) -> Result<()> {
+        // Few servers take a condition here, so one is set only for a role that may not look.
+        let has_condition = location.facts().is_some_and(|facts| facts.completes_on_condition);
+        let needs_condition = !overwrite
+            && match check_is_new(location).await {
+                Err(error) if has_condition && is_denial(&error) => true,
+                checked => checked.map(|()| false)?,
+            };
         let multipart = Arc::clone(&self.multipart);
         let complete = async move {
             let mut upload = multipart.upload.lock().await;
             multipart.check_not_aborted()?;
-            let completed = upload.as_mut().ok_or_else(aborted)?.complete().await;
-            completed.map_err(|error| in_doubt(error.into()))?;
+            let request = upload.as_mut().ok_or_else(aborted)?.complete();
+            if needs_condition { completing_only_if_new(request).await } else { request.await }?;
             *upload = None;
             Ok(())
         };
-        self.multipart.detach(complete).await
+        let Err(error) = self.multipart.detach(complete).await else { return Ok(()) };
+        self.multipart.check_not_aborted()?;
+        doubt::settle(error, self.mark.is_at(location)).await
     }
 
     pub(super) async fn abort(&mut self) -> Result<()> {
@@ -175,20 +193,27 @@ impl RemoteUpload {
     }
 }
 
-async fn put(location: Location, bytes: PutPayload, mode: PutMode) -> Result<()> {
-    let put = async move { location.store().put_opts(location.path(), bytes, mode.into()).await };
-    send(put.map(|result| result.map(drop)).boxed()).await.map_err(in_doubt)
+async fn put(location: &Location, bytes: &PutPayload, mode: PutMode) -> Result<()> {
+    let (to, payload) = (location.clone(), bytes.clone());
+    let put = async move { to.store().put_opts(to.path(), payload, mode.into()).await.map(drop) };
+    let Err(error) = send(put.boxed()).await else { return Ok(()) };
+    doubt::settle(error, doubt::holds(location, bytes)).await
 }
 
-/// Owns up that a request to publish may have worked, with only its answer lost.
-fn in_doubt(error: Error) -> Error {
-    use io::ErrorKind::{ConnectionAborted, Other, TimedOut};
-    match error.io_kind() {
-        Some(ConnectionAborted | Other | TimedOut) => {
-            with_remark(error, "the file may have been written, but if so it is whole")
-        }
-        _ => error,
+async fn check_is_new(location: &Location) -> Result<()> {
+    match location.exists().await {
+        Ok(false) => Ok(()),
+        Ok(true) => Err(already_exists()),
+        Err(error) if is_denial(&error) => Err(with_remark(
+            error,
+            "so there is no telling whether the file exists; allow listing, or allow overwriting",
+        )),
+        Err(error) => Err(error),
     }
+}
+
+fn is_denial(error: &Error) -> bool {
+    error.io_kind() == Some(io::ErrorKind::PermissionDenied)
 }
 
 /// Runs a request that carries a body. Its first step hashes the body for the signature, and so

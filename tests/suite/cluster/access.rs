@@ -2,6 +2,7 @@
 //! where no socket is involved.
 
 use super::*;
+use crate::store::mocks::ranged;
 use crate::store::server::S3Server;
 
 const NOT_ALLOWED: &[&str] = &["worker 127.0.0.1:", "the location is not allowed"];
@@ -116,4 +117,21 @@ fn a_worker_spills_and_then_refuses_at_its_memory_limit() {
     let join = format!("SELECT count(*) FROM ({wide}) a JOIN ({wide}) b ON a.text = b.text");
     site.on_workers(&join).assert_fails(&["worker 127.0.0.1:", "memory limit"]);
     site.shares(TOTAL);
+}
+
+#[test]
+fn workers_read_urls_as_typed_and_are_sent_no_query() {
+    let server = S3Server::start();
+    let files = [file_of(0..ROWS as i64), file_of(1..ROWS as i64 + 1)];
+    server.set_faults(move |seen| {
+        let index =
+            ["/open/x%2Fy.pcof", "/open/x%2Fy.pcof?rev=b"].iter().position(|it| *it == seen.target);
+        Some(ranged(seen, &files[index.unwrap_or(0)], "etag: \"1\"\r\n"))
+    });
+    let folder = format!("{}/open/", server.endpoint());
+    let site = Site::without_workers().with_workers(2, &["--allow", &folder]);
+    site.shares(&sum_of(&format!("{folder}x%2Fy.pcof")));
+    let note = site.agrees(&sum_of(&format!("{folder}x%2Fy.pcof?rev=b")));
+    assert!(note.contains("runs locally: it reads a URL with a login or a query"), "{note}");
+    site.on_workers(&sum_of(&format!("{folder}..%2Fy.pcof"))).assert_fails(NOT_ALLOWED);
 }

@@ -1,7 +1,8 @@
 //! Every verb against an S3 server on the loopback address.
 
 use super::*;
-use crate::store::server::S3Server;
+use crate::store::mocks::chunked;
+use crate::store::server::{Fault, S3Server};
 
 fn connected() -> (Sandbox, S3Server) {
     let server = S3Server::start();
@@ -51,4 +52,58 @@ fn ctrl_c_aborts_the_upload_and_keeps_the_old_object() {
     signal_when(&mut child, "INT", || server.open_uploads() > 0);
     assert_eq!(sandbox.finish(child).status, Some(130));
     assert_eq!((server.open_uploads(), server.get("t.arrow")), (0, Some(b"old".into())));
+}
+
+#[test]
+fn an_export_link_is_a_table_and_its_signature_is_never_shown() {
+    let (sandbox, server) = connected();
+    server.set_faults(|seen| Some(chunked(seen, PEOPLE.as_bytes())));
+    let link = format!("{}/export/?sig=hunter2", server.endpoint());
+    sandbox.ok(&["convert", &link, "people.pcof", "--from", "csv"]);
+    assert_eq!(sandbox.inspect("people.pcof")["rows"], 3);
+    let sum = format!("SELECT sum(id) FROM '{link}'");
+    let expected = format!("sum({}/export/#1.id)\n6\n", server.endpoint());
+    assert_eq!(sandbox.ok(&["query", &sum, "--from", "csv", "--format", "csv"]).out, expected);
+    assert!(server.seen().iter().all(|seen| seen.target == "/export/?sig=hunter2"));
+
+    let mistyped = sandbox.run(&["query", &format!("SELECT 1 FROM t t '{link}'")]);
+    mistyped.assert_fails(&["invalid SQL", "/export/"]);
+    assert!(!mistyped.err.contains("hunter2"), "{mistyped:?}");
+}
+
+#[test]
+fn parquet_from_a_server_without_ranges_is_downloaded_once() {
+    let (sandbox, server) = connected();
+    let copy = "COPY (SELECT * FROM range(1000)) TO 't.parquet' OPTIONS (max_row_group_size 100)";
+    sandbox.ok(&["query", copy]);
+    let bytes = sandbox.get("t.parquet");
+    server.set_faults(move |_| Some(Fault::Answer(200, "etag: \"1\"\r\n".into(), bytes.clone())));
+    let link = format!("{}/t.parquet", server.endpoint());
+    let downloads = || server.seen().iter().filter(|seen| seen.method == "GET").count();
+    sandbox.ok(&["convert", &link, "t.pcof"]);
+    assert_eq!(downloads(), 1);
+    assert_eq!(sandbox.csv(&format!("SELECT sum(value) AS n FROM '{link}'")), "n\n499500\n");
+    assert_eq!(downloads(), 2);
+}
+
+#[test]
+fn output_may_not_replace_a_file_of_an_external_table() {
+    let (sandbox, server) = connected();
+    server.put("t/people.csv", PEOPLE.as_bytes());
+    sandbox.put("deep/_people.csv", PEOPLE);
+    sandbox.ok(&["convert", "people.csv", "t/people.pcof"]);
+    let query = |format, location| {
+        format!(
+            "CREATE EXTERNAL TABLE e STORED AS {format} LOCATION '{location}'; SELECT id FROM e"
+        )
+    };
+    for (format, location, output) in [
+        ("CSV", "people.csv", "people.csv"),
+        ("CSV", "*.csv", "deep/_people.csv"),
+        ("CSV", "s3://bucket/t/", "s3://bucket/t/people.csv"),
+        ("PCOF", "t", "t/people.pcof"),
+    ] {
+        sandbox.fails(&["query", &query(format, location), "-o", output], 1, &["also the input"]);
+    }
+    sandbox.ok(&["query", &query("CSV", "*.csv"), "-o", "t/people.pcof"]);
 }

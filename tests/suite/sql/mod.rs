@@ -3,6 +3,7 @@
 mod differential;
 mod known_faults;
 mod lab;
+mod locations;
 mod reading;
 mod remote;
 mod skipping;

@@ -4,7 +4,7 @@ use std::io::ErrorKind;
 use std::path::Path;
 
 use pcof::store::Location;
-use pcof::store::internal::{self, Fetcher, contains, is_same_file};
+use pcof::store::internal::{Fetcher, is_same_file};
 
 use super::server::S3Server;
 use super::{assert_fails, no_environment};
@@ -86,7 +86,7 @@ async fn local_names_that_exist_are_not_globs() {
     assert!(local(&file).exists().await.unwrap());
     let glob = local(folder.path().join("run [1]/*.pcof"));
     assert_eq!(glob.glob(), Some("*.pcof"));
-    assert!(internal::url(&glob).as_str().ends_with("/run%20[1]/"), "{}", internal::url(&glob));
+    assert!(glob.local_path().unwrap().ends_with("run [1]"));
     assert_eq!(glob.list().await.unwrap().len(), 1);
     let url = format!("file://{}/run%20[1]/what?.pcof", folder.path().display());
     assert!(is_same_file(&local(url), &local(&file)));
@@ -103,17 +103,17 @@ fn sameness_and_containment_see_through_links_and_dots() {
     assert!(is_same_file(&at("link/a.pcof"), &at("data/./deep/../deep/a.pcof")));
     assert!(is_same_file(&at("link/../new.pcof"), &at("data/new.pcof")));
     assert!(!is_same_file(&at("link/b.pcof"), &at("link/a.pcof")));
-    assert!(contains(&at("data"), &at("link/not/yet/there.pcof")));
-    assert!(!contains(&at("data"), &at("data/../elsewhere.pcof")));
-    assert!(!contains(&at("data"), &at("data2/a.pcof")));
+    assert!(at("data").contains(&at("link/not/yet/there.pcof")));
+    assert!(!at("data").contains(&at("data/../elsewhere.pcof")));
+    assert!(!at("data").contains(&at("data2/a.pcof")));
     assert_fails(at("data").join("../a.pcof"), &["illegal"]);
 
     let server = S3Server::start();
     let parse = |text| Location::parse(text, &server.options()).unwrap();
     assert!(is_same_file(&parse("s3://bucket/a"), &parse("s3a://bucket/a")));
     assert!(!is_same_file(&parse("s3://bucket/a"), &parse("s3://other/a")));
-    assert!(contains(&parse("s3://bucket"), &parse("s3://bucket/a/b")));
-    assert!(!contains(&parse("s3://bucket/a"), &parse("s3://bucket/ab")));
+    assert!(parse("s3://bucket").contains(&parse("s3://bucket/a/b")));
+    assert!(!parse("s3://bucket/a").contains(&parse("s3://bucket/ab")));
 }
 
 #[test]

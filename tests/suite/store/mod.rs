@@ -4,7 +4,11 @@ pub mod counting;
 mod credentials;
 mod faults;
 mod fetching;
+mod identity;
+mod links;
 mod locations;
+pub mod mocks;
+mod publishing;
 #[cfg(feature = "sql")]
 mod queries;
 mod reading;
@@ -16,6 +20,7 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, Int64Array, RecordBatch, StringArray};
 use arrow_select::concat::concat_batches;
 use futures::TryStreamExt;
+use pcof::store::internal::Fetcher;
 use pcof::store::{AsyncReader, Location, StoreOptions};
 use pcof::{ReadOptions, WriteOptions, Writer};
 use rand::rngs::StdRng;
@@ -71,6 +76,11 @@ async fn scan(reader: &AsyncReader, options: &ReadOptions) -> pcof::Result<Recor
     let stream = reader.scan(options)?;
     let schema = Arc::clone(stream.schema());
     Ok(concat_batches(&schema, &stream.try_collect::<Vec<_>>().await?)?)
+}
+
+async fn contents(location: &Location) -> Vec<u8> {
+    let fetcher = Fetcher::open(location).await.unwrap();
+    fetcher.read(0..fetcher.meta().size).await.unwrap().into()
 }
 
 /// Asserts a failure whose message holds each of the phrases.

@@ -18,6 +18,7 @@ use tokio::sync::RwLock;
 pub const BUCKET: &str = "bucket";
 pub const KEY_ID: &str = "DUMMYKEYID0000000000";
 pub const SECRET: &str = "dummy/secret+key/for/the/test/server";
+const SHORT_BODY_BYTES: usize = 64 << 10;
 
 /// The server's executable. `cargo test` builds no other package's, so the first test to need it does.
 static PROGRAM: LazyLock<PathBuf> = LazyLock::new(|| {
@@ -44,6 +45,8 @@ pub struct Seen {
     pub target: String,
     /// By lower-case name.
     pub headers: BTreeMap<String, String>,
+    /// Empty for a long one, since every request is kept.
+    pub short_body: Vec<u8>,
 }
 
 impl Seen {
@@ -63,6 +66,10 @@ pub enum Fault {
     Status(u16),
     /// Answers with this status, these header lines and this body, and does nothing.
     Answer(u16, String, Vec<u8>),
+    /// Answers with exactly these bytes, and does nothing.
+    Raw(Vec<u8>),
+    /// Does the work, and answers with this status.
+    StatusAfterWork(u16),
     /// Never answers, and does nothing.
     Stall,
     /// Does the work, and closes the connection halfway through the answer.
@@ -241,6 +248,11 @@ impl Shared {
             None => self.answer(request).await?,
             Some(Fault::Status(status)) => canned(&seen, status, "", &[]),
             Some(Fault::Answer(status, headers, body)) => canned(&seen, status, &headers, &body),
+            Some(Fault::Raw(answer)) => answer,
+            Some(Fault::StatusAfterWork(status)) => {
+                self.answer(request).await?;
+                canned(&seen, status, "", &[])
+            }
             Some(Fault::Stall) => return socket.read_to_end(&mut Vec::new()).await.map(drop),
             Some(Fault::CutBody) => {
                 let answer = self.answer(request).await?;
@@ -310,13 +322,17 @@ async fn read_request(socket: &mut BufReader<TcpStream>) -> io::Result<(Seen, Ve
     }
     let mut words = head.split(' ').map(str::to_owned);
     let headers = head.lines().skip(1).filter_map(|line| line.split_once(": "));
-    let seen = Seen {
+    let mut seen = Seen {
+        short_body: Vec::new(),
         method: words.next().unwrap(),
         target: words.next().unwrap(),
         headers: headers.map(|(name, value)| (name.to_lowercase(), value.to_owned())).collect(),
     };
     let mut body = vec![0; seen.body_size()];
     socket.read_exact(&mut body).await?;
+    if body.len() <= SHORT_BODY_BYTES {
+        seen.short_body.clone_from(&body);
+    }
     Ok((seen, [head.into_bytes(), body].concat()))
 }
 

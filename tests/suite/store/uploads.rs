@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use futures::FutureExt;
 use object_store::memory::InMemory;
-use pcof::store::internal::{Fetcher, StagedFile, Upload};
+use pcof::store::internal::{StagedFile, Upload};
 use pcof::store::{AsyncWriter, Location, UploadOptions, abort_uploads, wait_for_aborts};
 
 use super::server::{Fault, S3Server, files_beneath};
-use super::{MIB, assert_fails, encode, impatient, layout, noise, table};
+use super::{MIB, assert_fails, contents, encode, impatient, layout, noise, table};
 
 fn small_parts() -> UploadOptions {
     UploadOptions::new().with_part_bytes(5 * MIB)
@@ -20,11 +20,6 @@ async fn begin(location: &Location, options: &UploadOptions, bytes: &[u8]) -> Up
     let mut upload = Upload::create(location, options).await.unwrap();
     upload.write(bytes.to_vec().into()).await.unwrap();
     upload
-}
-
-async fn contents(location: &Location) -> Vec<u8> {
-    let fetcher = Fetcher::open(location).await.unwrap();
-    fetcher.read(0..fetcher.meta().size).await.unwrap().into()
 }
 
 fn aborts(server: &S3Server) -> usize {

@@ -1,6 +1,7 @@
 //! `pcof query`.
 
 mod files;
+mod guard;
 mod print;
 mod shell;
 mod table;
@@ -17,7 +18,6 @@ use datafusion::prelude::{DataFrame, SessionContext};
 use datafusion::sql::parser::{DFParserBuilder, Statement};
 use datafusion::sql::sqlparser::dialect::dialect_from_str;
 use pcof::convert::{Format, SourceOptions};
-use pcof::store::internal::{contains, is_same_file};
 use pcof::store::{Location, StoreOptions};
 
 use self::files::Files;
@@ -117,31 +117,14 @@ pub async fn run(arguments: Arguments) -> Result<()> {
         ));
     };
     if let Some(output) = &output {
-        let mut inputs = engine.tables_in(statements.iter().chain([&last]))?;
-        inputs.extend(arguments.table.into_iter().map(|(_, location)| location));
-        for input in inputs.iter().filter_map(|name| Location::parse(name, &stores).ok()) {
-            if stands_for(&input, output).await {
-                return Err(Failure::onto_input(output));
-            }
-        }
+        let named = arguments.table.into_iter().map(|(_, location)| location);
+        let all: Vec<_> = statements.iter().chain([&last]).collect();
+        guard::check_output(output, &all, named, &engine.context.state(), &stores).await?;
     }
     for statement in statements {
         engine.run(statement, None).await?;
     }
     engine.run(last, output.as_ref()).await
-}
-
-/// Whether a file is the input, or one of those of its directory or glob. An input that cannot be
-/// listed is left for the query to report.
-async fn stands_for(input: &Location, file: &Location) -> bool {
-    if !contains(input, file) {
-        return false;
-    }
-    is_same_file(input, file)
-        || input
-            .list()
-            .await
-            .is_ok_and(|all| all.iter().any(|one| is_same_file(&one.location, file)))
 }
 
 /// The session for queries: every format can follow `FROM`.
@@ -189,19 +172,6 @@ impl Engine {
             .with_recursion_limit(options.recursion_limit.get())
             .build()?
             .parse_statements()?)
-    }
-
-    /// The names and locations that the statements use as tables.
-    fn tables_in<'a>(
-        &self,
-        statements: impl Iterator<Item = &'a Statement>,
-    ) -> Result<Vec<String>> {
-        let (state, mut names) = (self.context.state(), Vec::new());
-        for statement in statements {
-            let tables = state.resolve_table_references(statement)?;
-            names.extend(tables.iter().map(|table| table.table().to_owned()));
-        }
-        Ok(names)
     }
 
     async fn run(&self, statement: Statement, output: Option<&Location>) -> Result<()> {

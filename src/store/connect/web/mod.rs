@@ -1,0 +1,126 @@
+//! Files on any HTTP server.
+//!
+//! `object_store` expects a server to answer HEAD, to tell each answer's length and to serve ranges.
+//! Export links and small servers often do none of that. Such a file is downloaded once to a
+//! temporary file, which then serves all ranges until somebody looks at the server afresh.
+
+mod answers;
+mod download;
+pub(in crate::store) mod path;
+
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+
+use chrono::DateTime;
+use object_store::http::{HttpBuilder, HttpStore};
+use object_store::path::Path;
+use object_store::{ClientConfigKey, GetOptions, GetRange, GetResult, ObjectMeta, ObjectStore};
+use url::Url;
+
+pub(super) use answers::Answers;
+use download::{Download, Downloaded};
+
+use super::StoreOptions;
+use super::facts::Facts;
+use super::settings::Settings;
+use crate::store::root::{canonical, is_tag, root_of, shown};
+use crate::threads::lock;
+use crate::{Error, Result};
+
+const NANOSECONDS_PER_SECOND: i64 = 1_000_000_000;
+
+pub(super) fn build(url: &Url, options: &StoreOptions) -> Result<(HttpStore, Facts)> {
+    let server = shown(&root_of(url));
+    // Another process made this root, and without its secrets it would lead to another object.
+    if is_tag(url.username()) {
+        let cause = "the login or query of the URL is known only to the process that was given it";
+        return Err(Error::invalid_argument(cause).in_file(server));
+    }
+    let mut settings = Settings::new(options.given::<ClientConfigKey>());
+    settings.set("endpoint", &server);
+    settings.check_endpoint("endpoint")?;
+    let client = settings.client(options)?;
+    let builder = HttpBuilder::new()
+        .with_url(server)
+        .with_client_options(client.options)
+        .with_retry(client.retry)
+        .with_http_connector(client.connector.for_link(url));
+    let store = builder.build().map_err(|error| settings.secrets().misconfigured(error))?;
+    Ok((store, Facts { link: Some(url.clone()), ..Facts::at(canonical(url)) }))
+}
+
+/// How the ranges of each file on one server are had.
+#[derive(Default)]
+pub(super) struct WebFiles(Mutex<HashMap<Path, Arc<tokio::sync::Mutex<Ranges>>>>);
+
+#[derive(Default)]
+enum Ranges {
+    #[default]
+    Untried,
+    FromServer,
+    From(Arc<Download>),
+}
+
+impl WebFiles {
+    pub(super) async fn get(
+        &self,
+        server: &dyn ObjectStore,
+        path: &Path,
+        options: GetOptions,
+    ) -> object_store::Result<GetResult> {
+        let file = Arc::clone(lock(&self.0).entry(path.clone()).or_default());
+        // Other requests wait behind the first, or each of them might download the whole file.
+        let mut ranges = file.lock().await;
+        // Reading begins with a HEAD or a suffix, and those ask the server what is there now.
+        let is_range = !options.head && options.range.is_some();
+        let continues = is_range && !matches!(options.range, Some(GetRange::Suffix(_)));
+        match &*ranges {
+            Ranges::From(download) if continues => return download.serve(path, &options),
+            Ranges::FromServer => {
+                drop(ranges);
+                let (answer, found) = ask(server, path, &options).await;
+                if let Some(download) = found {
+                    *file.lock().await = Ranges::From(download);
+                }
+                return answer;
+            }
+            _ => {}
+        }
+        let (answer, found) = ask(server, path, &options).await;
+        match (found, &answer, &*ranges) {
+            (Some(download), ..) => *ranges = Ranges::From(download),
+            (None, Ok(_), _) if is_range => *ranges = Ranges::FromServer,
+            (None, Ok(answer), Ranges::From(download)) if download.is_of(&answer.meta) => {}
+            _ => *ranges = Ranges::Untried,
+        }
+        answer
+    }
+}
+
+/// The answer, and the whole file if that had to be downloaded for it.
+async fn ask(
+    server: &dyn ObjectStore,
+    path: &Path,
+    options: &GetOptions,
+) -> (object_store::Result<GetResult>, Option<Arc<Download>>) {
+    let (mut sent, downloaded) = (options.clone(), Downloaded::default());
+    sent.if_match.take_if(|e_tag| download::is_made_up(e_tag));
+    sent.extensions.insert(downloaded.clone());
+    let answer = server.get_opts(path, sent).await;
+    match downloaded.take() {
+        Some(download) => (download.serve(path, options), Some(download)),
+        None => (answer.map(|answer| GetResult { meta: unique(answer.meta), ..answer }), None),
+    }
+}
+
+/// Gives a file with neither ETag nor time a new time whenever it is seen, so that no cache takes it
+/// for the one seen before. The time stays within the first second of 1970, which means unknown.
+fn unique(mut meta: ObjectMeta) -> ObjectMeta {
+    static SIGHTINGS: AtomicI64 = AtomicI64::new(0);
+    if meta.e_tag.is_none() && meta.last_modified.timestamp() == 0 {
+        let count = SIGHTINGS.fetch_add(1, Relaxed) % NANOSECONDS_PER_SECOND;
+        meta.last_modified = DateTime::from_timestamp_nanos(count);
+    }
+    meta
+}
