@@ -70,4 +70,5 @@ pub use write::{FileWriter, Preset, WriteOptions, WriteSummary, Writer};
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/rust.md")]
 #[doc = include_str!("../docs/codec.md")]
+#[cfg_attr(feature = "store", doc = include_str!("../docs/datasets.md"))]
 struct Manual;
