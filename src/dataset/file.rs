@@ -70,7 +70,7 @@ impl DatasetFile {
     }
 
     pub(super) fn is_same_version(&self, other: &ListedFile) -> bool {
-        Arc::ptr_eq(self.location().store(), other.location.store())
+        self.location().store_identity() == other.location.store_identity()
             && *self.object_meta() == other.meta
     }
 

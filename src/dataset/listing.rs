@@ -19,14 +19,10 @@ pub(super) fn no_files(location: &Location) -> Error {
 }
 
 async fn list_one(location: Location) -> Result<Vec<ListedFile>> {
-    let mut files = match location.list().await {
+    let mut files = match may_be_directory(&location) {
         // A table may be declared before its first file is written.
-        Err(error)
-            if error.io_kind() == Some(io::ErrorKind::NotFound) && may_be_directory(&location) =>
-        {
-            Vec::new()
-        }
-        listed => listed?,
+        true => location.list_or_empty().await?,
+        false => location.list().await?,
     };
     // A file that is named, or whose extension a glob spells out, is meant whatever it is called.
     let spelled = location.glob().and_then(|_| extension(&location));

@@ -11,6 +11,9 @@ pub struct DatasetOptions {
     pub(crate) partition_columns: Option<Vec<(String, DataType)>>,
     pub(super) partition_type: Option<PartitionType>,
     pub(super) whole_paths: bool,
+    /// A file alone has the types that it was written with, unless this is set. An engine sets it,
+    /// since it joins the dictionaries of one file's row groups as it does those of several files.
+    pub(crate) widens_keys_of_one_file: bool,
 }
 
 impl DatasetOptions {

@@ -33,7 +33,9 @@ impl TableColumns {
             (Some(schema), _) => (Schema::clone(schema), HashSet::new()),
             (None, None) => return Err(Error::invalid_argument("a table needs a location")),
             (None, Some(first)) if files.is_empty() => return Err(no_files(first)),
-            (None, Some(_)) => merge_footers(footers).await?,
+            (None, Some(_)) => {
+                merge_footers(footers, files.len() > 1 || options.widens_keys_of_one_file).await?
+            }
         };
         let partition_columns: Vec<FieldRef> = match &options.partition_columns {
             Some(declared) => declared
@@ -81,9 +83,10 @@ pub(crate) fn partition_values(file: &ListedFile, columns: &[FieldRef]) -> Resul
 }
 
 /// The columns of all the files, with the first file's schema metadata, and the names of the
-/// columns that every file has.
+/// columns that every file has. `widens_keys` makes room for all their dictionaries in one.
 pub(crate) async fn merge_footers(
     footers: impl Stream<Item = Result<Arc<Metadata>>>,
+    widens_keys: bool,
 ) -> Result<(Schema, HashSet<String>)> {
     let mut footers = pin!(footers);
     let Some(first) = footers.try_next().await? else {
@@ -103,7 +106,9 @@ pub(crate) async fn merge_footers(
         }
         keys_needed.add(&footer)?;
     }
-    schema.fields = schema.fields.iter().map(|field| keys_needed.widen(field)).collect();
+    if widens_keys {
+        schema.fields = schema.fields.iter().map(|field| keys_needed.widen(field)).collect();
+    }
     Ok((schema, in_every_file))
 }
 

@@ -92,9 +92,17 @@ impl Dataset {
     /// # Errors
     ///
     /// The bytes are not a dataset of this release, or a store cannot be built. For a store that
-    /// came without a URL, use [`from_bytes_in`](Self::from_bytes_in).
+    /// came without a URL, or an HTTP URL with a login or a query, use [`from_bytes_in`](Self::from_bytes_in).
     pub fn from_bytes(bytes: &[u8], stores: &StoreOptions) -> Result<Self> {
-        Self::decode(bytes, |root| Location::parse(root, stores))
+        Self::decode(bytes, |root| {
+            // A tag in the place of the user stands for a login or a query that was left out.
+            if root.starts_with("http") && root.contains('@') {
+                return Err(Error::unsupported(
+                    "the dataset's URL had a login or a query, which its bytes do not hold",
+                ));
+            }
+            Location::parse(root, stores)
+        })
     }
 
     /// As [`from_bytes`](Self::from_bytes), with every file in the store that is given.
@@ -134,7 +142,7 @@ impl Dataset {
                     new.insert(root)
                 }
             };
-            let location = root.join(&file.path)?;
+            let location = root.with_path(Path::parse(&file.path).map_err(|_| malformed())?);
             let meta = ObjectMeta {
                 location: location.path().clone(),
                 last_modified: file.last_modified.parse().map_err(|_| malformed())?,

@@ -23,9 +23,11 @@ use super::cache::OpenFile;
 use super::locations::copy_target;
 use super::options::parse_write_options;
 use super::sink::{Destination, PcofSink};
-use super::table::infer_schema;
+use super::table::listing::footers;
 use super::{EXTENSION, PcofSource, rules, statistics};
 use crate::WriteOptions;
+use crate::dataset::schema::merge_footers;
+use crate::dataset::selection::with_views;
 use crate::store::{Fetcher, Location};
 
 /// Makes a [`PcofFormat`] from SQL options.
@@ -122,7 +124,8 @@ impl FileFormat for PcofFormat {
         let mut fetchers: Vec<_> = objects.iter().map(|object| fetcher(store, object)).collect();
         fetchers.sort_by(|a, b| a.meta().location.cmp(&b.meta().location));
         let cache = state.runtime_env().cache_manager.get_file_metadata_cache();
-        Ok(Arc::new(infer_schema(fetchers, cache, true).await?.0))
+        let (schema, _) = merge_footers(footers(fetchers, cache), true).await?;
+        Ok(Arc::new(with_views(&schema)))
     }
 
     async fn infer_stats(

@@ -48,12 +48,9 @@ pub use session::{PcofContext, WithPcof};
 pub use source::PcofSource;
 pub use table::PcofTable;
 
+use crate::dataset::EXTENSION;
+
 type ExprRef = Arc<dyn PhysicalExpr>;
-
-const EXTENSION: &str = "pcof";
-
-/// The folder value that stands for a NULL in Hive's layout.
-const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
 
 impl From<crate::Error> for DataFusionError {
     fn from(error: crate::Error) -> Self {

@@ -7,6 +7,7 @@ use datafusion::common::{Result, config_datafusion_err, config_err};
 use datafusion::logical_expr::SortExpr;
 
 use crate::WriteOptions;
+use crate::dataset::DatasetOptions;
 
 /// How a location becomes a table. By default everything is inferred from the files.
 ///
@@ -21,8 +22,7 @@ use crate::WriteOptions;
 /// ```
 #[derive(Clone, Debug)]
 pub struct PcofReadOptions {
-    pub(super) schema: Option<SchemaRef>,
-    pub(super) partition_columns: Option<Vec<(String, DataType)>>,
+    pub(super) dataset: DatasetOptions,
     pub(super) sort_order: Vec<Vec<SortExpr>>,
     pub(super) views: bool,
     pub(super) write_options: WriteOptions,
@@ -31,8 +31,7 @@ pub struct PcofReadOptions {
 impl Default for PcofReadOptions {
     fn default() -> Self {
         Self {
-            schema: None,
-            partition_columns: None,
+            dataset: DatasetOptions::new(),
             sort_order: Vec::new(),
             views: true,
             write_options: WriteOptions::default(),
@@ -47,8 +46,9 @@ impl PcofReadOptions {
     }
 
     /// Declares the columns. Each file's are matched by name and cast; those it lacks are NULL.
+    /// A value that the cast would change fails the query.
     pub fn with_schema(mut self, schema: SchemaRef) -> Self {
-        self.schema = Some(schema);
+        self.dataset = self.dataset.with_schema(schema);
         self
     }
 
@@ -56,7 +56,7 @@ impl PcofReadOptions {
     ///
     /// Unless a schema or this is given, every such folder level becomes a text column.
     pub fn with_partition_columns(mut self, columns: Vec<(String, DataType)>) -> Self {
-        self.partition_columns = Some(columns);
+        self.dataset = self.dataset.with_partition_columns(columns);
         self
     }
 

@@ -14,6 +14,7 @@ use datafusion_datasource::file_groups::FileGroup;
 
 use crate::Metadata;
 use crate::column::{same_values, value_type};
+use crate::dataset::cast_exactly;
 use crate::read::filter::{Bounds, NanOrder};
 
 /// A file's statistics and order, in terms of the columns that a table's files share.
@@ -51,11 +52,13 @@ fn describe_column(stored: &crate::Statistics, field: &Field) -> ColumnStatistic
             None => Precision::Absent,
         }
     };
+    // A bound that the table's type would round is no answer: the scan has to report that value.
+    let survives = |bound: &ArrayRef| cast_exactly(bound, value_type(field.data_type())).is_ok();
     let nulls = usize::try_from(stored.null_counts[0]).ok().filter(|_| stored.null_counts_exact);
     ColumnStatistics::new_unknown()
         .with_null_count(nulls.map_or(Precision::Absent, Precision::Exact))
-        .with_min_value(bound(&bounds.min, stored.min_exact[0]))
-        .with_max_value(bound(&bounds.max, stored.max_exact[0]))
+        .with_min_value(bound(&bounds.min, stored.min_exact[0] && survives(&stored.min)))
+        .with_max_value(bound(&bounds.max, stored.max_exact[0] && survives(&stored.max)))
 }
 
 /// The leading keys of the file's order that the table has unchanged.

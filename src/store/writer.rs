@@ -92,13 +92,6 @@ impl AsyncWriter {
         self.upload.finish().await.map(|()| summary)
     }
 
-    /// Ends the file, and leaves publishing it to the caller.
-    #[cfg(feature = "sql")]
-    pub(crate) async fn stage(mut self) -> Result<(super::StagedFile, WriteSummary)> {
-        let summary = self.write_footer().await?;
-        Ok((self.upload.stage().await?, summary))
-    }
-
     /// Discards all that was written, as dropping does, and waits for that.
     pub async fn abort(self) {
         self.upload.abort().await;

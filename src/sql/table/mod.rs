@@ -2,15 +2,14 @@
 
 pub(super) mod listing;
 mod planning;
-mod schema;
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use arrow_schema::{Field, Fields, Schema, SchemaRef};
+use arrow_schema::{Fields, Schema, SchemaRef};
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
-use datafusion::common::{Constraints, Result, SchemaExt, plan_err};
+use datafusion::common::{Column, Constraints, Result, SchemaExt, plan_err};
 use datafusion::execution::cache::cache_manager::{CacheManager, CacheManagerConfig};
 use datafusion::execution::runtime_env::RuntimeEnv;
 use datafusion::logical_expr::dml::InsertOp;
@@ -25,9 +24,12 @@ use super::PcofReadOptions;
 use super::locations::locate;
 use super::options::parse_write_options;
 use super::sink::{Destination, PcofSink};
+use crate::WriteOptions;
+use crate::dataset::PartitionType;
+use crate::dataset::listing::may_be_directory;
+use crate::dataset::schema::TableColumns;
+use crate::dataset::selection::with_views;
 use crate::store::{Fetcher, ListedFile, Location, StoreOptions};
-use crate::{Error, WriteOptions};
-pub(super) use schema::infer_schema;
 
 /// A [`TableProvider`] over a pcof file, directory or glob.
 ///
@@ -57,6 +59,7 @@ pub struct PcofTable {
     /// All in one store.
     locations: Vec<Location>,
     schema: TableSchema,
+    stored_schema: SchemaRef,
     sort_order: Vec<Vec<SortExpr>>,
     write_options: WriteOptions,
     caches: Arc<CacheManager>,
@@ -81,6 +84,12 @@ impl PcofTable {
         let files = listing::list(&locations).await?;
         let table = Self::from_files(locations, &files, caches, options).await?;
         Ok(Self { self_contained: true, ..table })
+    }
+
+    /// The columns with text and binary in the layouts that the files have, and not as views.
+    #[doc(hidden)]
+    pub fn stored_schema(&self) -> SchemaRef {
+        Arc::clone(&self.stored_schema)
     }
 
     /// A table that uses a session's stores and caches.
@@ -110,13 +119,15 @@ impl PcofTable {
             .with_sort_order(command.order_exprs.clone())
             .with_write_options(parse_write_options(&command.options)?);
         let schema = Some(command.schema.inner()).filter(|schema| !schema.fields().is_empty());
-        options.schema = schema.cloned();
-        for name in &command.table_partition_cols {
+        options.dataset.schema = schema.cloned();
+        for name in command.table_partition_cols.iter().map(|name| unquoted(name)) {
             let data_type = match schema {
-                Some(schema) => schema.field_with_name(name)?.data_type().clone(),
-                None => listing::inferred_partition_type(),
+                Some(schema) => schema.field_with_name(&name)?.data_type().clone(),
+                None => {
+                    PartitionType::Dictionary.column(&name, &HashSet::new()).data_type().clone()
+                }
             };
-            options.partition_columns.get_or_insert_default().push((name.clone(), data_type));
+            options.dataset.partition_columns.get_or_insert_default().push((name, data_type));
         }
         Ok(Self {
             constraints: command.constraints.clone(),
@@ -130,42 +141,30 @@ impl PcofTable {
         locations: Vec<Location>,
         files: &[ListedFile],
         caches: Arc<CacheManager>,
-        options: PcofReadOptions,
+        mut options: PcofReadOptions,
     ) -> Result<Self> {
-        let (schema, lacking) = match &options.schema {
-            Some(schema) => (schema.as_ref().clone(), HashSet::new()),
-            None if files.is_empty() => {
-                let error = Error::io(std::io::ErrorKind::NotFound, "there is no .pcof file here");
-                return Err(error.in_file(&locations[0]).into());
-            }
-            None => {
-                let files =
-                    files.iter().map(|file| Fetcher::new(&file.location, file.meta.clone()));
-                infer_schema(files.collect(), caches.get_file_metadata_cache(), options.views)
-                    .await?
-            }
+        options.dataset.widens_keys_of_one_file = true;
+        let fetchers = files.iter().map(|file| Fetcher::new(&file.location, file.meta.clone()));
+        let footers = listing::footers(fetchers.collect(), caches.get_file_metadata_cache());
+        let columns = TableColumns::resolve(&locations, files, footers, &options.dataset).await?;
+
+        // Only what is inferred becomes a view. What is declared keeps its type.
+        let shown = match options.views && options.dataset.schema.is_none() {
+            true => with_views(&columns.schema),
+            false => Schema::clone(&columns.schema),
         };
-        let partition_columns = options.partition_columns.unwrap_or_else(|| {
-            let files = if options.schema.is_some() { &[] } else { files };
-            // A column that the files hold too keeps its type, and is read from them if all have it.
-            let from_folders = |(name, text): (String, _)| match schema.fields().find(&name) {
-                Some((_, field)) => {
-                    lacking.contains(&name).then(|| (name, field.data_type().clone()))
-                }
-                None => Some((name, text)),
-            };
-            listing::infer_partition_columns(files).into_iter().filter_map(from_folders).collect()
-        });
-        let partition_columns: Fields =
-            partition_columns.into_iter().map(|(name, of)| Field::new(name, of, true)).collect();
-        let stored = schema.fields.iter().filter(|it| partition_columns.find(it.name()).is_none());
-        let stored =
-            Schema::new_with_metadata(stored.cloned().collect::<Fields>(), schema.metadata);
+        let (in_files, mut in_folders) =
+            shown.fields.split_at(shown.fields.len() - columns.partition_count);
+        if options.dataset.partition_columns.is_some() {
+            in_folders = columns.partition_columns();
+        }
+        let file_schema = Schema::new_with_metadata(in_files, shown.metadata.clone());
         let table = Self {
             locations,
-            schema: TableSchema::builder(Arc::new(stored))
-                .with_table_partition_cols(partition_columns)
+            schema: TableSchema::builder(Arc::new(file_schema))
+                .with_table_partition_cols(Fields::from(in_folders))
                 .build(),
+            stored_schema: columns.schema,
             sort_order: options.sort_order,
             write_options: options.write_options,
             caches,
@@ -180,6 +179,14 @@ impl PcofTable {
 
     fn declared_orders(&self) -> Result<Vec<LexOrdering>> {
         create_lex_ordering(self.schema.table_schema(), &self.sort_order, &Default::default())
+    }
+}
+
+/// DataFusion's parser leaves the quotes on the names after `PARTITIONED BY`.
+fn unquoted(name: &str) -> String {
+    match name.starts_with(['"', '`']) {
+        true => Column::from_qualified_name_ignore_case(name).name,
+        false => name.to_owned(),
     }
 }
 
@@ -230,7 +237,7 @@ impl TableProvider for PcofTable {
     ) -> Result<Arc<dyn ExecutionPlan>> {
         self.schema().logically_equivalent_names_and_types(&input.schema())?;
         let location = &self.locations[0];
-        if !listing::may_be_directory(location) {
+        if !may_be_directory(location) {
             return plan_err!("INSERT adds files to a directory, and {location} is not one");
         }
         let partition_columns = self.schema.table_partition_cols().iter();

@@ -2,6 +2,7 @@
 
 mod convert;
 mod inspect;
+mod partitions;
 mod query;
 mod remote;
 mod usage;

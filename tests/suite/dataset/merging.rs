@@ -119,6 +119,13 @@ async fn keys_widen_when_the_files_together_could_overflow_them() {
         assert_eq!(rows_of(&[joined.unwrap()]), rows_of(&files));
     }
 
+    let alone = Folder::new();
+    let both = [0, 90].map(|from| batch([("x", categories(from, 90))]));
+    let mut writer = FileWriter::create(alone.path("0.pcof"), both[0].schema(), quick()).unwrap();
+    both.iter().for_each(|batch| writer.write(batch).unwrap());
+    writer.finish().unwrap();
+    assert_eq!(alone.dataset().await.schema(), &both[0].schema());
+
     let repeated =
         arrow_select::take::take(&categories(0, 3), &ints((0..200).map(|n| n % 3)), None);
     let few = folder_of(vec![batch([("x", repeated.unwrap())]); 2]);

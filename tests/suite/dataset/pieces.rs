@@ -70,6 +70,28 @@ async fn bytes_keep_the_columns_the_paths_and_the_versions() {
 }
 
 #[tokio::test]
+async fn bytes_hold_no_login_and_no_query() {
+    use std::io::{BufRead, BufReader, Write};
+
+    // With a declared schema, opening asks only for the file's size.
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let url = format!("http://me:hunter2@{}/a.pcof?key=hunter2", listener.local_addr().unwrap());
+    std::thread::spawn(move || {
+        for mut client in listener.incoming().map(Result::unwrap) {
+            BufReader::new(&client).lines().find(|line| line.as_ref().is_ok_and(String::is_empty));
+            let answer = "HTTP/1.1 200 OK\r\nContent-Length: 99\r\nConnection: close\r\n\r\n";
+            client.write_all(answer.as_bytes()).unwrap();
+        }
+    });
+    let stores = StoreOptions::new().with_environment(Vec::<(String, String)>::new());
+    let (location, options) = (Location::parse(&url, &stores).unwrap(), declaring([]));
+    let bytes = Dataset::open(&[location], &options).await.unwrap().to_bytes().unwrap();
+    let text = String::from_utf8_lossy(&bytes);
+    assert!(text.contains("a.pcof") && !text.contains("hunter2"), "{text}");
+    assert_fails(Dataset::from_bytes(&bytes, &stores), &["a login or a query"]);
+}
+
+#[tokio::test]
 async fn a_store_without_a_url_is_given_by_the_receiver() {
     let (folder, store) = (numbered(), Arc::new(InMemory::new()));
     store

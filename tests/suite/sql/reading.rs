@@ -128,6 +128,51 @@ async fn columns_widen_to_a_type_that_holds_every_file() {
 }
 
 #[tokio::test]
+async fn categories_of_several_files_can_be_sorted_together() {
+    let lab = Lab::with_partitions(2);
+    let narrow = DataType::Dictionary(DataType::Int8.into(), DataType::Utf8.into());
+    let parts = [100, 190].map(|from| {
+        let c = cast(cast(ints(from..from + 90), DataType::Utf8), narrow.clone());
+        let s = Arc::new(StructArray::from(batch([("c", Arc::clone(&c))])));
+        batch([("c", c), ("s", s)])
+    });
+    lab.write("t/0.pcof", &parts[..1], pages(32));
+    lab.write("t/1.pcof", &parts[1..], pages(32));
+    lab.write("one.pcof", &parts, grid(30, 90));
+    let expected: Vec<_> = (100..280).rev().map(|n| format!("{n}|{{c: {n}}}")).collect();
+    for table in ["t", "one.pcof"] {
+        let sql = format!("SELECT c, s FROM '@/{table}' ORDER BY c DESC");
+        assert_eq!(lab.run(&sql).await.rows, expected);
+    }
+}
+
+#[tokio::test]
+async fn files_of_different_extension_types_make_no_table() {
+    let lab = Lab::new();
+    for (file, system) in ["EPSG:4326", "EPSG:3857"].into_iter().enumerate() {
+        let label = [
+            ("ARROW:extension:name".to_owned(), "geoarrow.wkt".to_owned()),
+            ("ARROW:extension:metadata".to_owned(), format!(r#"{{"crs":"{system}"}}"#)),
+        ];
+        let field = Field::new("g", DataType::Utf8, true).with_metadata(label.into());
+        let shapes = StructArray::from(vec![(Arc::new(field), texts(["POINT (1 2)"]))]);
+        lab.write(&format!("t/{file}.pcof"), &[shapes.into()], pages(8));
+    }
+    lab.fails("SELECT * FROM '@/t'", r#"{"crs":"EPSG:3857"} here"#).await;
+}
+
+#[tokio::test]
+async fn a_declared_type_that_would_cut_a_value_is_an_error() {
+    let lab = Lab::new();
+    let times = cast(ints([1000, 1500]), DataType::Timestamp(TimeUnit::Millisecond, None));
+    lab.write("t/0.pcof", &[batch([("t", times)])], pages(8));
+    lab.run("CREATE EXTERNAL TABLE t (t TIMESTAMP(0)) STORED AS PCOF LOCATION '@/t'").await;
+    for sql in ["SELECT t FROM t", "SELECT max(t) FROM t"] {
+        lab.fails(sql, "the value 1970-01-01T00:00:01.500 would be changed").await;
+    }
+}
+
+#[tokio::test]
 async fn struct_fields_may_come_and_go() {
     let structs = |fields: &[(&str, i64)]| {
         let fields = fields.iter().map(|&(name, value)| -> (_, ArrayRef) {

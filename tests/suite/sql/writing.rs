@@ -80,6 +80,18 @@ async fn partition_values_read_back_as_written() {
 }
 
 #[tokio::test]
+async fn a_partition_column_may_have_a_quoted_name() {
+    let lab = Lab::new();
+    let rest = r#"STORED AS PCOF PARTITIONED BY ("a/b ""C""") LOCATION '@/t/'"#;
+    lab.run(&format!(r#"CREATE EXTERNAL TABLE t (x INT, "a/b ""C""" INT) {rest}"#)).await;
+    lab.run("INSERT INTO t VALUES (1, 2)").await;
+    lab.run(&format!("CREATE EXTERNAL TABLE inferred {rest}")).await;
+    for table in ["t", "inferred", "'@/t'"] {
+        lab.gives(&format!(r#"SELECT x, "a/b ""C""" FROM {table}"#), &["1|2"]).await;
+    }
+}
+
+#[tokio::test]
 async fn rows_are_not_written_to_folders_that_would_not_be_read() {
     let lab = Lab::new();
     for (table, name) in [("hidden", ".p"), ("cut", "a=b")] {

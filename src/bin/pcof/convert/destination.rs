@@ -6,7 +6,7 @@ use std::io::{self, IsTerminal};
 
 use pcof::convert::internal::open_each;
 use pcof::convert::{Format, Source, SourceOptions};
-use pcof::store::internal::{contains, is_same_file, url};
+use pcof::store::internal::{contains, identity, is_known_to_exist, is_same_file};
 use pcof::store::{Location, StoreOptions};
 
 use super::{Arguments, Job};
@@ -156,10 +156,6 @@ fn renamed(name: &str, format: Format) -> String {
 
 /// Checks that no output is one of the inputs.
 fn check_apart(jobs: &[Job]) -> Result<()> {
-    let identity = |location: &Location| match location.local_path().map(std::fs::canonicalize) {
-        Some(Ok(path)) => path.into_os_string(),
-        _ => url(location).as_str().into(),
-    };
     let inputs: HashSet<_> =
         jobs.iter().flat_map(|job| job.source.locations()).map(identity).collect();
     let clash =
@@ -168,7 +164,7 @@ fn check_apart(jobs: &[Job]) -> Result<()> {
 }
 
 async fn check_free(output: &Location, arguments: &Arguments) -> Result<()> {
-    match !arguments.force && output.exists().await? {
+    match !arguments.force && is_known_to_exist(output).await? {
         true => {
             Err(Failure::Failed(format!("{output} already exists; pass --force to replace it")))
         }

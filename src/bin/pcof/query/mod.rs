@@ -3,6 +3,7 @@
 mod files;
 mod guard;
 mod print;
+mod quoted_names;
 mod shell;
 mod table;
 
@@ -174,7 +175,8 @@ impl Engine {
             .parse_statements()?)
     }
 
-    async fn run(&self, statement: Statement, output: Option<&Location>) -> Result<()> {
+    async fn run(&self, mut statement: Statement, output: Option<&Location>) -> Result<()> {
+        quoted_names::unquote_partition_columns(&mut statement);
         let plan = self.context.state().statement_to_plan(statement).await?;
         let is_plan = matches!(plan, LogicalPlan::Explain(_) | LogicalPlan::Analyze(_));
         let has_no_result = matches!(plan, LogicalPlan::Ddl(_) | LogicalPlan::Statement(_));

@@ -3,16 +3,13 @@
 //! DataFusion's own demultiplexer is not used: it hides a failed input from the writers, and puts
 //! rows whose partition value is NULL under `0` or the empty string.
 
-mod files;
-mod partition;
-
 use std::fmt;
 use std::sync::Arc;
 
-use arrow_array::RecordBatch;
 use arrow_schema::{Schema, SchemaRef};
 use async_trait::async_trait;
 use datafusion::common::{Result, not_impl_err};
+use datafusion::execution::memory_pool::MemoryConsumer;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::dml::InsertOp;
 use datafusion::physical_expr::expressions::Column;
@@ -24,10 +21,10 @@ use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan};
 use datafusion_datasource::sink::{DataSink, DataSinkExec};
 use futures::TryStreamExt;
 
+use crate::dataset::{DatasetWriteOptions, DatasetWriter, cast_exactly};
 use crate::read::batch_of;
 use crate::store::Location;
-use crate::{SortKey, WriteOptions, Writer};
-use files::Files;
+use crate::{SortKey, WriteOptions};
 
 /// Where a statement's rows go.
 #[derive(Debug)]
@@ -43,10 +40,7 @@ pub(super) struct Destination {
 pub(super) struct PcofSink {
     destination: Destination,
     input_schema: SchemaRef,
-    file_schema: SchemaRef,
-    partition_columns: Vec<usize>,
-    file_columns: Vec<usize>,
-    options: WriteOptions,
+    options: DatasetWriteOptions,
     metrics: ExecutionPlanMetricsSet,
     rows_written: Count,
     bytes_written: Count,
@@ -64,22 +58,17 @@ impl PcofSink {
         if operation != InsertOp::Append {
             return not_impl_err!("{operation} on a pcof table: rows can only be appended");
         }
-        let mut partition_columns = Vec::new();
-        for name in &destination.partition_by {
-            partition::check_column(input_schema.field_with_name(name)?)?;
-            partition_columns.push(input_schema.index_of(name)?);
-        }
-        let file_columns: Vec<usize> = (0..input_schema.fields().len())
-            .filter(|at| destination.keep_partition_columns || !partition_columns.contains(at))
-            .collect();
-        let file_schema = Arc::new(input_schema.project(&file_columns)?);
-        let keys = order.as_deref().unwrap_or_default();
-        let keys = sort_keys(keys, &input_schema, &partition_columns, &file_columns);
+        let keys = sort_keys(order.as_deref().unwrap_or_default(), &input_schema, &destination);
         if !keys.is_empty() {
             options = options.with_sort_order(keys);
         }
+        let mut options = DatasetWriteOptions::new()
+            .with_partition_columns(&destination.partition_by)
+            .with_keep_partition_columns(destination.keep_partition_columns)
+            .with_write_options(options);
+        options.is_single_file = destination.is_single_file;
         // Bad options are reported now, and not after the input has run.
-        Writer::new(std::io::sink(), Arc::clone(&file_schema), options.clone())?;
+        DatasetWriter::new(&destination.location, Arc::clone(&input_schema), options.clone())?;
 
         let metrics = ExecutionPlanMetricsSet::new();
         let count = |name: &'static str, category| {
@@ -91,73 +80,47 @@ impl PcofSink {
             bytes_written: count("bytes_written", MetricCategory::Bytes),
             destination,
             input_schema,
-            file_schema,
-            partition_columns,
-            file_columns,
             options,
             metrics,
         };
         Ok(Arc::new(DataSinkExec::new(input, Arc::new(sink), order)))
     }
 
-    async fn stage(
+    /// Gives the writer every row, and keeps it within the session's memory limit.
+    async fn feed(
         &self,
         mut data: SendableRecordBatchStream,
-        files: &mut Files<'_>,
-    ) -> Result<u64> {
-        let mut total = 0;
+        writer: &mut DatasetWriter,
+        context: &TaskContext,
+    ) -> Result<()> {
+        let reservation = MemoryConsumer::new("PcofSink").register(context.memory_pool());
         while let Some(batch) = data.try_next().await? {
-            let rows = batch.num_rows();
-            if rows == 0 {
-                continue;
-            }
-            total += rows as u64;
-            let arrays = self.file_columns.iter().map(|&at| batch.column(at).clone()).collect();
-            let stored = batch_of(&self.file_schema, arrays, rows)?;
-            let row_bytes = memory_size(&stored).div_ceil(rows);
-            if self.partition_columns.is_empty() {
-                files.write(Vec::new(), stored, row_bytes * rows).await?;
-            } else {
-                for (folders, rows) in partition::split(&batch, &self.partition_columns)? {
-                    let take = |array| arrow_select::take::take(array, &rows, None);
-                    let arrays = stored.columns().iter().map(|array| take(array.as_ref()));
-                    let arrays = arrays.collect::<Result<_, _>>()?;
-                    let part = batch_of(&self.file_schema, arrays, rows.len())?;
-                    files.write(folders, part, row_bytes * rows.len()).await?;
-                }
-            }
-            files.limit_memory().await?;
+            // The engine takes types for the same if they differ only in layout.
+            let columns = batch.columns().iter().zip(self.input_schema.fields());
+            let arrays = columns.map(|(array, field)| cast_exactly(array, field.data_type()));
+            let arrays = arrays.collect::<crate::Result<_>>()?;
+            writer.write(&batch_of(&self.input_schema, arrays, batch.num_rows())?).await?;
+            while reservation.try_resize(writer.memory_size()).is_err()
+                && writer.release_memory().await?
+            {}
         }
-        files.close_all().await?;
-        Ok(total)
+        Ok(())
     }
 }
 
 /// The leading keys of the input's order that a file can record.
-fn sort_keys(
-    order: &[PhysicalSortRequirement],
-    input: &Schema,
-    partition_columns: &[usize],
-    file_columns: &[usize],
-) -> Vec<SortKey> {
+fn sort_keys(order: &[PhysicalSortRequirement], input: &Schema, to: &Destination) -> Vec<SortKey> {
     let column =
         |key: &PhysicalSortRequirement| key.expr.downcast_ref::<Column>().map(Column::index);
+    let is_partition = |at: usize| to.partition_by.contains(input.field(at).name());
     // A partition column is constant within a file.
-    let varies = |key: &&_| column(key).is_none_or(|at| !partition_columns.contains(&at));
+    let varies = |key: &&_| !column(key).is_some_and(is_partition);
     let keys = order.iter().filter(varies).map_while(|key| {
         let at = column(key).filter(|&at| !input.field(at).data_type().is_nested())?;
-        let field = file_columns.iter().position(|&stored| stored == at)?;
+        let field = (0..at).filter(|&at| to.keep_partition_columns || !is_partition(at)).count();
         key.options.map(|options| SortKey::new(field, options.descending, options.nulls_first))
     });
     keys.collect()
-}
-
-/// The size of a batch's own rows, though it may be a slice of larger buffers.
-fn memory_size(batch: &RecordBatch) -> usize {
-    let sizes = batch.columns().iter().map(|array| {
-        array.to_data().get_slice_memory_size().unwrap_or_else(|_| array.get_array_memory_size())
-    });
-    sizes.sum()
 }
 
 impl DisplayAs for PcofSink {
@@ -181,13 +144,21 @@ impl DataSink for PcofSink {
         data: SendableRecordBatchStream,
         context: &Arc<TaskContext>,
     ) -> Result<u64> {
-        let mut files = Files::new(self, context);
-        match self.stage(data, &mut files).await {
-            Ok(rows) => files.publish().await.map(|()| rows),
-            Err(error) => {
-                files.abort().await;
-                Err(error)
-            }
+        let mut options = self.options.clone();
+        if !self.destination.is_single_file {
+            let execution = &context.session_config().options().execution;
+            options = options.with_file_rows(execution.soft_max_rows_per_output_file.get() as u64);
         }
+        let schema = Arc::clone(&self.input_schema);
+        let mut writer = DatasetWriter::new(&self.destination.location, schema, options)?;
+        if let Err(error) = self.feed(data, &mut writer, context).await {
+            writer.abort().await;
+            return Err(error);
+        }
+        let files = writer.finish().await?;
+        let rows: u64 = files.iter().map(|file| file.rows).sum();
+        self.rows_written.add(rows as usize);
+        self.bytes_written.add(files.iter().map(|file| file.bytes as usize).sum());
+        Ok(rows)
     }
 }
