@@ -2,10 +2,11 @@
 
 use arrow::row::{RowConverter, SortField};
 use arrow_array::RecordBatch;
-use arrow_schema::SchemaRef;
+use arrow_schema::{DataType, SchemaRef};
 use xxhash_rust::xxh3::Xxh3;
 
-use super::types::unpacked;
+use super::logical::without_views;
+use super::types::{map_leaves, unpacked};
 use crate::{Error, Result};
 
 /// Bounds the memory of the row format.
@@ -20,7 +21,7 @@ pub(super) struct Digest {
 impl Digest {
     pub fn new(schema: &SchemaRef) -> Result<Self> {
         let columns = schema.fields().iter().map(|field| {
-            Ok((RowConverter::new(vec![SortField::new(unpacked(field.data_type()))])?, Xxh3::new()))
+            Ok((RowConverter::new(vec![SortField::new(plain(field.data_type()))])?, Xxh3::new()))
         });
         Ok(Self { schema: schema.clone(), rows: 0, columns: columns.collect::<Result<_>>()? })
     }
@@ -31,7 +32,7 @@ impl Digest {
             for start in (0..array.len()).step_by(STEP_ROWS) {
                 // Arrow's row format gives each value one spelling, and keeps every bit of a float.
                 let part = array.slice(start, STEP_ROWS.min(array.len() - start));
-                let part = arrow_cast::cast(&part, &unpacked(part.data_type()))?;
+                let part = arrow_cast::cast(&part, &plain(part.data_type()))?;
                 converter.convert_columns(&[part])?.iter().for_each(|row| hash.update(row.data()));
             }
         }
@@ -51,7 +52,7 @@ impl Digest {
         match ours
             .iter()
             .zip(theirs)
-            .find(|(a, b)| !unpacked(a.data_type()).equals_datatype(&unpacked(b.data_type())))
+            .find(|(a, b)| !plain(a.data_type()).equals_datatype(&plain(b.data_type())))
         {
             Some((a, b)) => {
                 let fault = format!("{} was read back as {}", a.data_type(), b.data_type());
@@ -72,6 +73,11 @@ impl Digest {
             None => Ok(()),
         }
     }
+}
+
+/// The one type that stands for all layouts of the same values.
+fn plain(data_type: &DataType) -> DataType {
+    map_leaves(&unpacked(data_type), &mut without_views)
 }
 
 fn differs(fault: String) -> Error {

@@ -25,6 +25,7 @@ mod format;
 mod input;
 #[doc(hidden)]
 pub mod internal;
+mod logical;
 mod output;
 mod pco;
 mod read;

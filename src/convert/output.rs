@@ -10,7 +10,7 @@ use futures::{Stream, TryStreamExt};
 use super::compression::Compression;
 use super::digest::Digest;
 use super::source::with_name;
-use super::write::FormatWriter;
+use super::write::{FormatSettings, FormatWriter};
 use super::{Format, Source, SourceOptions, blocking};
 use crate::store::{Fetcher, Location, StagedFile, Upload, UploadOptions};
 use crate::{Error, Result, SortKey, WriteOptions};
@@ -22,6 +22,7 @@ pub struct OutputOptions {
     overwrite: bool,
     verify: bool,
     pub(super) pcof: WriteOptions,
+    pub(super) settings: FormatSettings,
     pub(super) row_group_rows: Option<usize>,
     pub(super) page_rows: Option<usize>,
     pub(super) bloom_filters: Vec<String>,
@@ -102,6 +103,11 @@ impl OutputOptions {
         self.escape_formulas = escape;
         self
     }
+}
+
+/// Sets what only the options of SQL's `COPY TO` can say.
+pub fn with_settings(options: OutputOptions, settings: FormatSettings) -> OutputOptions {
+    OutputOptions { settings, ..options }
 }
 
 /// What was written.

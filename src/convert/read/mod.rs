@@ -1,6 +1,5 @@
 //! Opens files of every format behind one face.
 
-mod int96;
 mod ipc;
 mod parquet;
 
@@ -10,6 +9,7 @@ use std::sync::Arc;
 use arrow_schema::SchemaRef;
 use futures::StreamExt;
 
+pub use self::parquet::ParquetFile;
 use super::input::Input;
 use super::text::{CsvTable, JsonTable, first_character};
 use super::{Batches, Format, TextOptions, foreign, pco};

@@ -5,6 +5,7 @@ use arrow_cast::display::{ArrayFormatter, FormatOptions};
 use arrow_schema::Schema;
 
 use super::json::JsonValues;
+use super::value_formatter;
 use crate::convert::text::is_null_word;
 use crate::convert::types::unpacked;
 use crate::{Error, Result};
@@ -40,7 +41,7 @@ impl CsvEncoder {
             let data_type = unpacked(field.data_type());
             let cells = match data_type.is_nested() {
                 true => Cells::Nested(json.encoder(field, array)?),
-                false => Cells::Plain(ArrayFormatter::try_new(array, &plain)?),
+                false => Cells::Plain(value_formatter(field, array, &plain)?),
             };
             columns.push((
                 field.name(),

@@ -1,5 +1,5 @@
-//! An Arrow file has one dictionary per column, which may grow but not change, while batches may
-//! each bring their own. This renumbers keys so that each dictionary extends the one before.
+//! An Arrow file has one dictionary per column, while batches may each bring their own.
+//! This renumbers keys so that each dictionary extends the one before.
 
 use std::collections::HashMap;
 
@@ -25,42 +25,60 @@ struct Dictionary {
 }
 
 impl GrowingDictionaries {
-    pub fn apply(&mut self, batch: &RecordBatch) -> Result<RecordBatch> {
-        let mut next = 0;
-        let arrays =
-            batch.columns().iter().zip(batch.schema_ref().fields()).map(|(array, field)| {
-                let changed = self
-                    .walk(&array.to_data(), &mut next)
-                    .map_err(|error| error.in_column(field.name()))?;
-                Ok(changed.map_or_else(|| array.clone(), make_array))
-            });
-        super::with_columns(batch, arrays.collect::<Result<_>>()?)
+    /// The batch with keys into the dictionaries so far, which take in its new entries.
+    pub fn extend(&mut self, batch: &RecordBatch) -> Result<RecordBatch> {
+        replace_dictionaries(batch, |at, data| match self.0.get_mut(at) {
+            Some(dictionary) => dictionary.extend(data),
+            None => {
+                let values = make_array(data.child_data()[0].clone());
+                self.0.push(Dictionary { values, keys: HashMap::new() });
+                Ok(None)
+            }
+        })
     }
 
-    /// The array with its keys renumbered, if any had to be.
-    fn walk(&mut self, data: &ArrayData, next: &mut usize) -> Result<Option<ArrayData>> {
-        if let DataType::Dictionary(..) = data.data_type() {
-            *next += 1;
-            if let Some(dictionary) = self.0.get_mut(*next - 1) {
-                return dictionary.extend(data);
-            }
-            self.0.push(Dictionary {
-                values: make_array(data.child_data()[0].clone()),
-                keys: HashMap::new(),
-            });
-            return Ok(None);
-        }
-        let changed: Vec<_> =
-            data.child_data().iter().map(|child| self.walk(child, next)).collect::<Result<_>>()?;
-        if changed.iter().all(Option::is_none) {
-            return Ok(None);
-        }
-        let children = changed
-            .into_iter()
-            .zip(data.child_data())
-            .map(|(new, old)| new.unwrap_or_else(|| old.clone()));
-        Ok(Some(data.clone().into_builder().child_data(children.collect()).build()?))
+    /// A batch that [`Self::extend`] gave earlier, with the dictionaries as they have grown since.
+    pub fn complete(&self, batch: &RecordBatch) -> Result<RecordBatch> {
+        replace_dictionaries(batch, |at, data| {
+            let values = vec![self.0[at].values.to_data()];
+            Ok(Some(data.clone().into_builder().child_data(values).build()?))
+        })
     }
+}
+
+/// Passes each dictionary array and its position to `replace`, which may give another.
+fn replace_dictionaries(
+    batch: &RecordBatch,
+    mut replace: impl FnMut(usize, &ArrayData) -> Result<Option<ArrayData>>,
+) -> Result<RecordBatch> {
+    let mut positions = 0..;
+    let mut replace = |data: &ArrayData| replace(positions.next().unwrap_or_default(), data);
+    let arrays = batch.columns().iter().zip(batch.schema_ref().fields()).map(|(array, field)| {
+        let changed =
+            walk(&array.to_data(), &mut replace).map_err(|error| error.in_column(field.name()))?;
+        Ok(changed.map_or_else(|| array.clone(), make_array))
+    });
+    super::with_columns(batch, arrays.collect::<Result<_>>()?)
+}
+
+/// The array with its dictionaries replaced, if any were.
+fn walk(
+    data: &ArrayData,
+    replace: &mut impl FnMut(&ArrayData) -> Result<Option<ArrayData>>,
+) -> Result<Option<ArrayData>> {
+    if let DataType::Dictionary(..) = data.data_type() {
+        return replace(data);
+    }
+    let changed: Vec<_> =
+        data.child_data().iter().map(|child| walk(child, replace)).collect::<Result<_>>()?;
+    if changed.iter().all(Option::is_none) {
+        return Ok(None);
+    }
+    let children = changed
+        .into_iter()
+        .zip(data.child_data())
+        .map(|(new, old)| new.unwrap_or_else(|| old.clone()));
+    Ok(Some(data.clone().into_builder().child_data(children.collect()).build()?))
 }
 
 impl Dictionary {

@@ -10,9 +10,11 @@ use arrow::json::writer::{Encoder, EncoderFactory, EncoderOptions, NullableEncod
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float16Type, Float32Type, Float64Type};
 use arrow_array::{Array, RecordBatch};
-use arrow_cast::display::{ArrayFormatter, FormatOptions};
+use arrow_cast::display::FormatOptions;
 use arrow_schema::{ArrowError, DataType, FieldRef};
 
+use super::uuid::{holds_uuids, value_formatter};
+use crate::convert::logical::annotation::is_uuid;
 use crate::{Error, Result};
 
 pub(super) struct JsonEncoder {
@@ -124,11 +126,9 @@ impl EncoderFactory for Overrides {
                 let values = array.as_primitive::<Float64Type>();
                 Box::new(EncodeWith(|row, out: &mut _| push_float(values.value(row), out)))
             }
-            data_type if data_type.is_temporal() => {
-                let values = ArrayFormatter::try_new(
-                    array,
-                    &FormatOptions::new().with_display_error(false),
-                )?;
+            data_type if data_type.is_temporal() || holds_uuids(field, array) => {
+                let values =
+                    value_formatter(field, array, &FormatOptions::new().with_display_error(false))?;
                 let (failure, mut text) = (self.failure.clone(), String::new());
                 Box::new(EncodeWith(move |row, out: &mut _| {
                     text.clear();
@@ -148,10 +148,24 @@ impl EncoderFactory for Overrides {
                     push_value(&mut values, keys[row], out)
                 }))
             }
-            DataType::Map(..) if !array.as_map().key_type().is_string() => {
+            // Its own encoder gives a list's items the list's field, which hides their extension type.
+            DataType::List(item)
+            | DataType::LargeList(item)
+            | DataType::ListView(item)
+            | DataType::LargeListView(item)
+            | DataType::FixedSizeList(item, _)
+                if is_uuid(item) && !Arc::ptr_eq(field, item) =>
+            {
+                return make_encoder(item, array, options).map(Some);
+            }
+            DataType::Map(..)
+                if !array.as_map().key_type().is_string()
+                    || is_uuid(&array.as_map().entries().fields()[1]) =>
+            {
                 let map = array.as_map();
-                let mut keys = make_encoder(field, map.keys(), options)?;
-                let mut values = make_encoder(field, map.values(), options)?;
+                let parts = map.entries().fields();
+                let mut keys = make_encoder(&parts[0], map.keys(), options)?;
+                let mut values = make_encoder(&parts[1], map.values(), options)?;
                 Box::new(EncodeWith(move |row: usize, out: &mut Vec<u8>| {
                     let entries = map.offsets()[row] as usize..map.offsets()[row + 1] as usize;
                     out.push(b'{');

@@ -1,24 +1,30 @@
 //! Writes batches in any format to any sink.
 
+mod arrow_file;
 mod csv;
 mod dictionaries;
 mod json;
 mod parquet;
+mod settings;
 mod sink;
+mod uuid;
 
 use std::io::Write;
 use std::sync::Arc;
 
-use ::parquet::arrow::ArrowWriter;
 use arrow_array::cast::AsArray;
-use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
-use arrow_ipc::writer::{DictionaryHandling, FileWriter, IpcWriteOptions, StreamWriter};
-use arrow_schema::{DataType, SchemaRef};
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions, RecordBatchWriter};
+use arrow_ipc::writer::StreamWriter;
+use arrow_schema::{ArrowError, DataType, SchemaRef};
 
+use self::arrow_file::ArrowFileWriter;
 use self::csv::CsvEncoder;
-use self::dictionaries::GrowingDictionaries;
 use self::json::JsonEncoder;
+pub use self::parquet::ParquetSettings;
+use self::parquet::ParquetWriter;
+pub use self::settings::FormatSettings;
 use self::sink::TextSink;
+pub use self::uuid::value_formatter;
 use super::compression::Compression;
 use super::pco::PcoWriter;
 use super::{Format, OutputOptions};
@@ -34,10 +40,12 @@ pub struct FormatWriter<W: Write + Send> {
 enum Encoder<W: Write + Send> {
     /// With whether a sort order was asked for.
     Pcof(Box<Writer<W>>, bool),
-    Parquet(Box<ArrowWriter<W>>),
-    ArrowFile(FileWriter<W>, GrowingDictionaries),
+    Parquet(ParquetWriter<W>),
+    ArrowFile(Box<ArrowFileWriter<W>>),
     ArrowStream(StreamWriter<W>),
     Csv(CsvEncoder, TextSink<W>),
+    /// In a style that SQL's options ask for.
+    StyledCsv(arrow::csv::WriterBuilder, TextSink<W>),
     Json(JsonEncoder, TextSink<W>),
     Pco(PcoWriter<W>),
 }
@@ -66,15 +74,17 @@ impl<W: Write + Send> FormatWriter<W> {
                 Box::new(pcof_writer(sink, schema, options)?),
                 !options.sort_order.is_empty(),
             ),
-            Format::Parquet => Encoder::Parquet(Box::new(parquet::writer(sink, schema, options)?)),
+            Format::Parquet => Encoder::Parquet(ParquetWriter::new(sink, &schema, options)?),
             Format::ArrowFile => {
-                let deltas =
-                    IpcWriteOptions::default().with_dictionary_handling(DictionaryHandling::Delta);
-                let mut writer = FileWriter::try_new_with_options(sink, &schema, deltas)?;
-                options.metadata.iter().for_each(|(key, value)| writer.write_metadata(key, value));
-                Encoder::ArrowFile(writer, GrowingDictionaries::default())
+                Encoder::ArrowFile(ArrowFileWriter::new(sink, &schema, options)?.into())
             }
             Format::ArrowStream => Encoder::ArrowStream(StreamWriter::try_new(sink, &schema)?),
+            Format::Csv if options.settings.csv.is_some() => {
+                let mut style = options.settings.csv.clone().unwrap_or_default();
+                let mut sink = TextSink::new(sink, compression)?;
+                sink.write(&styled_csv(&mut style, &RecordBatch::new_empty(schema))?)?;
+                Encoder::StyledCsv(style, sink)
+            }
             Format::Csv | Format::Tsv => {
                 let delimiter = if format == Format::Tsv { '\t' } else { ',' };
                 let encoder = CsvEncoder::new(&schema, delimiter, options.escape_formulas);
@@ -100,12 +110,11 @@ impl<W: Write + Send> FormatWriter<W> {
         )?;
         match &mut *self.encoder {
             Encoder::Pcof(writer, _) => writer.write(batch),
-            Encoder::Parquet(writer) => writer.write(batch).map_err(parquet::failed),
-            Encoder::ArrowFile(writer, dictionaries) => {
-                Ok(writer.write(&dictionaries.apply(&compact(batch)?)?)?)
-            }
+            Encoder::Parquet(writer) => writer.write(batch),
+            Encoder::ArrowFile(writer) => writer.write(&compact(batch)?),
             Encoder::ArrowStream(writer) => Ok(writer.write(&compact(batch)?)?),
             Encoder::Csv(encoder, sink) => sink.write(encoder.encode(batch)?.as_bytes()),
+            Encoder::StyledCsv(style, sink) => sink.write(&styled_csv(style, batch)?),
             Encoder::Json(encoder, sink) => sink.write(&encoder.encode(batch)?),
             Encoder::Pco(writer) => writer.write(batch),
         }
@@ -116,7 +125,8 @@ impl<W: Write + Send> FormatWriter<W> {
         Ok(self.finish_with_notes()?.0)
     }
 
-    pub(super) fn finish_with_notes(self) -> Result<(W, Vec<String>)> {
+    /// As [`Self::finish`], with a note on each thing that was left out.
+    pub fn finish_with_notes(self) -> Result<(W, Vec<String>)> {
         let mut notes = Vec::new();
         let mut sink = match *self.encoder {
             Encoder::Pcof(writer, has_order) => {
@@ -126,16 +136,39 @@ impl<W: Write + Send> FormatWriter<W> {
                 }
                 sink
             }
-            Encoder::Parquet(writer) => writer.into_inner().map_err(parquet::failed)?,
-            Encoder::ArrowFile(writer, _) => writer.into_inner()?,
+            Encoder::Parquet(writer) => {
+                let sink;
+                (sink, notes) = writer.finish()?;
+                sink
+            }
+            Encoder::ArrowFile(writer) => writer.finish()?,
             Encoder::ArrowStream(writer) => writer.into_inner()?,
             Encoder::Csv(encoder, sink) => sink.finish(encoder.finish().as_bytes())?,
+            Encoder::StyledCsv(_, sink) => sink.finish(&[])?,
             Encoder::Json(encoder, sink) => sink.finish(encoder.finish().as_bytes())?,
             Encoder::Pco(writer) => writer.finish()?,
         };
         sink.flush()?;
         Ok((sink, notes))
     }
+}
+
+impl<W: Write + Send> RecordBatchWriter for FormatWriter<W> {
+    fn write(&mut self, batch: &RecordBatch) -> Result<(), ArrowError> {
+        Ok(FormatWriter::write(self, batch)?)
+    }
+
+    fn close(self) -> Result<(), ArrowError> {
+        Ok(self.finish().map(drop)?)
+    }
+}
+
+/// The rows as Arrow writes them, after the header if that is still to come.
+fn styled_csv(style: &mut arrow::csv::WriterBuilder, batch: &RecordBatch) -> Result<Vec<u8>> {
+    let mut writer = style.clone().build(Vec::new());
+    *style = style.clone().with_header(false);
+    writer.write(batch)?;
+    Ok(writer.into_inner())
 }
 
 fn pcof_writer<W: Write>(sink: W, schema: SchemaRef, options: &OutputOptions) -> Result<Writer<W>> {

@@ -6,6 +6,7 @@ mod formats;
 mod inputs;
 mod json;
 mod parquet_files;
+mod parquet_types;
 mod trees;
 mod values;
 

@@ -2,8 +2,9 @@
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
-use arrow::util::display::{ArrayFormatter, FormatOptions};
+use arrow::util::display::FormatOptions;
 use console::{Alignment, measure_text_width, pad_str, style};
+use pcof::convert::internal::value_formatter;
 
 use crate::failure::Result;
 use crate::terminal::{count, counted, cut, escape, type_name};
@@ -46,9 +47,9 @@ impl Table {
         let first = self.waiting.len();
         self.waiting.resize(first + shown, Vec::new());
         let options = FormatOptions::new().with_null("NULL");
-        for array in batch.columns().iter().filter(|_| shown > 0) {
-            let (values, nulls) =
-                (ArrayFormatter::try_new(array, &options)?, array.logical_nulls());
+        for (field, array) in self.schema.fields().iter().zip(batch.columns()).filter(|_| shown > 0)
+        {
+            let (values, nulls) = (value_formatter(field, array, &options)?, array.logical_nulls());
             for (at, row) in self.waiting[first..].iter_mut().enumerate() {
                 let is_valid = nulls.as_ref().is_none_or(|nulls| nulls.is_valid(at));
                 row.push(is_valid.then(|| escape(&values.value(at).to_string()).into_owned()));
