@@ -20,6 +20,7 @@ use pcof::sql::WithPcof;
 use pcof::store::StoreOptions;
 
 use crate::failure::{self, Result};
+use crate::query::formats;
 use crate::{arguments, scratch};
 
 #[derive(Args, Clone, Copy)]
@@ -43,6 +44,8 @@ impl SessionArguments {
             .with_target_partitions(self.threads())
             .with_information_schema(true);
         config.options_mut().execution.listing_table_ignore_subdirectory = false;
+        // The check fails on a union or join of tables whose metadata differs, which does no harm.
+        config.options_mut().execution.skip_physical_aggregate_schema_check = true;
         let mut runtime = RuntimeEnvBuilder::new();
         if let Some(limit) = self.memory_limit {
             // Each sort sets memory aside for merging, and the default would take all of a small limit.
@@ -56,7 +59,8 @@ impl SessionArguments {
                 .with_memory_pool(Arc::new(FairSpillPool::new(limit)))
                 .with_disk_manager_builder(disk);
         }
-        let builder = SessionStateBuilder::new().with_default_features().with_config(config);
+        let mut builder = SessionStateBuilder::new().with_default_features().with_config(config);
+        formats::install(&mut builder);
         Ok(builder.with_runtime_env(runtime.build_arc()?).with_pcof_stores(stores.clone()))
     }
 }

@@ -1,6 +1,7 @@
 //! The real binary, run as a user would.
 
 mod convert;
+mod copy;
 mod inspect;
 mod partitions;
 mod query;

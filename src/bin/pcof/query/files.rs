@@ -4,16 +4,16 @@ use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
-use arrow::datatypes::{DataType, SchemaRef, TimeUnit};
+use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider, UrlTableFactory};
 use datafusion::common::TableReference;
 use datafusion::datasource::TableType;
+use datafusion::datasource::file_format::FileFormat;
 use datafusion::datasource::file_format::parquet::ParquetFormat;
 use datafusion::datasource::listing::{
     ListingOptions, ListingTable, ListingTableConfig, ListingTableUrl,
 };
-use datafusion::datasource::physical_plan::parquet::metadata::DFParquetMetadata;
 use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::Expr;
@@ -21,9 +21,12 @@ use datafusion::physical_plan::ExecutionPlan;
 use futures::TryStreamExt;
 use pcof::convert::{Format, Source, SourceOptions};
 use pcof::object_store::ObjectMeta;
-use pcof::store::internal::{root, url};
+use pcof::sql::internal::store_url;
+use pcof::store::internal::url as url_of;
 use pcof::store::{ListedFile, Location, StoreOptions};
 
+use super::formats::CommandFormat;
+use super::parquet::ExactParquet;
 use crate::session::{self, external};
 use crate::{scratch, terminal};
 
@@ -70,9 +73,7 @@ impl UrlTableFactory for Files {
         if let Some((_, table)) = known.filter(|(known, _)| *known == versions) {
             return Ok(Some(table));
         }
-        // DataFusion keeps one store for a host, which cannot serve URLs with different tokens.
-        let is_signed = root(&location).scheme().starts_with("http") && name.contains(['?', '@']);
-        if !is_signed && let Some(table) = self.parquet(&location, &files, &options).await? {
+        if let Some(table) = self.parquet(&location, &files).await? {
             return Ok(Some(table));
         }
         let table = converted(Source::open(&location, &options).await.map_err(external)?);
@@ -94,13 +95,8 @@ impl Files {
         Self { state, stores, options, format, opened: Mutex::default() }
     }
 
-    /// DataFusion's own Parquet table, wherever it gives the same rows as the converter would.
-    async fn parquet(
-        &self,
-        location: &Location,
-        files: &[ListedFile],
-        options: &SourceOptions,
-    ) -> Result<Option<Table>> {
+    /// A table for DataFusion's Parquet scan, wherever it finds the same files as the converter.
+    async fn parquet(&self, location: &Location, files: &[ListedFile]) -> Result<Option<Table>> {
         let format_of = |file: &&ListedFile| Format::from_name(file.location.file_name()?);
         let tables: Vec<_> = files.iter().filter(|file| format_of(file).is_some()).collect();
         let is_parquet = !tables.is_empty()
@@ -109,7 +105,9 @@ impl Files {
             return Ok(None);
         }
         let is_single = files[0].location.path() == location.path();
-        let mut url = url(location);
+        let store = store_url(self.state.runtime_env(), location);
+        let mut url: url::Url = AsRef::<url::Url>::as_ref(&store).clone();
+        url.set_path(url_of(location).path());
         if !is_single && !url.path().ends_with('/') {
             url.set_path(&format!("{}/", url.path()));
         }
@@ -117,7 +115,7 @@ impl Files {
         if let Some(glob) = location.glob() {
             url = url.with_glob(glob)?;
         }
-        self.state.runtime_env().register_object_store(root(location), location.store().clone());
+
         let extension = if is_single { "" } else { ".parquet" };
         if !is_single {
             // Its globs pass over `key=value` folders, and it does not skip hidden ones.
@@ -128,8 +126,9 @@ impl Files {
                 return Ok(None);
             }
         }
-        let format = ParquetFormat::new().with_options(self.state.default_table_options().parquet);
-        let listing = ListingOptions::new(Arc::new(format)).with_file_extension(extension);
+        let theirs = ParquetFormat::new().with_options(self.state.default_table_options().parquet);
+        let format: Arc<dyn FileFormat> = Arc::new(CommandFormat::new(Arc::new(theirs)));
+        let listing = ListingOptions::new(format.clone()).with_file_extension(extension);
         let inferred = async {
             let config = ListingTableConfig::new(url).with_listing_options(listing);
             let config = config
@@ -140,38 +139,10 @@ impl Files {
             let cache = self.state.runtime_env().cache_manager.get_file_statistic_cache();
             Ok::<_, DataFusionError>(ListingTable::try_new(config)?.with_cache(cache))
         };
-        // The converter widens types that differ between files, and words its errors better.
+        // The converter words its errors better, and casts exactly where files differ in type.
         let Ok(table) = inferred.await else { return Ok(None) };
-        // It reads no rows from a file whose total is wrongly 0, and wraps the INT96 timestamps
-        // that do not fit in nanoseconds. The footers are in its cache by now.
-        let mut has_int96 = false;
-        for file in tables {
-            let cache = self.state.runtime_env().cache_manager.get_file_metadata_cache();
-            let footer = DFParquetMetadata::new(location.store().as_ref(), &file.meta)
-                .with_file_metadata_cache(Some(cache));
-            let Ok(footer) = footer.fetch_metadata().await else { return Ok(None) };
-            if footer.file_metadata().num_rows() == 0 && footer.num_row_groups() > 0 {
-                return Ok(None);
-            }
-            let leaves = footer.file_metadata().schema_descr().columns();
-            has_int96 |=
-                leaves.iter().any(|leaf| leaf.physical_type() == parquet::basic::Type::INT96);
-        }
-        if has_int96 {
-            let source = Source::open(location, options).await.map_err(external)?;
-            let in_micros = |schema: &SchemaRef| {
-                let fields = schema.flattened_fields().into_iter();
-                fields
-                    .filter(|field| {
-                        matches!(field.data_type(), DataType::Timestamp(TimeUnit::Microsecond, _))
-                    })
-                    .count()
-            };
-            if in_micros(source.schema()) > in_micros(&table.schema()) {
-                return Ok(Some(converted(source)));
-            }
-        }
-        Ok(Some(Arc::new(table)))
+        let types_agree = CommandFormat::parquet_of(&format).is_some_and(ExactParquet::types_agree);
+        Ok(types_agree.then(|| Arc::new(table) as Table))
     }
 }
 

@@ -1,10 +1,14 @@
 //! `pcof query`.
 
 mod files;
+pub mod formats;
 mod guard;
+mod layouts;
+mod parquet;
 mod print;
 mod quoted_names;
 mod shell;
+mod sink;
 mod table;
 
 use std::collections::VecDeque;
@@ -15,7 +19,7 @@ use clap::{Args, ValueHint};
 use datafusion::catalog::DynamicFileCatalog;
 use datafusion::common::TableReference;
 use datafusion::logical_expr::LogicalPlan;
-use datafusion::prelude::{DataFrame, SessionContext};
+use datafusion::prelude::SessionContext;
 use datafusion::sql::parser::{DFParserBuilder, Statement};
 use datafusion::sql::sqlparser::dialect::dialect_from_str;
 use pcof::convert::{Format, SourceOptions};
@@ -193,7 +197,7 @@ impl Engine {
         if only_copies_rows(&plan) && !self.has_workers {
             state.config_mut().options_mut().execution.target_partitions = 1;
         }
-        let batches = DataFrame::new(state, plan).execute_stream().await?;
+        let batches = layouts::execute(&state, plan, output.is_some()).await?;
         match output {
             Some(output) => self.printer.write(batches, is_plan, output).await,
             None => self.printer.print(batches, is_plan).await,

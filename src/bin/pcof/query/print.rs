@@ -98,6 +98,7 @@ impl Printer {
         let summary =
             pcof::convert::write(batches.map_err(to_library_error), schema, output, &options)
                 .await?;
+        terminal::notes(&summary.notes);
         terminal::tell(format_args!(
             "{}: {}, {}",
             terminal::escape(&output.to_string()),
