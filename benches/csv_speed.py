@@ -91,18 +91,19 @@ def flat_columns(database: duckdb.DuckDBPyConnection, source: Path) -> dict[str,
 
 def check(database: duckdb.DuckDBPyConnection, source: Path, result: Path) -> None:
     """Stops unless the result has the rows of the source. Text may lose the spaces around it or
-    become the number that it spells, and a word such as `N/A` may become null."""
+    become the value that it spells, and a word such as `N/A` may become null."""
     differences = []
+    found_kinds = flat_columns(database, result)
     for name, kind in flat_columns(database, source).items():
-        found, expected = f"r.{name}::{kind}", f"s.{name}"
-        difference = f"{found} IS DISTINCT FROM {expected}"
+        found, expected = f"r.{name}", f"s.{name}"
+        difference = f"{found}::{kind} IS DISTINCT FROM {expected}"
         if kind == "VARCHAR":
-            difference += f" AND {found} IS DISTINCT FROM trim({expected})"
-            difference += f" AND ({found} IS NOT NULL OR length({expected}) > 4)"
-            is_same_number = (
-                f"try_cast({found} AS DOUBLE) = try_cast({expected} AS DOUBLE)"
+            spelled = f"try_cast(trim({expected}) AS {found_kinds[name]})"
+            # Where DuckDB cannot read the spelling, as of 13-Jun-2000, only nulls are compared.
+            is_lost = f"{found} IS NULL AND length({expected}) > 4"
+            difference += (
+                f" AND coalesce({found} <> {spelled}, {is_lost} OR {expected} IS NULL)"
             )
-            difference += f" AND ({is_same_number}) IS NOT TRUE"
         differences.append(f"({difference})")
     wrong = database.sql(
         f"SELECT s, r FROM {literal(source)} s POSITIONAL JOIN {literal(result)} r "

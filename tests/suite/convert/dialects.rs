@@ -83,6 +83,7 @@ fn single_quotes_are_told_from_apostrophes() {
     check("'n', 't'\n'1', 'a\nb'\n", "n Int64 1; t Utf8 a\nb", "--quote");
     check("n,t\n1,'a'\n2,'b'\n", "n Int64 1|2; t Utf8 'a'|'b'", "--quote");
     check("a,b\n'Tis,dogs'\n'07,x\n", "a Utf8 'Tis|'07; b Utf8 dogs'|x", "");
+    check("1,'a'\n2,\"b\"\n", "column1 Int64 1|2; column2 Utf8 'a'|b", "--quote");
     let tildes = TextOptions::new().with_quote(b'~');
     check_with(tildes, "n,t\n1,~a,~~\"~\n", "n Int64 1; t Utf8 a,~\"", "");
 }

@@ -234,7 +234,7 @@ pub(super) fn skip_lines(stream: &mut TextStream, count: u64) -> Result<()> {
 }
 
 fn has_single_quoted_header(trial: &Trial) -> bool {
-    let is_quoted = |row: &Row| row.cells.iter().all(|cell| cell.quoted || !cell.is_text());
+    let is_quoted = |row: &Row| row.cells.iter().all(|cell| cell.quoted || cell.text.is_empty());
     trial.dialect.quote == Some(b'\'')
         && trial
             .table()
