@@ -66,11 +66,9 @@ class Conditions:
         literals = _cast_exactly(values.drop_null(), target)
         if literals is None:
             return None
-        if pa.types.is_floating(target):
-            if negated:
-                return None
-            if 0 in literals.to_pylist():
-                literals = pa.concat_arrays([literals, pa.array([0.0, -0.0], target)])
+        # An engine may tell -0.0 from 0.0 in a list, and the scan does not.
+        if negated and pa.types.is_floating(target):
+            return None
         condition = Condition.compare(path, "not in" if negated else "in", literals)
         if negated or values.null_count:
             return combine(
@@ -85,19 +83,13 @@ class Conditions:
         # Engines disagree on whether a key that points at a null is itself null.
         if self._value_type(path) is None or (negated and self.is_dictionary(path)):
             return None
-        if negated:
-            return Condition.is_null(path, True)
-        levels = (path[: depth + 1] for depth in range(len(path)))
-        return Condition.any([Condition.is_null(level, False) for level in levels])
+        return Condition.is_null(path, negated)
 
     def is_nan(self, path: Path) -> Condition | None:
         target = self._value_type(path)
         if target is None or not pa.types.is_floating(target):
             return None
-        # The scan puts a NaN beyond the infinity of its sign.
-        above = Condition.compare(path, ">", pa.array([math.inf], target))
-        below = Condition.compare(path, "<", pa.array([-math.inf], target))
-        return Condition.any([above, below])
+        return Condition.compare(path, "==", pa.array([math.nan], target))
 
     def _stored_type(self, path: Path) -> pa.DataType | None:
         found = self._root
@@ -110,8 +102,7 @@ class Conditions:
     def _value_type(self, path: Path) -> pa.DataType | None:
         found = self._stored_type(path)
         if found is not None and pa.types.is_dictionary(found):
-            # The scan tells the two zeros apart in a dictionary.
-            found = None if pa.types.is_floating(found.value_type) else found.value_type
+            found = found.value_type
         return found if found is not None and _family(found) else None
 
 

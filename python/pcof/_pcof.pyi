@@ -1,10 +1,9 @@
 from collections.abc import Mapping, Sequence
-from typing import final
+from typing import ClassVar, final
 
 import pyarrow as pa
 
 __version__: str
-DATAFUSION_VERSION: str
 
 class CorruptFileError(OSError):
     """The file is damaged, cut short or of another format."""
@@ -56,17 +55,36 @@ class Table:
         schema: pa.Schema | None,
         partitioning: pa.Schema | None,
     ) -> Table: ...
-    @property
-    def schema(self) -> pa.Schema: ...
+    def schema(self, columns: list[str] | None) -> pa.Schema: ...
+    def num_rows(self) -> int: ...
     def scan(
         self,
-        columns: list[int],
+        columns: list[str] | None,
         condition: Condition | None,
         limit: int | None,
         batch_rows: int,
         threads: int,
     ) -> Batches: ...
-    def provider(self) -> object: ...
+    def take(
+        self, rows: list[int], columns: list[str] | None, threads: int
+    ) -> Batches: ...
+
+@final
+class Provider:
+    """The light build lacks it."""
+
+    DATAFUSION_VERSION: ClassVar[str]
+
+    def __new__(
+        cls,
+        location: str,
+        storage_options: dict[str, str],
+        schema: pa.Schema | None,
+        partitioning: pa.Schema | None,
+    ) -> Provider: ...
+    @property
+    def schema(self) -> pa.Schema: ...
+    def capsule(self) -> object: ...
 
 @final
 class Writer:

@@ -46,11 +46,11 @@ def scan_polars(
         # The limit counts rows before the predicate, so under one the scan may drop none.
         pushed = predicate if limit is None else None
         condition = None if pushed is None else condition_of(pushed, table.schema)
-        indices = [index for index, name in enumerate(names) if name in needed]
+        read = table.in_order(needed)
         threads = pl.thread_pool_size()
         batch_rows = _arguments.positive("batch_size", batch_size or BATCH_ROWS)
         yield empty.select(wanted)
-        for batch in table.native.scan(indices, condition, limit, batch_rows, threads):
+        for batch in table.native.scan(read, condition, limit, batch_rows, threads):
             frame = pl.DataFrame(batch)
             yield (frame if predicate is None else frame.filter(predicate)).select(
                 wanted

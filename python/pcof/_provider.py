@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import pyarrow as pa
 
+from . import _arguments, _pcof
 from ._arguments import StorageOptions, Where
-from ._pcof import DATAFUSION_VERSION
-from ._table import Table
 
 
 class TableProvider:
@@ -16,6 +15,8 @@ class TableProvider:
 
     The arguments are those of `read_table`. Queries skip the pages that their filters rule out,
     and `INSERT INTO` adds files to a directory. Text and binary columns are views.
+
+    Raises `ImportError` in the light build of pcof.
     """
 
     def __init__(
@@ -26,18 +27,29 @@ class TableProvider:
         partitioning: pa.Schema | None = None,
         storage_options: StorageOptions | None = None,
     ) -> None:
-        self._table = Table(where, storage_options, schema, partitioning, views=True)
+        if not hasattr(_pcof, "Provider"):
+            raise ImportError(
+                "this is the light build of pcof, which has no TableProvider; "
+                "install pcof again without --no-default-features"
+            )
+        self._native = _pcof.Provider(
+            _arguments.location(where),
+            _arguments.storage(storage_options),
+            schema,
+            partitioning,
+        )
 
     @property
     def schema(self) -> pa.Schema:
         """The table's columns."""
-        return self._table.schema
+        return self._native.schema
 
     def __datafusion_table_provider__(self, session: object = None) -> object:
         import datafusion
 
         # The layout of what crosses differs between major versions, and a mismatch would crash.
-        needed, found = DATAFUSION_VERSION.partition(".")[0], datafusion.__version__
+        needed = self._native.DATAFUSION_VERSION.partition(".")[0]
+        found = datafusion.__version__
         if found.partition(".")[0] != needed:
             raise ImportError(f"pcof needs version {needed} of datafusion, not {found}")
-        return self._table.native.provider()
+        return self._native.capsule()

@@ -70,16 +70,17 @@ class Reader:
     ) -> pa.Table:
         """Reads the rows with these numbers, counted from 0, in the order given.
 
-        Of one file it decodes only the pages that hold them. A directory or glob is scanned.
+        It decodes only the pages that hold them.
         """
         if isinstance(row_numbers, pa.Array | pa.ChunkedArray):
             row_numbers = row_numbers.to_pylist()
         rows = [operator.index(row) for row in row_numbers]
         if outside := [row for row in rows if not 0 <= row < 2**63]:
             raise ValueError(f"there is no row {outside[0]}")
-        return self._source.take(
-            rows, _names(columns), _arguments.threads(use_threads)
-        ).read_all()
+        source = self._source
+        native = source.native if isinstance(source, Table) else source
+        threads = _arguments.threads(use_threads)
+        return native.take(rows, _names(columns), threads).read_all()
 
     def __arrow_c_schema__(self) -> object:
         return self.schema.__arrow_c_schema__()

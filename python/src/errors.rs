@@ -1,10 +1,8 @@
 //! Errors as Python's exceptions.
 
-use std::error::Error as _;
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use pcof::datafusion::error::DataFusionError;
 use pcof::{Error, ErrorKind, Result};
 use pyo3::exceptions::{PyNotImplementedError, PyOSError, PyValueError};
 use pyo3::{PyErr, create_exception};
@@ -23,21 +21,6 @@ pub fn to_python(error: Error) -> PyErr {
         (ErrorKind::Unsupported, _) => PyNotImplementedError::new_err(message),
         (_, Some(kind)) => io::Error::new(kind, message).into(),
         _ => PyValueError::new_err(message),
-    }
-}
-
-/// Keeps the kind of the pcof error inside, which may be shared and so cannot be taken out.
-pub fn from_datafusion(error: DataFusionError) -> Error {
-    let mut causes = std::iter::successors(error.source(), |&cause| cause.source());
-    let Some(ours) = causes.find_map(|cause| cause.downcast_ref::<Error>()) else {
-        return Error::invalid_argument(error.find_root().message());
-    };
-    let message = ours.to_string();
-    match (ours.kind(), ours.io_kind()) {
-        (ErrorKind::Corrupt, _) => Error::corrupt(message),
-        (ErrorKind::Unsupported, _) => Error::unsupported(message),
-        (_, Some(kind)) => Error::io(kind, message),
-        _ => Error::invalid_argument(message),
     }
 }
 

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
+use arrow_data::ArrayData;
 use pcof::arrow_array::{Array, RecordBatch, RecordBatchOptions, StructArray};
 use pcof::arrow_schema::{ArrowError, DataType, Schema, UnionMode};
-use pcof::datafusion::arrow::array::ArrayData;
 
 /// `data` is a batch as the C interface passes it: a struct of its columns.
 pub fn batch(data: &ArrayData) -> Result<RecordBatch, ArrowError> {

@@ -8,6 +8,7 @@ mod errors;
 mod file;
 mod import;
 mod location;
+#[cfg(feature = "datafusion")]
 mod provider;
 mod runtime;
 mod table;
@@ -22,11 +23,12 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 #[pymodule]
 fn _pcof(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
-    module.add("DATAFUSION_VERSION", pcof::datafusion::DATAFUSION_VERSION)?;
     module.add("CorruptFileError", module.py().get_type::<errors::CorruptFileError>())?;
     module.add_class::<batches::Batches>()?;
     module.add_class::<condition::Condition>()?;
     module.add_class::<file::File>()?;
+    #[cfg(feature = "datafusion")]
+    module.add_class::<provider::Provider>()?;
     module.add_class::<table::Table>()?;
     module.add_class::<writer::Writer>()?;
     module.add_function(wrap_pyfunction!(runtime::before_fork, module)?)?;

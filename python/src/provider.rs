@@ -3,17 +3,19 @@
 //! Filters cross the FFI as bytes, in which a function is only a name, and the other side may have
 //! any function under any name. So a filter that calls one is left for that side to apply.
 
+use std::error::Error as _;
 use std::future::poll_fn;
 use std::sync::{Arc, LazyLock};
 
+use arrow_pyarrow::PyArrowType;
 use async_trait::async_trait;
 use datafusion_ffi::table_provider::FFI_TableProvider;
 use datafusion_proto::logical_plan::LogicalExtensionCodec;
 use futures::FutureExt;
 use futures::future::BoxFuture;
-use pcof::arrow_schema::{DataType, SchemaRef};
+use pcof::arrow_schema::{DataType, Schema, SchemaRef};
 use pcof::datafusion::catalog::{Session, TableProvider};
-use pcof::datafusion::common::{Result, TableReference, not_impl_err};
+use pcof::datafusion::common::{DataFusionError, Result, TableReference, not_impl_err};
 use pcof::datafusion::execution::{
     SessionState, SessionStateBuilder, SessionStateDefaults, TaskContext, TaskContextProvider,
 };
@@ -24,21 +26,73 @@ use pcof::datafusion::logical_expr::{
     create_udf,
 };
 use pcof::datafusion::physical_plan::ExecutionPlan;
+use pcof::sql::{PcofReadOptions, PcofTable};
+use pcof::{Error, ErrorKind};
+use pyo3::prelude::*;
+use pyo3::types::PyCapsule;
 use tokio::runtime::Handle;
 
-use crate::runtime::runtime;
+use crate::errors::to_python;
+use crate::location::{StorageOptions, partition_columns, store_options};
+use crate::runtime::{runtime, wait};
 
-pub fn export(table: Arc<dyn TableProvider>) -> pcof::Result<FFI_TableProvider> {
-    let runtime = runtime()?.handle().clone();
-    let table = Arc::new(InRuntime { table, runtime: runtime.clone() });
-    let functions: Arc<dyn TaskContextProvider> = FUNCTIONS.clone();
-    Ok(FFI_TableProvider::new(
-        table,
-        true,
-        Some(runtime),
-        &functions,
-        Some(Arc::new(UnknownFunctions)),
-    ))
+#[pyclass(module = "pcof._pcof", frozen)]
+pub struct Provider(Arc<PcofTable>);
+
+#[pymethods]
+impl Provider {
+    #[classattr]
+    const DATAFUSION_VERSION: &str = pcof::datafusion::DATAFUSION_VERSION;
+
+    #[new]
+    fn new(
+        py: Python<'_>,
+        location: &str,
+        storage_options: StorageOptions,
+        schema: Option<PyArrowType<Schema>>,
+        partitioning: Option<PyArrowType<Schema>>,
+    ) -> PyResult<Self> {
+        let mut options = PcofReadOptions::new();
+        if let Some(PyArrowType(schema)) = schema {
+            options = options.with_schema(Arc::new(schema));
+        }
+        if let Some(partitioning) = partitioning {
+            options = options.with_partition_columns(partition_columns(partitioning));
+        }
+        wait(py, async {
+            let table = PcofTable::open(location, &store_options(storage_options), options).await;
+            Ok(Self(Arc::new(table.map_err(from_datafusion)?)))
+        })
+    }
+
+    #[getter]
+    fn schema(&self) -> PyArrowType<Schema> {
+        PyArrowType(self.0.schema().as_ref().clone())
+    }
+
+    fn capsule<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyCapsule>> {
+        let runtime = runtime().map_err(to_python)?.handle().clone();
+        let table = Arc::new(InRuntime { table: self.0.clone(), runtime: runtime.clone() });
+        let functions: Arc<dyn TaskContextProvider> = FUNCTIONS.clone();
+        let codec = Arc::new(UnknownFunctions);
+        let provider = FFI_TableProvider::new(table, true, Some(runtime), &functions, Some(codec));
+        PyCapsule::new_with_value(py, provider, c"datafusion_table_provider")
+    }
+}
+
+/// Keeps the kind of the pcof error inside, which may be shared and so cannot be taken out.
+fn from_datafusion(error: DataFusionError) -> Error {
+    let mut causes = std::iter::successors(error.source(), |&cause| cause.source());
+    let Some(ours) = causes.find_map(|cause| cause.downcast_ref::<Error>()) else {
+        return Error::invalid_argument(error.find_root().message());
+    };
+    let message = ours.to_string();
+    match (ours.kind(), ours.io_kind()) {
+        (ErrorKind::Corrupt, _) => Error::corrupt(message),
+        (ErrorKind::Unsupported, _) => Error::unsupported(message),
+        (_, Some(kind)) => Error::io(kind, message),
+        _ => Error::invalid_argument(message),
+    }
 }
 
 /// The FFI executes plans in this library's runtime, but makes them outside it.

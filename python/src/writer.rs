@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
+use arrow_data::ArrayData;
 use arrow_pyarrow::PyArrowType;
 use pcof::arrow_schema::Schema;
-use pcof::datafusion::arrow::array::ArrayData;
 use pcof::store::{AsyncWriter, Location, UploadOptions, wait_for_aborts};
 use pcof::{Error, Result, SortKey, WriteOptions};
 use pyo3::prelude::*;

@@ -110,6 +110,23 @@ def test_a_dataset_scans_like_one_of_pyarrow(where):
         ours.get_fragments()
 
 
+def test_a_filter_leaves_the_types_of_one_file_as_they_are(path):
+    keys = pa.array(list(range(100)) * 3, pa.int8())
+    names = pa.DictionaryArray.from_arrays(keys, [f"name {i}" for i in range(100)])
+    table = pa.table({"id": range(300), "name": names})
+    pcof.write_table(table, path, row_group_rows=100)
+    assert pcof.read_table(path, filters=[("id", ">=", 200)]) == table.slice(200)
+
+
+def test_a_declared_schema_may_name_a_time_zone_and_may_not_lose_a_value(path):
+    pcof.write_table(pa.table({"t": pa.array([0, 1500], pa.timestamp("ms"))}), path)
+    paris = pa.schema({"t": pa.timestamp("ms", "Europe/Paris")})
+    read = pcof.read_table(path, schema=paris)["t"].cast(pa.int64())
+    assert read.to_pylist() == [-3_600_000, -3_598_500]
+    with pytest.raises(ValueError, match=r"01\.500"):
+        pcof.read_table(path, schema=pa.schema({"t": pa.timestamp("s")}))
+
+
 def test_partitions_and_differing_files(tmp_path):
     pcof.write_table(
         pa.table({"x": pa.array([1], pa.int8())}), tmp_path / "year=2023/a.pcof"
@@ -129,7 +146,13 @@ def test_partitions_and_differing_files(tmp_path):
 
 @pytest.mark.parametrize(
     "opener",
-    [pcof.read_table, pcof.open, pcof.dataset, pcof.scan_polars, pcof.TableProvider],
+    [
+        pcof.read_table,
+        pcof.open,
+        pcof.dataset,
+        pcof.scan_polars,
+        pytest.param(pcof.TableProvider, marks=pytest.mark.full_build),
+    ],
 )
 def test_what_is_not_there_or_not_pcof(path, opener):
     for missing in [path, path.parent, path.parent / "*.pcof", path.parent / "folder"]:

@@ -77,7 +77,7 @@ class DataFusion:
         return [tuple(row.values()) for row in self.context.sql(query).to_pylist()]
 
 
-@pytest.fixture(params=[DuckDB, DataFusion])
+@pytest.fixture(params=[DuckDB, pytest.param(DataFusion, marks=pytest.mark.full_build)])
 def engine(request):
     return request.param
 
@@ -137,6 +137,7 @@ def test_duckdb_reads_the_stream_of_a_reader(awkward_file):
     assert duckdb.from_arrow(pcof.open(awkward_file)).sum("id").fetchall() == [(231,)]
 
 
+@pytest.mark.full_build
 def test_datafusion_applies_its_own_functions(awkward_file):
     engine = DataFusion(awkward_file)
     negate = datafusion.udf(
@@ -146,6 +147,7 @@ def test_datafusion_applies_its_own_functions(awkward_file):
     assert engine.rows("SELECT id FROM data WHERE abs(id) = -4") == [(4,)]
 
 
+@pytest.mark.full_build
 def test_datafusion_inserts_into_a_directory(path):
     pcof.write_table(pa.table({"x": [1]}), path)
     engine = DataFusion(path.parent)
@@ -154,7 +156,14 @@ def test_datafusion_inserts_into_a_directory(path):
     assert pcof.open(path.parent).num_rows == 3
 
 
+@pytest.mark.full_build
 def test_another_major_version_of_datafusion_is_refused(awkward_file, monkeypatch):
     monkeypatch.setattr(datafusion, "__version__", "54.1.0")
     with pytest.raises(ImportError, match=r"not 54\.1\.0"):
         DataFusion(awkward_file)
+
+
+@pytest.mark.light_build
+def test_the_light_build_says_how_to_get_the_provider(awkward_file):
+    with pytest.raises(ImportError, match="without --no-default-features"):
+        pcof.TableProvider(awkward_file)

@@ -40,6 +40,7 @@ def test_a_file_in_s3(s3):
     assert duckdb.from_arrow(pcof.dataset(url, **s3)).sum("x").fetchall() == [(4950,)]
 
 
+@pytest.mark.full_build
 def test_datafusion_reads_s3_through_the_provider(s3):
     from datafusion import SessionContext
 
