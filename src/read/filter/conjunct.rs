@@ -30,7 +30,6 @@ pub(crate) enum Role {
     /// No row that fails it may be returned.
     Required,
     /// The caller checks again, as a join does, so it is evaluated only while that saves time.
-    #[cfg_attr(not(feature = "sql"), expect(dead_code, reason = "only SQL has such filters"))]
     Optional,
     /// It skips row groups and pages, and is never evaluated on rows.
     SkipOnly,

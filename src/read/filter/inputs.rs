@@ -21,7 +21,6 @@ pub(crate) enum Input {
     /// A column of the table, then the struct fields that lead down from it.
     Field(Vec<String>),
     /// The row's number in its file.
-    #[cfg_attr(not(feature = "sql"), expect(dead_code, reason = "only SQL asks for it"))]
     RowNumber,
 }
 
