@@ -2,9 +2,9 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use crate::arrow_array::{Array, ArrayRef, RecordBatch, make_array};
+use crate::arrow_array::{Array, ArrayRef, RecordBatch, Scalar, make_array};
 use crate::codec::KernelPath;
-use crate::{ErrorKind, Metadata, ReadOptions, Reader, Result, RowSelection};
+use crate::{ErrorKind, Metadata, Predicate, ReadOptions, Reader, Result, RowSelection};
 
 /// A few sound bytes can stand for millions of values, which would only slow the search.
 const MOST_CLAIMED: u64 = 1 << 16;
@@ -88,6 +88,7 @@ pub fn exercise(file: Vec<u8>) -> bool {
         let taken = unless_damaged(reader.take(&[rows - 1, 0, rows / 2, 0], &ReadOptions::new()));
         all_read &= taken.map(|batches| fingerprint(&batches)).is_some();
     }
+    exercise_filters(&reader);
     let damage = reader.verify().unwrap();
     let verifies = damage.is_empty();
     for error in damage {
@@ -95,6 +96,19 @@ pub fn exercise(file: Vec<u8>) -> bool {
     }
     assert!(all_read || !verifies, "the file verifies but does not read");
     verifies
+}
+
+/// Seeks the least value of each column. A damaged schema may repeat a name or lack a type's order,
+/// so any error is allowed here.
+fn exercise_filters(reader: &Reader) {
+    let metadata = reader.metadata();
+    for (id, column) in metadata.columns().iter().enumerate() {
+        let Ok(statistics) = metadata.file_statistics(id) else { continue };
+        let least = Predicate::equal(column.path(), Scalar::new(statistics.min));
+        let options = ReadOptions::new().with_columns([column.path()]).with_filter(least);
+        let batches = reader.scan(&options).into_iter().flatten().flatten();
+        batches.for_each(|batch| batch.columns().iter().for_each(validate));
+    }
 }
 
 fn validate(array: &ArrayRef) {
