@@ -7,7 +7,7 @@ use arrow_schema::ArrowError;
 /// A result whose error is pcof's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-type Source = Box<dyn std::error::Error + Send + Sync>;
+type Cause = Box<dyn std::error::Error + Send + Sync>;
 
 /// What sort of thing went wrong.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -45,7 +45,7 @@ struct Details {
     column: Option<String>,
     row_group: Option<usize>,
     page: Option<usize>,
-    source: Option<Source>,
+    source: Option<Cause>,
 }
 
 impl Error {
@@ -86,7 +86,7 @@ impl Error {
     }
 
     /// Keeps the underlying error for callers that downcast. It is not displayed.
-    pub fn with_source(mut self, source: impl Into<Source>) -> Self {
+    pub fn with_source(mut self, source: impl Into<Cause>) -> Self {
         self.0.source = Some(source.into());
         self
     }

@@ -21,7 +21,7 @@ use crate::format::limits;
 use crate::{Error, Result};
 
 /// The decoded columns of the pages that are being read.
-pub(crate) trait Source {
+pub(crate) trait DecodedColumns {
     /// Fails unless the column has `count` slots there.
     fn decode(&mut self, column: usize, count: usize) -> Result<Arc<Decoded>>;
 
@@ -54,7 +54,7 @@ impl From<Failure> for Error {
 
 pub(crate) struct Assembler<'a> {
     pub tree: &'a Tree,
-    pub source: &'a mut dyn Source,
+    pub source: &'a mut dyn DecodedColumns,
     /// The columns of a projection, rising. They matter only where a struct has lost fields.
     pub selected: &'a [usize],
 }

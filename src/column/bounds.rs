@@ -12,7 +12,7 @@ use super::shred::{Shredded, Values};
 use super::text::{Coded, Strings};
 use super::{Storage, Tree};
 use crate::Result;
-use crate::format::{Bound, Summary};
+use crate::format::{MinOrMax, Summary};
 
 /// Longer text is cut, which keeps indexes small and still tells most URLs and paths apart.
 pub(crate) const LONGEST_BOUND: usize = 64;
@@ -91,7 +91,7 @@ fn of_keys(
 }
 
 fn between(min: impl Into<i256>, max: impl Into<i256>) -> Summary {
-    let (min, max) = (Bound::from_integer(min.into()), Bound::from_integer(max.into()));
+    let (min, max) = (MinOrMax::from_integer(min.into()), MinOrMax::from_integer(max.into()));
     Summary { min: Some(min), max: Some(max), ..Summary::default() }
 }
 
@@ -184,13 +184,13 @@ fn cut(value: &[u8], longest: usize, utf8: bool) -> &[u8] {
     &value[..(0..=longest.min(value.len())).rev().find(is_boundary).unwrap_or(0)]
 }
 
-fn lower_bound(min: &[u8], longest: usize, utf8: bool) -> Bound {
+fn lower_bound(min: &[u8], longest: usize, utf8: bool) -> MinOrMax {
     let start = cut(min, longest, utf8);
-    Bound { bytes: Bytes::copy_from_slice(start), exact: start.len() == min.len() }
+    MinOrMax { bytes: Bytes::copy_from_slice(start), exact: start.len() == min.len() }
 }
 
 /// A cut value sorts below the whole, so its last character that can grow does.
-fn upper_bound(max: &[u8], longest: usize, utf8: bool) -> Option<Bound> {
+fn upper_bound(max: &[u8], longest: usize, utf8: bool) -> Option<MinOrMax> {
     let start = cut(max, longest, utf8);
     let bytes = match std::str::from_utf8(start) {
         _ if start.len() == max.len() => return Some(lower_bound(max, longest, utf8)),
@@ -206,5 +206,5 @@ fn upper_bound(max: &[u8], longest: usize, utf8: bool) -> Option<Bound> {
             [&start[..at], &[start[at] + 1]].concat()
         }
     };
-    Some(Bound { bytes: bytes.into(), exact: false })
+    Some(MinOrMax { bytes: bytes.into(), exact: false })
 }

@@ -10,7 +10,7 @@ use super::bounds::float_key;
 use super::leaf::primitive_array;
 use super::text_array::text_array;
 use super::{Column, Storage};
-use crate::format::{Bound, Summary};
+use crate::format::{MinOrMax, Summary};
 use crate::{Error, Result};
 
 /// Bounds and counts of one column, with an entry for each page, row group or file.
@@ -68,7 +68,7 @@ impl Statistics {
     }
 }
 
-fn bounds_array(column: &Column, mut bounds: Vec<Option<&Bound>>) -> Result<ArrayRef> {
+fn bounds_array(column: &Column, mut bounds: Vec<Option<&MinOrMax>>) -> Result<ArrayRef> {
     let data_type = column.value_type();
     let Some(storage) = column.order().and(Storage::of(data_type)) else {
         return Ok(Arc::new(NullArray::new(bounds.len())));
@@ -83,7 +83,7 @@ fn bounds_array(column: &Column, mut bounds: Vec<Option<&Bound>>) -> Result<Arra
         }
     }
     let nulls = Some(bounds.iter().map(Option::is_some).collect::<NullBuffer>());
-    let integers = bounds.iter().map(|bound| bound.map_or(i256::ZERO, Bound::to_integer));
+    let integers = bounds.iter().map(|bound| bound.map_or(i256::ZERO, MinOrMax::to_integer));
     let width = match storage {
         Storage::Text { .. } => {
             let strings = bounds.iter().flatten().map(|bound| &bound.bytes[..]).collect();

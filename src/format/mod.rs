@@ -21,4 +21,4 @@ pub use index::{Chunk, Page};
 #[cfg(test)]
 pub(crate) use region::IGNORE_CHECKSUMS;
 pub(crate) use region::Region;
-pub(crate) use summary::{Bound, Order, Summary};
+pub(crate) use summary::{MinOrMax, Order, Summary};

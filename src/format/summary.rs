@@ -28,13 +28,13 @@ pub(crate) enum Order {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Bound {
+pub(crate) struct MinOrMax {
     pub bytes: Bytes,
     /// Whether some value equals the bound.
     pub exact: bool,
 }
 
-impl Bound {
+impl MinOrMax {
     /// Little-endian two's complement in as few bytes as hold it; zero takes none.
     pub fn from_integer(value: i256) -> Self {
         let magnitude = if value.is_negative() { value ^ i256::MINUS_ONE } else { value };
@@ -68,9 +68,9 @@ pub(crate) struct Summary {
     pub null_entries: u64,
     pub text_size: u64,
     /// Absent when there is no value to bound.
-    pub min: Option<Bound>,
+    pub min: Option<MinOrMax>,
     /// Absent beside a `min` when no short upper bound exists.
-    pub max: Option<Bound>,
+    pub max: Option<MinOrMax>,
     pub negative_nan: bool,
     pub positive_nan: bool,
 }
@@ -87,11 +87,12 @@ impl Summary {
         self.text_size += other.text_size;
         self.negative_nan |= other.negative_nan;
         self.positive_nan |= other.positive_nan;
-        let outermost = |ours: &Bound, theirs: &Bound, outward| match theirs.compare(ours, order) {
-            Ordering::Equal if theirs.exact => theirs.clone(),
-            ordering if ordering == outward => theirs.clone(),
-            _ => ours.clone(),
-        };
+        let outermost =
+            |ours: &MinOrMax, theirs: &MinOrMax, outward| match theirs.compare(ours, order) {
+                Ordering::Equal if theirs.exact => theirs.clone(),
+                ordering if ordering == outward => theirs.clone(),
+                _ => ours.clone(),
+            };
         (self.min, self.max) = match (&self.min, &other.min) {
             (_, None) => return,
             (None, _) => (other.min.clone(), other.max.clone()),
@@ -112,7 +113,7 @@ impl Summary {
             (TEXT_SIZE, self.text_size, 0),
         ];
         let counts = counts.iter().filter(|(_, count, usual)| count != usual);
-        let is_cut = |bound: &Option<Bound>| bound.as_ref().is_some_and(|bound| !bound.exact);
+        let is_cut = |bound: &Option<MinOrMax>| bound.as_ref().is_some_and(|bound| !bound.exact);
         let flags = [
             (MIN, self.min.is_some()),
             (MAX, self.max.is_some()),
@@ -140,7 +141,8 @@ impl Summary {
         let text_size = count(TEXT_SIZE, 0)?;
         let mut bound = |flag, cut| -> Result<_> {
             let bytes = (flags & flag != 0).then(|| cursor.sized()).transpose()?;
-            Ok(bytes.map(|bytes| Bound { bytes: source.slice_ref(bytes), exact: flags & cut == 0 }))
+            Ok(bytes
+                .map(|bytes| MinOrMax { bytes: source.slice_ref(bytes), exact: flags & cut == 0 }))
         };
         let summary = Self {
             value_count,

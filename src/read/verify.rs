@@ -14,7 +14,7 @@ use crate::column::bounds;
 use crate::column::membership::Probe;
 use crate::column::shred::Shredded;
 use crate::column::slots::{Slots, for_each_key};
-use crate::format::{Bound, Order, Summary, trailer};
+use crate::format::{MinOrMax, Order, Summary, trailer};
 use crate::write::SortCheck;
 use crate::{Error, ErrorKind, Result};
 
@@ -236,15 +236,16 @@ fn summarize(metadata: &Metadata, id: usize, array: &ArrayRef) -> Result<Summary
 /// Whether `stored` is true of values whose uncut statistics are `actual`. A writer may cut bounds
 /// as it likes, but must bound every value that can be.
 fn describes(stored: &Summary, actual: &Summary, order: Option<Order>) -> bool {
-    let bounds =
-        |stored: &Option<Bound>, actual: &Option<Bound>, outward| match (stored, actual, order) {
-            (Some(stored), Some(actual), Some(order)) => match stored.compare(actual, order) {
-                Ordering::Equal => true,
-                ordering => ordering == outward && !stored.exact,
-            },
-            (None, Some(_), _) => outward == Ordering::Greater,
-            (stored, ..) => stored.is_none(),
-        };
+    let bounds = |stored: &Option<MinOrMax>, actual: &Option<MinOrMax>, outward| match (
+        stored, actual, order,
+    ) {
+        (Some(stored), Some(actual), Some(order)) => match stored.compare(actual, order) {
+            Ordering::Equal => true,
+            ordering => ordering == outward && !stored.exact,
+        },
+        (None, Some(_), _) => outward == Ordering::Greater,
+        (stored, ..) => stored.is_none(),
+    };
     stored.logical_null_count() == actual.null_count
         && (stored.negative_nan, stored.positive_nan) == (actual.negative_nan, actual.positive_nan)
         && bounds(&stored.min, &actual.min, Ordering::Less)

@@ -1,3 +1,3 @@
 //! What the `pcof` command needs beyond the public API. It may change in any release.
 
-pub use super::locations::{copy_target, stamped, store_url};
+pub use super::locations::{copy_target, store_url};

@@ -324,35 +324,6 @@ impl Location {
         }
     }
 
-    /// A text from which [`from_text`](Self::from_text) makes the same location in another process.
-    /// That of an HTTP URL holds its secrets.
-    pub(super) fn to_text(&self) -> Result<String> {
-        if (self.facts.is_none() || self.root.scheme() == NAMELESS) && self.local.is_none() {
-            let cause = "its store was built by the caller, so another process cannot build it";
-            return Err(self.error(Error::unsupported(cause)));
-        }
-        if let Some(mut link) = self.facts().and_then(|facts| facts.link.clone()) {
-            link.set_path(&web::path::to_url_path(&self.path));
-            return Ok(link.into());
-        }
-        Ok(format!("{}#{}", self.url(), self.glob().unwrap_or_default()))
-    }
-
-    pub(super) fn from_text(text: &str, options: &StoreOptions) -> Result<Self> {
-        let (url, glob) = text.split_once('#').unwrap_or((text, ""));
-        let url = parse_url(url)?;
-        if is_http(&url) {
-            return Self::parse(text, options);
-        }
-        let root = root_of(&url);
-        let path = Path::from_url_path(url.path()).map_err(|error| invalid(error, text))?;
-        let mut location = Self::in_store(&root, options.build_store(&root)?, path);
-        if url.path().ends_with('/') && !location.name.ends_with('/') {
-            location.name.push('/');
-        }
-        location.with_glob(Some(glob).filter(|glob| !glob.is_empty()))
-    }
-
     pub(super) fn facts(&self) -> Option<&Facts> {
         self.facts.as_deref()
     }
@@ -363,7 +334,7 @@ impl Location {
 
     /// Whether it is an HTTP URL in a store of ours, whose paths are those of [`web::path`].
     pub(crate) fn is_link(&self) -> bool {
-        self.facts().is_some_and(|facts| facts.link.is_some())
+        self.facts().is_some_and(|facts| facts.is_link)
     }
 
     pub(super) fn expect_file(&self) -> Result<()> {

@@ -9,7 +9,7 @@ use arrow_schema::{DataType, Field, Schema};
 use super::exercise::exercise;
 use super::parts::{Parts, seal, unpack, write};
 use super::specimens::{Stream, read};
-use crate::format::{Bound, Put, Summary, schema};
+use crate::format::{MinOrMax, Put, Summary, schema};
 use crate::{Encoding, Error, ErrorKind, ReadOptions, Reader, SortKey, WriteOptions, limits};
 
 const NUMBER: usize = 0;
@@ -180,7 +180,7 @@ fn a_head_or_page_past_a_limit_is_refused_before_it_is_decoded() {
 
 #[test]
 fn verify_finds_false_statistics() {
-    let number = |value: i32| Some(Bound::from_integer(value.into()));
+    let number = |value: i32| Some(MinOrMax::from_integer(value.into()));
     type Change<'a> = &'a dyn Fn(&mut Summary);
     let changes: [(usize, Change); 8] = [
         (NUMBER, &|page| page.min = number(2)),
@@ -196,7 +196,7 @@ fn verify_finds_false_statistics() {
         let file = changed(|parts| change(parts.columns[column].statistics()));
         assert_only_verify_finds(file, "page 0: the statistics disagree with the values");
     }
-    let not_text = Some(Bound { bytes: vec![0xff].into(), exact: false });
+    let not_text = Some(MinOrMax { bytes: vec![0xff].into(), exact: false });
     let file = changed(|parts| parts.columns[TEXT].statistics().max = not_text);
     assert_only_verify_finds(file, "not a valid Arrow array");
 }

@@ -7,7 +7,7 @@ use arrow_array::{ArrayRef, Int64Array, RecordBatch, RecordBatchOptions};
 use hashbrown::HashMap;
 
 use super::{FileBytes, Metadata, Projection};
-use crate::column::assemble::{Assembler, Failure, Source};
+use crate::column::assemble::{Assembler, DecodedColumns, Failure};
 use crate::column::decode::Decoded;
 use crate::column::head::Head;
 use crate::column::leaf::invalid;
@@ -237,7 +237,7 @@ impl RowGroupReader {
         count: usize,
         slots: Option<&[u32]>,
     ) -> Result<ArrayRef, Failure> {
-        let source = &mut WindowSource { reader: self, window };
+        let source = &mut WindowColumns { reader: self, window };
         Assembler { tree: &self.metadata.tree, source, selected }
             .array(column, data_type, count, slots)
     }
@@ -322,12 +322,12 @@ impl RowGroupReader {
     }
 }
 
-struct WindowSource<'a> {
+struct WindowColumns<'a> {
     reader: &'a RowGroupReader,
     window: &'a mut Window,
 }
 
-impl Source for WindowSource<'_> {
+impl DecodedColumns for WindowColumns<'_> {
     fn decode(&mut self, column: usize, count: usize) -> Result<Arc<Decoded>> {
         self.reader.decode(self.window, column, count)
     }

@@ -21,7 +21,6 @@ use url::Url;
 pub(super) use registry::Stores;
 pub(super) use statements::{install, without_secret_locations};
 use view::View;
-pub use view::stamped;
 
 use crate::Error;
 use crate::store::Location;

@@ -26,7 +26,7 @@ const NANOSECONDS_PER_SECOND: u64 = 1_000_000_000;
 
 /// A file's description as DataFusion's caches may be given it: the fraction of a second in its
 /// time stands for the store and the version. That of a local file is left as it is.
-pub fn stamped(location: &Location, mut meta: ObjectMeta) -> ObjectMeta {
+fn stamped(location: &Location, mut meta: ObjectMeta) -> ObjectMeta {
     if location.local_path().is_none() {
         // The ETag is left out if there is none, and then the time is all that tells versions apart.
         let fraction = meta.e_tag.is_none().then(|| meta.last_modified.nanosecond());

@@ -7,7 +7,6 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, Weak};
 
 use object_store::ObjectStore;
-use url::Url;
 
 use crate::Result;
 use crate::threads::lock;
@@ -19,8 +18,8 @@ pub(in crate::store) struct Facts {
     pub address: String,
     /// The Azure account that the store was asked for.
     pub account: Option<String>,
-    /// The URL of an HTTP server, with the login and query that go with every request.
-    pub link: Option<Url>,
+    /// Whether it is a plain HTTP server, whose URLs are sent as they were typed.
+    pub is_link: bool,
     /// Whether a multipart upload can be completed on the condition that the file is new.
     pub completes_on_condition: bool,
     pub part_bytes: Option<usize>,

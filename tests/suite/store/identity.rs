@@ -1,6 +1,6 @@
 //! A location means one object, wherever its endpoint leads, and a listing loses none.
 
-use pcof::store::internal::{from_text, is_same_file, to_text};
+use pcof::store::internal::is_same_file;
 use pcof::store::{Location, StoreOptions};
 
 use super::mocks::{Azure, ranged};
@@ -58,21 +58,6 @@ fn sameness_follows_endpoint_account_and_container() {
     assert!(is_same_file(&parse("az://in/a"), &parse(&Azure::url("in", "a"))));
     assert!(!is_same_file(&parse(&Azure::url("out", "a")), &parse(&Azure::url("in", "a"))));
     assert!(!is_same_file(&parse("s3://bucket/a"), &elsewhere.location("a")));
-}
-
-#[test]
-fn a_location_comes_back_from_its_text() {
-    let server = S3Server::start();
-    let parse = |text: &str| Location::parse(text, &server.options()).unwrap();
-    let literal = |folder: &str| parse(folder).join("run#2/50%25 [1]?.pcof").unwrap();
-    let plain = ["s3://bucket", "s3://bucket/a.b/", "s3://bucket/a#/**/?#.pcof", "src", "src/*.rs"];
-    for location in plain.map(parse).into_iter().chain(["s3://bucket/t", "src"].map(literal)) {
-        let back = from_text(&to_text(&location).unwrap(), &server.options()).unwrap();
-        assert!(is_same_file(&back, &location), "{back} is not {location}");
-        assert_eq!((back.path(), back.is_directory()), (location.path(), location.is_directory()));
-    }
-    let nameless = Location::new(parse("s3://bucket").store().clone(), "a".into());
-    assert_fails(to_text(&nameless), &["another process"]);
 }
 
 #[tokio::test]

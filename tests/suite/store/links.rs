@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use pcof::ReadOptions;
-use pcof::store::internal::{Fetcher, from_text, is_same_file, to_text};
+use pcof::store::internal::{Fetcher, is_same_file};
 use pcof::store::{AsyncReader, Location};
 
 use super::mocks::{Azure, chunked, ranged};
@@ -33,10 +33,7 @@ async fn a_url_is_sent_as_typed() {
     let links = targets.map(|target| link(&server, target));
     for (index, (location, target)) in links.iter().zip(targets).enumerate() {
         let listed = location.list().await.unwrap().remove(0).location;
-        let sent = from_text(&to_text(location).unwrap(), &server.options()).unwrap();
-        for location in [listed, sent] {
-            assert_eq!(String::from_utf8(contents(&location).await).unwrap(), target);
-        }
+        assert_eq!(String::from_utf8(contents(&listed).await).unwrap(), target);
         assert!(!links[..index].iter().any(|other| is_same_file(other, location)), "{target}");
     }
     let joined = link(&server, "/x%2Fy/?id=1").join("?50%.pcof").unwrap();

@@ -6,7 +6,7 @@ use std::io::{self, IsTerminal};
 
 use pcof::convert::internal::open_each;
 use pcof::convert::{Format, Source, SourceOptions};
-use pcof::store::internal::{contains, identity, is_known_to_exist, is_same_file};
+use pcof::store::internal::{identity, is_known_to_exist, is_same_file};
 use pcof::store::{Location, StoreOptions};
 
 use super::{Arguments, Job};
@@ -68,7 +68,7 @@ impl Destination {
                 Err(Failure::onto_input(output))
             }
             Self::File(output, _) => check_free(output, arguments).await,
-            Self::Tree(output, _) if input.is_directory() && contains(input, output) => {
+            Self::Tree(output, _) if input.is_directory() && input.contains(output) => {
                 Err(Failure::Failed(format!(
                     "{output} lies within the input, and would be read as part of it; write somewhere else"
                 )))

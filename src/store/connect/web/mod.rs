@@ -47,7 +47,7 @@ pub(super) fn build(url: &Url, options: &StoreOptions) -> Result<(HttpStore, Fac
         .with_retry(client.retry)
         .with_http_connector(client.connector.for_link(url));
     let store = builder.build().map_err(|error| settings.secrets().misconfigured(error))?;
-    Ok((store, Facts { link: Some(url.clone()), ..Facts::at(canonical(url)) }))
+    Ok((store, Facts { is_link: true, ..Facts::at(canonical(url)) }))
 }
 
 /// How the ranges of each file on one server are had.
