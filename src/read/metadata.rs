@@ -33,6 +33,8 @@ pub struct Metadata {
     name: String,
     file_size: u64,
     footer_size: u64,
+    #[cfg(feature = "store")]
+    pub(crate) footer_checksum: u32,
     schema: SchemaRef,
     pub(super) footer: Footer,
     pub(super) tree: Tree,
@@ -86,6 +88,8 @@ impl Metadata {
             name: name.into(),
             file_size,
             footer_size: file_size - region.offset,
+            #[cfg(feature = "store")]
+            footer_checksum: region.checksum,
             schema: Arc::new(schema),
             indexes: tree.columns.iter().map(|_| OnceLock::new()).collect(),
             footer,

@@ -180,7 +180,7 @@ fn is_folder(path: &str, sorted_paths: &[String]) -> bool {
     sorted_paths.get(first).is_some_and(|other| other.starts_with(&prefix))
 }
 
-fn is_hidden(name: &str) -> bool {
+pub(crate) fn is_hidden(name: &str) -> bool {
     name.starts_with('.') || (name.starts_with('_') && !name.contains('='))
 }
 

@@ -126,6 +126,7 @@ impl Location {
     /// A path in the store that goes by the URL `root`, such as `s3://bucket`.
     ///
     /// Under `file://` the path is taken to be one of the local file system.
+    #[cfg(feature = "sql")]
     pub(crate) fn in_store(root: &Url, store: Arc<dyn ObjectStore>, path: Path) -> Self {
         Self::at(root_of(root), store, Path::default()).with_path(path)
     }

@@ -25,6 +25,7 @@ mod writer;
 pub use connect::StoreOptions;
 pub(crate) use fetcher::Fetcher;
 pub use listing::ListedFile;
+pub(crate) use listing::is_hidden;
 pub use location::Location;
 pub(crate) use location::percent_decode;
 pub use reader::AsyncReader;
