@@ -31,6 +31,8 @@ pub(crate) mod columns;
 mod fields;
 mod file;
 mod filter;
+#[doc(hidden)]
+pub mod internal;
 pub(crate) mod listing;
 mod merge;
 mod options;

@@ -115,7 +115,10 @@ impl Dataset {
     }
 
     /// `open_root` is called once for each store.
-    fn decode(bytes: &[u8], open_root: impl Fn(&str) -> Result<Location>) -> Result<Self> {
+    pub(super) fn decode(
+        bytes: &[u8],
+        open_root: impl Fn(&str) -> Result<Location>,
+    ) -> Result<Self> {
         let malformed = || Error::corrupt("these bytes are not a pcof dataset");
         let message = DatasetMessage::decode(bytes).map_err(|_| malformed())?;
         if message.file_count != Some(message.files.len() as u64) {

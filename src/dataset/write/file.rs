@@ -86,11 +86,12 @@ pub(super) struct FileInProgress {
 impl FileInProgress {
     pub async fn begin(
         location: Location,
+        replaces: bool,
         schema: SchemaRef,
         options: DatasetWriteOptions,
     ) -> Result<Self> {
         // Files that are known to be new are withdrawn if a later one cannot be published.
-        let replaces = UploadOptions::new().with_overwrite(options.is_single_file);
+        let replaces = UploadOptions::new().with_overwrite(replaces);
         let encoded = Encoded::default();
         let sink = Box::new(encoded.clone());
         let encoder = Task::blocking(move || options.encoder(sink, schema)).await?;

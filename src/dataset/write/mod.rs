@@ -47,8 +47,8 @@ pub struct WrittenFile {
 /// Adds files to a folder, in `name=value` folders if it is given partition columns.
 ///
 /// No file is visible before [`finish`](Self::finish), and the files that the folder has are left
-/// alone. After an error it cannot finish. Dropping it discards all that it wrote: see
-/// [`wait_for_aborts`].
+/// alone unless [their names are asked for](DatasetWriteOptions::with_file_names). After an error it
+/// cannot finish. Dropping it discards all that it wrote: see [`wait_for_aborts`].
 pub struct DatasetWriter {
     schema: SchemaRef,
     partition_columns: Vec<usize>,
@@ -76,6 +76,7 @@ impl DatasetWriter {
         if options.file_rows == 0 {
             return Err(Error::invalid_argument("a file must be allowed at least 1 row"));
         }
+        options.check_file_names()?;
         let mut partition_columns = Vec::new();
         for name in &options.partition_columns {
             let names = schema.fields().iter().map(|field| field.name().as_str());
@@ -135,7 +136,8 @@ impl DatasetWriter {
     ///
     /// # Errors
     ///
-    /// A file cannot be written or published. Those that were published by then are deleted again.
+    /// A file cannot be written or published. Those that were published by then are deleted again,
+    /// unless they replaced a file.
     pub async fn finish(mut self) -> Result<Vec<WrittenFile>> {
         if let Err(error) = self.close_all().await {
             self.abort().await;

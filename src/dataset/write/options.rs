@@ -9,9 +9,12 @@ use arrow_schema::SchemaRef;
 
 use super::file::{Encoder, ForeignEncoder, NewEncoder};
 use crate::dataset::EXTENSION;
-use crate::{Result, WriteOptions};
+use crate::store::is_hidden;
+use crate::{Error, Result, WriteOptions};
 
 const DEFAULT_MEMORY_LIMIT: usize = 512 << 20;
+/// What stands for a file's number in a template of names.
+pub(super) const FILE_NUMBER: &str = "{i}";
 
 /// How a [`DatasetWriter`](super::DatasetWriter) lays out its files. By default it writes one.
 #[derive(Clone)]
@@ -19,6 +22,8 @@ pub struct DatasetWriteOptions {
     pub(super) partition_columns: Vec<String>,
     pub(super) keeps_partition_columns: bool,
     pub(super) file_rows: u64,
+    /// `None` makes up names that are new.
+    pub(super) file_names: Option<String>,
     pub(super) memory_limit: usize,
     pub(super) pcof: WriteOptions,
     pub(super) extension: String,
@@ -34,6 +39,7 @@ impl Default for DatasetWriteOptions {
             partition_columns: Vec::new(),
             keeps_partition_columns: false,
             file_rows: u64::MAX,
+            file_names: None,
             memory_limit: DEFAULT_MEMORY_LIMIT,
             pcof: WriteOptions::default(),
             extension: EXTENSION.to_owned(),
@@ -65,6 +71,27 @@ impl DatasetWriteOptions {
     /// The most rows in a file. By default there is no limit.
     pub fn with_file_rows(self, file_rows: u64) -> Self {
         Self { file_rows, ..self }
+    }
+
+    /// Names the files by a template such as `part-{i}.pcof`, in which `{i}` counts from 0 in each
+    /// folder. A file that has such a name already is replaced. By default all names are new.
+    pub fn with_file_names(self, template: impl Into<String>) -> Self {
+        Self { file_names: Some(template.into()), ..self }
+    }
+
+    /// Refuses a template whose files would replace each other, or be missed by a listing.
+    pub(super) fn check_file_names(&self) -> Result<()> {
+        let Some(template) = &self.file_names else { return Ok(()) };
+        let problem = if !template.contains(FILE_NUMBER) {
+            format!("must hold {FILE_NUMBER}")
+        } else if !template.ends_with(&format!(".{}", self.extension)) {
+            format!("must end in .{}", self.extension)
+        } else if template.contains('/') || is_hidden(template) {
+            "must hold no slash, and start with neither . nor _".to_owned()
+        } else {
+            return Ok(());
+        };
+        Err(Error::invalid_argument(format!("the template {template:?} of file names {problem}")))
     }
 
     /// About the most bytes of rows that are held for all partitions together. Past it, files are

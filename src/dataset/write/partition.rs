@@ -1,7 +1,7 @@
 //! The rows and files of one partition.
 
+use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
@@ -11,7 +11,9 @@ use arrow_select::take::take_arrays;
 
 use super::DatasetWriteOptions;
 use super::file::FileInProgress;
+use super::options::FILE_NUMBER;
 use crate::Result;
+use crate::store::internal::is_known_to_exist;
 use crate::store::{Location, StagedFile};
 use crate::threads::lock;
 
@@ -25,7 +27,8 @@ pub(super) struct Destination {
     pub options: DatasetWriteOptions,
     /// Unique to the writer, and rising with time so that files list in the order written.
     name: String,
-    files_begun: AtomicU64,
+    /// For each folder if names come from a template, and otherwise for all under the empty name.
+    files_begun: Mutex<HashMap<String, u64>>,
     /// The finished files, each with its number of rows.
     pub staged: Mutex<Vec<(StagedFile, u64)>>,
 }
@@ -39,13 +42,26 @@ impl Destination {
     }
 
     pub async fn begin_file(&self, folders: &str) -> Result<FileInProgress> {
-        let mut location = self.location.clone();
-        if !self.options.is_single_file {
-            let (number, extension) =
-                (self.files_begun.fetch_add(1, Relaxed), &self.options.extension);
-            location = location.join(&format!("{folders}{}-{number:08}.{extension}", self.name))?;
-        }
-        FileInProgress::begin(location, Arc::clone(&self.file_schema), self.options.clone()).await
+        let (location, replaces) = if self.options.is_single_file {
+            (self.location.clone(), true)
+        } else if let Some(template) = &self.options.file_names {
+            let name = template.replace(FILE_NUMBER, &self.next_number(folders).to_string());
+            let location = self.location.join(&format!("{folders}{name}"))?;
+            let exists = is_known_to_exist(&location).await?;
+            (location, exists)
+        } else {
+            let (number, extension) = (self.next_number(""), &self.options.extension);
+            let name = format!("{folders}{}-{number:08}.{extension}", self.name);
+            (self.location.join(&name)?, false)
+        };
+        let schema = Arc::clone(&self.file_schema);
+        FileInProgress::begin(location, replaces, schema, self.options.clone()).await
+    }
+
+    fn next_number(&self, folders: &str) -> u64 {
+        let mut begun = lock(&self.files_begun);
+        let count = begun.entry(folders.to_owned()).or_default();
+        std::mem::replace(count, *count + 1)
     }
 
     async fn stage(&self, file: FileInProgress) -> Result<()> {

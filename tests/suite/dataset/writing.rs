@@ -135,3 +135,22 @@ async fn another_format_can_be_written() {
     let reader = arrow_ipc::reader::StreamReader::try_new(std::fs::File::open(path).unwrap(), None);
     assert_eq!(rows_of(&Vec::from_iter(reader.unwrap().map(Result::unwrap))), ["1|8", "3|8"]);
 }
+
+#[tokio::test]
+async fn a_template_numbers_the_files_of_each_folder_and_replaces_their_namesakes() {
+    let folder = Folder::new();
+    let named = |template: &str| by(&["k"]).with_file_rows(2).with_file_names(template);
+    for first in [0, 10] {
+        let table = [batch([("x", ints(first..first + 4)), ("k", ints([1, 1, 2, 1]))])];
+        let written = write(&folder.at(""), &table, named("p-{i}.pcof")).await.unwrap();
+        let names = ["k=1/p-0.pcof", "k=1/p-1.pcof", "k=2/p-0.pcof"];
+        let paths: Vec<_> = written.iter().map(|file| file.location.path().clone()).collect();
+        assert_eq!(paths, names.map(|name| folder.at(name).path().clone()));
+    }
+    let dataset = Dataset::open(&[folder.at("")], &DatasetOptions::new()).await.unwrap();
+    assert_eq!(dataset.row_count().await.unwrap(), 4);
+    for template in ["p.pcof", "p-{i}.parquet", "a/{i}.pcof", "_{i}.pcof"] {
+        let refused = write(&folder.at(""), &[batch([("k", ints([1]))])], named(template)).await;
+        assert!(refused.unwrap_err().to_string().contains(template));
+    }
+}
