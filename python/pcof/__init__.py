@@ -10,23 +10,36 @@ import os as _os
 
 from . import _pcof
 from ._dataset import dataset
+from ._dataset_writer import write_to_dataset
 from ._pcof import CorruptFileError, __version__
-from ._polars import scan_polars
+from ._polars import read_polars, scan_polars
 from ._provider import TableProvider
-from ._reader import Reader, open, read_table
+from ._reader import Reader
+from ._reading import open, read_metadata, read_pandas, read_schema, read_table
 from ._writer import Writer, write_table
+
+# So that `import pcof as pq` is the only line that a program has to change.
+ParquetFile = Reader
+ParquetWriter = Writer
 
 __all__ = [
     "CorruptFileError",
+    "ParquetFile",
+    "ParquetWriter",
     "Reader",
     "TableProvider",
     "Writer",
     "__version__",
     "dataset",
     "open",
+    "read_metadata",
+    "read_pandas",
+    "read_polars",
+    "read_schema",
     "read_table",
     "scan_polars",
     "write_table",
+    "write_to_dataset",
 ]
 
 if hasattr(_os, "register_at_fork"):

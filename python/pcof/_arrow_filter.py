@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -31,6 +31,28 @@ _OPERATORS = {
 _AND, _OR = ("and", "and_kleene"), ("or", "or_kleene")
 
 
+def expression_of(filters: Filters) -> Expression:
+    from pyarrow.compute import Expression
+    from pyarrow.parquet import filters_to_expression
+
+    if not isinstance(filters, Expression | Sequence) or isinstance(filters, str):
+        raise TypeError(
+            "filters must be a pyarrow expression or a list of tuples, "
+            f"not {type(filters).__name__}"
+        )
+    return filters_to_expression(filters)
+
+
+def columns_in(expressions: Iterable[Expression]) -> list[str] | None:
+    """The top-level columns that the expressions read, or None if they are not known."""
+    found: set[str] = set()
+    for expression in expressions:
+        if not (parsed := _parse(expression)):
+            return None
+        found |= parsed[1]
+    return sorted(found)
+
+
 class ArrowFilter:
     """A filter on one schema.
 
@@ -38,9 +60,7 @@ class ArrowFilter:
     """
 
     def __init__(self, filters: Filters, schema: pa.Schema) -> None:
-        from pyarrow.parquet import filters_to_expression
-
-        self.expression = filters_to_expression(filters)
+        self.expression = expression_of(filters)
         self.columns: set[str] | None = None
         self.condition: Condition | None = None
         if parsed := _parse(self.expression):

@@ -1,4 +1,4 @@
-"""Files as the pyarrow dataset that DuckDB scans."""
+"""Files as a pyarrow dataset, which DuckDB scans too."""
 
 from __future__ import annotations
 
@@ -6,28 +6,37 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from ._arguments import StorageOptions, Where
-from ._table import Table
+from ._arguments import StorageOptions, also_takes
+from ._source import FileSystem, Input, to_read
+from ._table import Partitioning, Table
 
 if TYPE_CHECKING:
     from ._arrow_dataset import Dataset
 
 
+@also_takes(source="where")
 def dataset(
-    where: Where,
+    where: Input,
     *,
     schema: pa.Schema | None = None,
-    partitioning: pa.Schema | None = None,
+    format: str = "pcof",
+    partitioning: Partitioning | None = None,
+    filesystem: FileSystem = None,
     storage_options: StorageOptions | None = None,
 ) -> Dataset:
-    """Opens a file, directory or glob for DuckDB, which then reads only what a query needs.
+    """Opens files as a pyarrow dataset, of which a scan or a query reads only what it needs.
 
-        flights = pcof.dataset("flights/")
-        duckdb.sql("SELECT avg(delay) FROM flights WHERE origin = 'JFK'")
+    The arguments are those of `read_table`. Each scan sees the files that are there at the time.
 
-    The arguments are those of `read_table`. Each query sees the files that are there at the time.
+    >>> import duckdb
+    >>> data = pcof.dataset("flights.pcof")
+    >>> duckdb.sql("SELECT avg(delay) FROM data WHERE origin = 'JFK'").fetchall()
+    [(29.5,)]
     """
     # Importing pyarrow's datasets is slow, and few programs need it.
     from ._arrow_dataset import Dataset
 
-    return Dataset(Table(where, storage_options, schema, partitioning))
+    if format != "pcof":
+        raise ValueError(f"format must be 'pcof', not {format!r}")
+    source = to_read(where, storage_options, filesystem)
+    return Dataset(Table(source, schema, partitioning))

@@ -1,47 +1,132 @@
-"""Files as a Polars lazy frame."""
+"""Files as a frame of Polars."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from . import _arguments
-from ._arguments import BATCH_ROWS, StorageOptions, Where
-from ._table import Table
+from . import _arguments, _inputs
+from ._arguments import BATCH_ROWS, POLARS_TUNING, StorageOptions, also_takes
+from ._source import FileSystem, Input, to_read
+from ._table import Partitioning, Table
 
 if TYPE_CHECKING:
     import polars as pl
 
 
+@also_takes(POLARS_TUNING, source="where", hive_schema="partitioning")
 def scan_polars(
-    where: Where,
+    where: Input,
     *,
-    schema: pa.Schema | None = None,
-    partitioning: pa.Schema | None = None,
+    n_rows: int | None = None,
+    row_index_name: str | None = None,
+    row_index_offset: int = 0,
+    schema: pa.Schema | Mapping[str, Any] | None = None,
+    partitioning: Partitioning | Mapping[str, Any] | None = None,
+    hive_partitioning: bool | None = None,
+    filesystem: FileSystem = None,
     storage_options: StorageOptions | None = None,
 ) -> pl.LazyFrame:
-    """Opens a file, directory or glob as a lazy frame, which reads only what a query needs.
+    """Opens files as a lazy frame, which reads only what a query needs.
 
-    The arguments are those of `read_table`. Each query sees the files that are there at the time.
+    The arguments are those of `read_table` and of `polars.scan_parquet`, and a schema may be of
+    either library. Each query sees the files that are there at the time.
+
+    >>> import polars as pl
+    >>> pcof.scan_polars("flights.pcof").filter(pl.col("delay") > 30).collect().rows()
+    [('JFK', 47)]
     """
-    import polars as pl
     from polars.io.plugins import register_io_source
 
-    from ._polars_filter import condition_of
+    if hive_partitioning is not None and not hive_partitioning:
+        if partitioning is not None:
+            raise ValueError("partitions are declared, but hive_partitioning is False")
+        partitioning = pa.schema([])
+    elif hive_partitioning and partitioning is None:
+        partitioning = "hive"
+    table = Table(
+        to_read(where, storage_options, filesystem),
+        _for_arrow(schema),
+        _for_arrow(partitioning),
+        views=True,
+        whole_paths=bool(hive_partitioning),
+    )
+    frames = _Frames(table)
+    frame = register_io_source(frames, schema=frames.empty().schema)
+    if n_rows is not None:
+        if _arguments.integer("n_rows", n_rows) < 0:
+            raise ValueError("n_rows cannot be negative")
+        frame = frame.head(n_rows)
+    if row_index_name is not None:
+        frame = frame.with_row_index(row_index_name, row_index_offset)
+    return frame
 
-    table = Table(where, storage_options, schema, partitioning, views=True)
-    names = table.schema.names
-    empty = pl.DataFrame(pa.Table.from_batches([], table.schema))
 
-    def frames(
+@also_takes(source="where")
+def read_polars(
+    where: Input,
+    *,
+    columns: Iterable[str] | Iterable[int] | None = None,
+    **options: Any,
+) -> pl.DataFrame:
+    """Reads files into a frame, as `polars.read_parquet` does.
+
+    `columns` are names or positions, and `options` are the keywords of `scan_polars`.
+
+    >>> pcof.read_polars("flights.pcof", columns=["delay"], n_rows=2).rows()
+    [(12,), (-3,)]
+    """
+    import polars as pl
+
+    frame = scan_polars(where, **options)
+    if columns is not None:
+        chosen = _arguments.listed("columns", columns, "names or positions")
+        frame = frame.select(
+            it if isinstance(it, str) else pl.nth(_arguments.integer("columns", it))
+            for it in chosen
+        )
+    return frame.collect()
+
+
+def _for_arrow(schema: Any) -> Any:
+    import polars as pl
+
+    return (
+        _inputs.schema_of(pl.Schema(schema)) if isinstance(schema, Mapping) else schema
+    )
+
+
+class _Frames:
+    """What Polars calls for each query. It is pickled with the lazy frame."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+
+    def empty(self) -> pl.DataFrame:
+        from ._polars_types import from_arrow
+
+        return from_arrow(pa.Table.from_batches([], self._table.schema))
+
+    def __call__(
+        self,
         columns: list[str] | None,
         predicate: pl.Expr | None,
         limit: int | None,
         batch_size: int | None,
     ) -> Iterator[pl.DataFrame]:
-        wanted = names if columns is None else columns
+        import polars as pl
+
+        from ._polars_filter import condition_of
+        from ._polars_types import from_arrow
+
+        def chosen(frame: pl.DataFrame) -> pl.DataFrame:
+            # Selecting no columns would lose the number of rows.
+            return frame[wanted] if wanted else pl.DataFrame(height=frame.height)
+
+        table = self._table
+        wanted = table.schema.names if columns is None else columns
         needed = {*wanted, *([] if predicate is None else predicate.meta.root_names())}
         # The limit counts rows before the predicate, so under one the scan may drop none.
         pushed = predicate if limit is None else None
@@ -49,11 +134,9 @@ def scan_polars(
         read = table.in_order(needed)
         threads = pl.thread_pool_size()
         batch_rows = _arguments.positive("batch_size", batch_size or BATCH_ROWS)
-        yield empty.select(wanted)
-        for batch in table.native.scan(read, condition, limit, batch_rows, threads):
-            frame = pl.DataFrame(batch)
-            yield (frame if predicate is None else frame.filter(predicate)).select(
-                wanted
-            )
-
-    return register_io_source(frames, schema=empty.schema)
+        yield chosen(self.empty())
+        for batch in table.native.scan(
+            read, condition, None, limit, batch_rows, threads
+        ):
+            frame = from_arrow(batch)
+            yield chosen(frame if predicate is None else frame.filter(predicate))

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from ._conditions import MIRRORED, OPPOSITE, Conditions, Path, combine
 from ._pcof import Condition
+from ._polars_types import to_arrow
 
 # A node of an expression's JSON form, whose shape Polars may change. An unknown one keeps all rows.
 _Node = Any
@@ -141,5 +142,6 @@ class _Translator:
             # JSON has one form for NaN and both infinities.
             case {"Literal": {"Scalar": dict(scalar)}} if None not in scalar.values():
                 leaf = self._leaves.get(json.dumps(node))
-                return None if leaf is None else pl.select(leaf).to_series().to_arrow()
+                if leaf is not None:
+                    return to_arrow(pl.select(leaf)).column(0).combine_chunks()
         return None

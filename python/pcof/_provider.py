@@ -6,17 +6,24 @@ import pyarrow as pa
 
 from . import _arguments, _pcof
 from ._arguments import StorageOptions, Where
+from ._source import Source
+from ._table import Partitioning, Table, declared_partitions
 
 
 class TableProvider:
     """A file, directory or glob for `datafusion.SessionContext.register_table`.
 
-        context.register_table("flights", pcof.TableProvider("flights/"))
-
-    The arguments are those of `read_table`. Queries skip the pages that their filters rule out,
-    and `INSERT INTO` adds files to a directory. Text and binary columns are views.
+    The arguments are those of `read_table`, but `where` is one path or URL. Queries skip the pages
+    that their filters rule out, and `INSERT INTO` adds files to a directory. Text and binary
+    columns are views.
 
     Raises `ImportError` in the light build of pcof.
+
+    >>> import datafusion
+    >>> context = datafusion.SessionContext()
+    >>> context.register_table("t", pcof.TableProvider("flights.pcof"))
+    >>> context.sql("SELECT origin FROM t WHERE delay < 0").to_pydict()
+    {'origin': ['LGA']}
     """
 
     def __init__(
@@ -24,7 +31,7 @@ class TableProvider:
         where: Where,
         *,
         schema: pa.Schema | None = None,
-        partitioning: pa.Schema | None = None,
+        partitioning: Partitioning | None = None,
         storage_options: StorageOptions | None = None,
     ) -> None:
         if not hasattr(_pcof, "Provider"):
@@ -32,12 +39,13 @@ class TableProvider:
                 "this is the light build of pcof, which has no TableProvider; "
                 "install pcof again without --no-default-features"
             )
-        self._native = _pcof.Provider(
-            _arguments.location(where),
-            _arguments.storage(storage_options),
-            schema,
-            partitioning,
-        )
+        location = _arguments.location(where)
+        storage = _arguments.storage(storage_options)
+        declared = declared_partitions(partitioning)
+        if partitioning is not None and declared is None:
+            table = Table(Source([location], storage), schema, partitioning)
+            declared = table.native.partition_columns
+        self._native = _pcof.Provider(location, storage, schema, declared)
 
     @property
     def schema(self) -> pa.Schema:

@@ -1,45 +1,31 @@
-"""Writing from anything that speaks Arrow."""
+"""Writing one file."""
 
 from __future__ import annotations
 
-import sys
 import warnings
 import weakref
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from types import TracebackType
-from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from . import _arguments, _pcof
-from ._arguments import StorageOptions, Where
+from . import _inputs, _pandas, _pcof
+from ._arguments import StorageOptions, also_takes
+from ._inputs import Data
+from ._source import FileSystem, Output, to_write
+from ._write_options import SYNONYMS, EncodingOptions, native_options
 
 if TYPE_CHECKING:
     from typing_extensions import Self, Unpack
 
 
-class ArrowStream(Protocol):
-    def __arrow_c_stream__(self, requested_schema: object | None = None) -> object: ...
-
-
-Preset: TypeAlias = Literal["fast", "default", "small"]
-SortKey: TypeAlias = str | tuple[str, Literal["ascending", "descending"]]
-
-
-class WriteOptions(TypedDict, total=False):
+class WriteOptions(EncodingOptions, total=False):
     """The keywords of `Writer`."""
 
-    preset: Preset
-    page_rows: int | None
-    page_bytes: int | None
-    row_group_rows: int | None
-    row_group_bytes: int | None
-    bloom_filters: Iterable[str]
-    independent_columns: Iterable[str]
-    sorted_by: Iterable[SortKey]
     metadata: Mapping[str, str] | None
     overwrite: bool
-    use_threads: bool
+    filesystem: FileSystem
     storage_options: StorageOptions | None
 
 
@@ -49,7 +35,8 @@ class Writer:
     Use it in a `with` block. If the block raises, whatever was at `where` stays as it was.
 
     Args:
-        where: A path or a URL. Missing folders are made.
+        where: A path, a URL or a binary file object. Missing folders are made. A file object gets
+            its bytes when the writer is closed, and is left open.
         schema: The schema of every batch.
         preset: Trades writing time for size: `"fast"`, `"default"` or `"small"`.
         page_rows: The most rows in a page, which is the unit of skipping.
@@ -63,77 +50,60 @@ class Writer:
         metadata: Keys and values for the footer. The attribute can be changed until closing.
         overwrite: Whether to replace a file, rather than raise `FileExistsError`.
         use_threads: Whether to encode on `pyarrow.cpu_count()` threads.
+        filesystem: The file system of pyarrow or fsspec that holds the path.
         storage_options: Settings of the object store, such as `region` and `endpoint`.
+
+    >>> with pcof.Writer("twice.pcof", flights.schema, preset="small") as writer:
+    ...     writer.write(flights)
+    ...     writer.write(flights)
+    >>> pcof.open("twice.pcof").num_rows
+    6
     """
 
+    @also_takes(**SYNONYMS)
     def __init__(
         self,
-        where: Where,
+        where: Output,
         schema: pa.Schema,
         *,
-        preset: Preset = "default",
-        page_rows: int | None = None,
-        page_bytes: int | None = None,
-        row_group_rows: int | None = None,
-        row_group_bytes: int | None = None,
-        bloom_filters: Iterable[str] = (),
-        independent_columns: Iterable[str] = (),
-        sorted_by: Iterable[SortKey] = (),
         metadata: Mapping[str, str] | None = None,
         overwrite: bool = True,
-        use_threads: bool = True,
+        filesystem: FileSystem = None,
         storage_options: StorageOptions | None = None,
+        **options: Unpack[EncodingOptions],
     ) -> None:
-        self.schema = pa.schema(schema)
+        self.schema = _inputs.schema_of(schema)
         self.metadata = _checked_metadata(metadata or {})
-        sizes = {
-            "page_rows": page_rows,
-            "page_bytes": page_bytes,
-            "row_group_rows": row_group_rows,
-            "row_group_bytes": row_group_bytes,
-        }
-        for name, size in sizes.items():
-            if size is not None:
-                _arguments.positive(name, size)
-        keys = [sorted_by] if isinstance(sorted_by, str) else sorted_by
-        sort_order = [_sort_key(self.schema, key) for key in keys]
-        options = {
-            **sizes,
-            "preset": preset,
-            "threads": _arguments.threads(use_threads),
-            "bloom_filters": _arguments.names(bloom_filters),
-            "independent_columns": _arguments.names(independent_columns),
-            "sort_order": sort_order,
-            "overwrite": overwrite,
-        }
-        location, storage = (
-            _arguments.location(where),
-            _arguments.storage(storage_options),
+        encoding = native_options(self.schema, options)
+        to = to_write(where, storage_options, filesystem)
+        self._native = _pcof.Writer(
+            to.locations[0], to.store, self.schema, encoding, overwrite
         )
-        self._native = _pcof.Writer(location, storage, self.schema, options)
-        self._claims_order = bool(sort_order)
+        self._claims_order = bool(encoding["sort_order"])
+        self._rows = 0
         self._is_published = False
         self._unclosed = weakref.finalize(self, _discard_unclosed, self._native)
 
-    def write(self, data: ArrowStream) -> None:
-        """Appends a table, batch, data frame or any Arrow stream, one batch at a time.
+    def write(self, data: Data) -> None:
+        """Appends a table, batch, data frame, dataset or any Arrow stream, one batch at a time.
 
-        Data of another schema is refused, and the writer goes on. Any later failure discards the
-        file, since a part of the data may be in it.
+        Data of another schema is refused, as is a pandas frame whose index would be lost, and the
+        writer goes on. Any later failure discards the file, since a part of the data may be in it.
+
+        >>> with pcof.Writer("frames.pcof", flights.schema) as writer:
+        ...     writer.write(flights.to_pandas())
+        >>> pcof.read_table("frames.pcof") == flights
+        True
         """
-        batches = _batches(data, self.schema)
-        given, expected = _columns(batches.schema), _columns(self.schema)
-        if given != expected:
-            raise ValueError(
-                f"the data has {_describe(given)}; the file has {_describe(expected)}"
-            )
+        if _inputs.is_a(data, "pandas", "DataFrame"):
+            _pandas.check_index(data, self.schema, self._rows)
+        batches = _inputs.checked(_inputs.batches_of(data, self.schema), self.schema)
         if not self._unclosed.alive:
             raise ValueError("the writer is closed")
         try:
             for batch in batches:
-                for field, column in zip(batch.schema, batch.columns, strict=True):
-                    _check_text(field.name, column)
                 self._native.write(batch)
+                self._rows += batch.num_rows
         except BaseException:
             # Not `self.abort`, after which leaving a `with` block would raise nothing.
             self._native.abort()
@@ -142,8 +112,24 @@ class Writer:
     write_table = write
     write_batch = write
 
+    def add_key_value_metadata(self, key_value_metadata: Mapping[str, str]) -> None:
+        """Adds to the attribute `metadata`.
+
+        >>> with pcof.Writer("noted.pcof", flights.schema) as writer:
+        ...     writer.add_key_value_metadata({"source": "BTS"})
+        >>> pcof.open("noted.pcof").metadata
+        {'source': 'BTS'}
+        """
+        self.metadata.update(_checked_metadata(key_value_metadata))
+
     def close(self) -> None:
-        """Ends the file and publishes it. Closing again does nothing."""
+        """Ends the file and publishes it. Closing again does nothing.
+
+        >>> writer = pcof.Writer("empty.pcof", flights.schema)
+        >>> writer.close()
+        >>> pcof.open("empty.pcof").num_rows
+        0
+        """
         if self._is_published:
             return
         try:
@@ -155,7 +141,12 @@ class Writer:
             warnings.warn("the rows are not in the order of sorted_by", stacklevel=2)
 
     def abort(self) -> None:
-        """Discards all that was written, unless the file has been published."""
+        """Discards all that was written, unless the file has been published.
+
+        >>> pcof.Writer("flights.pcof", flights.schema).abort()
+        >>> pcof.open("flights.pcof").num_rows
+        3
+        """
         self._unclosed.detach()
         self._native.abort()
 
@@ -174,81 +165,32 @@ class Writer:
             self.abort()
 
 
+@also_takes(table="data")
 def write_table(
-    data: ArrowStream, where: Where, **options: Unpack[WriteOptions]
+    data: Data,
+    where: Output,
+    row_group_size: int | None = None,
+    **options: Unpack[WriteOptions],
 ) -> None:
-    """Writes a table, batch, data frame or any Arrow stream to one file, a batch at a time.
+    """Writes a table, data frame, lazy frame, dataset or any Arrow stream, a batch at a time.
 
     The file appears whole or not at all. A pandas frame keeps its index and its categories.
-    `options` are the keywords of `Writer`.
+    `options` are the keywords of `Writer`, and `row_group_size` is its `row_group_rows`.
+
+    >>> pcof.write_table(flights, "small.pcof", preset="small")
+    >>> pcof.read_table("small.pcof") == flights
+    True
     """
-    batches = _batches(data, None)
-    with Writer(where, batches.schema, **options) as writer:
+    batches = _inputs.batches_of(data)
+    keywords: dict[str, Any] = {**options, "row_group_size": row_group_size}
+    with Writer(where, batches.schema, **keywords) as writer:
         writer.write(batches)
-
-
-def _batches(data: ArrowStream, schema: pa.Schema | None) -> pa.RecordBatchReader:
-    pandas = sys.modules.get("pandas")
-    if pandas and isinstance(data, pandas.DataFrame):
-        if schema is not None and (
-            extra := set(map(str, data.columns)) - set(schema.names)
-        ):
-            raise ValueError(f"the file has no column {min(extra)!r}")
-        data = pa.Table.from_pandas(data, schema=schema)
-    # Passing a reader through the C interface would lose the type of what its source raises.
-    if isinstance(data, pa.RecordBatchReader):
-        return data
-    if not hasattr(data, "__arrow_c_stream__"):
-        raise TypeError(
-            f"a {type(data).__name__} does not have the Arrow stream interface"
-        )
-    return pa.RecordBatchReader.from_stream(data)
-
-
-def _check_text(name: str, values: pa.Array) -> None:
-    """pyarrow lets text that is not UTF-8 through, and a reader would take it for damage."""
-    of, types = values.type, pa.types
-    if types.is_string(of) or types.is_large_string(of) or types.is_string_view(of):
-        try:
-            values.validate(full=True)
-        except pa.ArrowInvalid as error:
-            raise ValueError(f"column {name!r}: {error}") from None
-    elif isinstance(values, pa.ExtensionArray):
-        _check_text(name, values.storage)
-    elif types.is_dictionary(of):
-        _check_text(name, values.dictionary)
-    elif types.is_struct(of) or types.is_union(of):
-        for index in range(of.num_fields):
-            _check_text(name, values.field(index))
-    elif types.is_map(of) or types.is_run_end_encoded(of):
-        _check_text(name, values.values)
-    elif types.is_nested(of):
-        _check_text(name, values.flatten())
 
 
 def _checked_metadata(metadata: Mapping[str, str]) -> dict[str, str]:
     if not all(isinstance(text, str) for pair in metadata.items() for text in pair):
         raise TypeError("the keys and values of metadata must be strings")
     return dict(metadata)
-
-
-def _sort_key(schema: pa.Schema, key: SortKey) -> tuple[int, bool, bool]:
-    name, direction = (key, "ascending") if isinstance(key, str) else key
-    if direction not in ("ascending", "descending"):
-        raise ValueError(
-            f"a direction is 'ascending' or 'descending', not {direction!r}"
-        )
-    if (index := schema.get_field_index(name)) < 0:
-        raise ValueError(f"sorted_by needs exactly one column named {name!r}")
-    return index, direction == "descending", False
-
-
-def _columns(schema: pa.Schema) -> list[tuple[str, pa.DataType]]:
-    return [(field.name, field.type) for field in schema]
-
-
-def _describe(columns: list[tuple[str, pa.DataType]]) -> str:
-    return "(" + ", ".join(f"{name}: {of}" for name, of in columns) + ")"
 
 
 def _discard_unclosed(native: _pcof.Writer) -> None:

@@ -4,12 +4,14 @@
 
 mod batches;
 mod condition;
+mod dataset_writer;
 mod errors;
 mod file;
 mod import;
 mod location;
 #[cfg(feature = "datafusion")]
 mod provider;
+mod python_store;
 mod runtime;
 mod table;
 mod writer;
@@ -26,6 +28,7 @@ fn _pcof(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("CorruptFileError", module.py().get_type::<errors::CorruptFileError>())?;
     module.add_class::<batches::Batches>()?;
     module.add_class::<condition::Condition>()?;
+    module.add_class::<dataset_writer::DatasetWriter>()?;
     module.add_class::<file::File>()?;
     #[cfg(feature = "datafusion")]
     module.add_class::<provider::Provider>()?;

@@ -1,29 +1,65 @@
 //! Any number of files as one table.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow_pyarrow::PyArrowType;
 use futures::{TryStreamExt, stream};
 use pcof::arrow_schema::{Schema, SchemaRef};
-use pcof::dataset::{Dataset, DatasetOptions};
-use pcof::store::Location;
-use pcof::{ReadOptions, Result};
+use pcof::dataset::internal::{from_bytes_with_links, links, reader};
+use pcof::dataset::{Dataset, DatasetOptions, PartitionType};
+use pcof::{ReadOptions, Result, RowSelection};
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
 
 use crate::batches::Batches;
 use crate::condition::Condition;
 use crate::errors::to_python;
-use crate::location::{StorageOptions, partition_columns, store_options};
+use crate::file::File;
+use crate::location::{Store, partition_columns};
 use crate::runtime::wait;
 
-/// Its columns are fixed when it is opened, and each read lists the files anew.
+/// How a table's columns are found.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Layout {
+    schema: Option<PyArrowType<Schema>>,
+    partitioning: Option<PyArrowType<Schema>>,
+    infers_partitions: bool,
+    whole_paths: bool,
+}
+
+impl Layout {
+    fn into_options(self) -> DatasetOptions {
+        let mut options = DatasetOptions::new().with_whole_paths(self.whole_paths);
+        if let Some(PyArrowType(schema)) = self.schema {
+            options = options.with_schema(Arc::new(schema));
+        }
+        if let Some(partitioning) = self.partitioning {
+            options = options.with_partition_columns(partition_columns(partitioning));
+        }
+        if self.infers_partitions {
+            options = options.with_partition_type(PartitionType::Inferred);
+        }
+        options
+    }
+}
+
+/// Its columns are fixed when it is opened. Each read lists the files anew, unless it is pinned or
+/// a piece.
 #[pyclass(module = "pcof._pcof", frozen)]
 pub struct Table {
     dataset: Dataset,
     views: bool,
+    /// The HTTP URLs that it was opened by, with any secrets that they hold.
+    urls: Arc<[String]>,
 }
 
 impl Table {
+    fn with(&self, dataset: Dataset) -> Self {
+        Self { dataset, views: self.views, urls: Arc::clone(&self.urls) }
+    }
+
     fn options(&self, columns: Option<Vec<String>>, threads: usize) -> ReadOptions {
         let options = ReadOptions::new().with_views(self.views).with_threads(threads.max(1));
         columns.into_iter().fold(options, ReadOptions::with_columns)
@@ -40,23 +76,88 @@ impl Table {
     #[new]
     fn new(
         py: Python<'_>,
-        location: &str,
-        storage_options: StorageOptions,
+        locations: Vec<String>,
+        store: Store,
         views: bool,
-        schema: Option<PyArrowType<Schema>>,
-        partitioning: Option<PyArrowType<Schema>>,
+        layout: Layout,
     ) -> PyResult<Self> {
-        let mut options = DatasetOptions::new();
-        if let Some(PyArrowType(schema)) = schema {
-            options = options.with_schema(Arc::new(schema));
-        }
-        if let Some(partitioning) = partitioning {
-            options = options.with_partition_columns(partition_columns(partitioning));
-        }
         wait(py, async {
-            let location = Location::parse(location, &store_options(storage_options))?;
-            Ok(Self { dataset: Dataset::open(&[location], &options).await?, views })
+            let dataset = Dataset::open(&store.locate(&locations)?, &layout.into_options()).await?;
+            Ok(Self {
+                dataset,
+                views,
+                urls: locations.into_iter().filter(|it| it.starts_with("http")).collect(),
+            })
         })
+    }
+
+    /// Its files, versions and rows, and the URL to open for each HTTP server among them. The bytes
+    /// leave out a URL's login and query, but the caller gave those, and the receiver needs them.
+    fn save(&self) -> PyResult<(Vec<u8>, HashMap<String, String>)> {
+        Ok((self.dataset.to_bytes().map_err(to_python)?, links(&self.dataset, &self.urls)))
+    }
+
+    #[staticmethod]
+    fn restore(
+        py: Python<'_>,
+        saved: (PyBackedBytes, HashMap<String, String>),
+        store: Store,
+        views: bool,
+    ) -> PyResult<Self> {
+        let (bytes, links) = saved;
+        wait(py, async {
+            let dataset = match store {
+                Store::Python(store) => Dataset::from_bytes_in(&bytes, store)?,
+                Store::Named(options) => from_bytes_with_links(&bytes, &links, &options)?,
+            };
+            Ok(Self { dataset, views, urls: links.into_values().collect() })
+        })
+    }
+
+    /// Parts of about `bytes` stored bytes, of the files in which a row may meet the condition.
+    fn pieces(
+        &self,
+        py: Python<'_>,
+        bytes: u64,
+        condition: Option<Condition>,
+    ) -> PyResult<Vec<Self>> {
+        wait(py, async {
+            let mut dataset = self.dataset.relist().await?;
+            if let Some(Condition(predicate)) = condition {
+                dataset = dataset.matching(&predicate).await?;
+            }
+            let pieces = dataset.pieces(bytes).await?.into_iter();
+            Ok(pieces.map(|dataset| self.with(dataset)).collect())
+        })
+    }
+
+    /// The same table over just the files and versions that are there at present.
+    fn pinned(&self, py: Python<'_>) -> PyResult<Self> {
+        let listed = wait(py, self.dataset.relist())?;
+        Ok(self.with(listed.with_files(listed.files().to_vec())))
+    }
+
+    fn file_names(&self, py: Python<'_>) -> PyResult<Vec<String>> {
+        let listed = wait(py, self.dataset.relist())?;
+        Ok(listed.files().iter().map(|file| file.location().to_string()).collect())
+    }
+
+    fn open_files(&self, py: Python<'_>) -> PyResult<Vec<File>> {
+        wait(py, async {
+            let listed = self.dataset.relist().await?;
+            // This fetches the missing footers side by side, and the files keep them.
+            listed.row_count().await?;
+            let mut files = Vec::new();
+            for file in listed.files() {
+                files.push(reader(file).await?.into());
+            }
+            Ok(files)
+        })
+    }
+
+    #[getter]
+    fn partition_columns(&self) -> PyArrowType<Schema> {
+        PyArrowType(Schema::new(self.dataset.partition_columns().to_vec()))
     }
 
     fn schema(&self, columns: Option<Vec<String>>) -> PyResult<PyArrowType<Schema>> {
@@ -71,6 +172,7 @@ impl Table {
         &self,
         columns: Option<Vec<String>>,
         condition: Option<Condition>,
+        rows: Option<(u64, u64)>,
         limit: Option<u64>,
         batch_rows: usize,
         threads: usize,
@@ -78,6 +180,9 @@ impl Table {
         let mut options = self.options(columns, threads).with_batch_rows(batch_rows);
         if let Some(Condition(predicate)) = condition {
             options = options.with_filter(predicate);
+        }
+        if let Some((start, end)) = rows {
+            options = options.with_rows(RowSelection::from_ranges(Some(start..end)));
         }
         if let Some(limit) = limit {
             options = options.with_limit(limit);

@@ -5,22 +5,28 @@ use std::sync::{Arc, Mutex};
 
 use arrow_data::ArrayData;
 use arrow_pyarrow::PyArrowType;
+use pcof::arrow_array::RecordBatch;
 use pcof::arrow_schema::Schema;
-use pcof::store::{AsyncWriter, Location, UploadOptions, wait_for_aborts};
+use pcof::store::{AsyncWriter, UploadOptions, wait_for_aborts};
 use pcof::{Error, Result, SortKey, WriteOptions};
 use pyo3::prelude::*;
 
 use crate::errors::to_python;
 use crate::import;
-use crate::location::{StorageOptions, store_options};
+use crate::location::Store;
 use crate::runtime::wait;
 
 /// An interrupted write encodes at most this many more rows.
 const ROWS_AT_ONCE: usize = 1 << 18;
 
+pub fn slices(batch: RecordBatch) -> impl Iterator<Item = RecordBatch> {
+    let starts = (0..batch.num_rows()).step_by(ROWS_AT_ONCE);
+    starts.map(move |start| batch.slice(start, ROWS_AT_ONCE.min(batch.num_rows() - start)))
+}
+
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
-struct Options {
+pub struct Options {
     preset: String,
     page_rows: Option<usize>,
     page_bytes: Option<usize>,
@@ -30,11 +36,10 @@ struct Options {
     bloom_filters: Vec<String>,
     independent_columns: Vec<String>,
     sort_order: Vec<(usize, bool, bool)>,
-    overwrite: bool,
 }
 
 impl Options {
-    fn into_write_options(self) -> Result<WriteOptions> {
+    pub fn into_write_options(self) -> Result<WriteOptions> {
         let key = |(field, descending, nulls_first)| SortKey::new(field, descending, nulls_first);
         let mut options = WriteOptions::new()
             .with_preset(self.preset.parse()?)
@@ -71,17 +76,14 @@ impl Writer {
     fn new(
         py: Python<'_>,
         location: &str,
-        storage_options: StorageOptions,
+        store: Store,
         schema: PyArrowType<Schema>,
         options: Options,
+        overwrite: bool,
     ) -> PyResult<Self> {
         wait(py, async {
-            let location = if location.contains("://") {
-                Location::parse(location, &store_options(storage_options))?
-            } else {
-                Location::from_path(location)?
-            };
-            let upload = UploadOptions::new().with_overwrite(options.overwrite);
+            let location = store.destination(location)?;
+            let upload = UploadOptions::new().with_overwrite(overwrite);
             let options = options.into_write_options()?;
             let writer = AsyncWriter::create_with(&location, Arc::new(schema.0), options, &upload);
             Ok(Self(Some(Mutex::new(writer.await?))))
@@ -91,10 +93,8 @@ impl Writer {
     fn write(&mut self, py: Python<'_>, batch: PyArrowType<ArrayData>) -> PyResult<()> {
         let mut writer = self.take()?;
         let write = async {
-            let batch = import::batch(&batch.0)?;
-            for start in (0..batch.num_rows()).step_by(ROWS_AT_ONCE) {
-                let rows = ROWS_AT_ONCE.min(batch.num_rows() - start);
-                writer.write(&batch.slice(start, rows)).await?;
+            for slice in slices(import::batch(&batch.0)?) {
+                writer.write(&slice).await?;
             }
             Ok(writer)
         };

@@ -1,0 +1,90 @@
+"""Keeps the index of a pandas frame, which pyarrow describes in a schema's metadata."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import pyarrow as pa
+
+from ._views import without_views
+
+
+def _index_of(schema: pa.Schema) -> list[Any] | None:
+    """The name of a column for each level, or a dictionary for a range that is not stored."""
+    described = schema.pandas_metadata
+    return None if described is None else list(described.get("index_columns", []))
+
+
+def with_index_columns(names: list[str], schema: pa.Schema) -> list[str]:
+    levels = _index_of(schema) or []
+    return names + [it for it in levels if it in schema.names and it not in names]
+
+
+def convertible(table: pa.Table) -> pa.Table:
+    """The table without nested views, which `to_pandas` cannot convert."""
+    fields = zip(table.schema, without_views(table.schema), strict=True)
+    chosen = (new if pa.types.is_nested(old.type) else old for old, new in fields)
+    schema = pa.schema(chosen, table.schema.metadata)
+    return table if schema == table.schema else table.cast(schema)
+
+
+def counts_rows(index: Any, first: int = 0) -> bool:
+    """Whether an index says nothing but the positions of the rows."""
+    import pandas as pd
+
+    return (
+        list(index.names) == [None]
+        and pd.api.types.is_integer_dtype(index.dtype)
+        and bool(index.equals(pd.RangeIndex(first, first + len(index))))
+    )
+
+
+def check_index(frame: Any, schema: pa.Schema, rows_written: int) -> None:
+    """Refuses a frame whose index would not be read back from a file of this schema."""
+    import pandas as pd
+
+    index, levels = frame.index, _index_of(schema)
+    if levels is None:
+        # The schema is not from pandas, so only a level with a name can be taken for data.
+        is_kept = all(it is None or str(it) in schema.names for it in index.names)
+    elif not levels or not len(index):
+        # With no levels, the schema was made with `preserve_index=False`.
+        is_kept = True
+    elif isinstance(span := levels[0], dict):
+        known = pd.RangeIndex(
+            span["start"], span["stop"], span["step"], name=span["name"]
+        )
+        if counts_rows(known):
+            is_kept = counts_rows(index) or counts_rows(index, rows_written)
+        else:
+            # pyarrow uses a range only if it is as long as the whole file.
+            is_same = index.equals(known) and list(index.names) == [known.name]
+            is_kept = is_same and not rows_written
+    else:
+        is_kept = index.nlevels <= len(levels)
+    if not is_kept:
+        raise ValueError(
+            "the file has no column for this frame's index. Make the writer's schema with "
+            "pyarrow.Schema.from_pandas(frame, preserve_index=True) to keep the index, "
+            "or with preserve_index=False to drop it"
+        )
+
+
+def for_partitions(schema: pa.Schema, partition_columns: list[str]) -> pa.Schema:
+    """The schema without the pandas types of columns that go into the names of folders.
+
+    Those are read back as text or integers, and `to_pandas` would fail to make their old types of
+    them. A range as the index goes too, since the rows are read back in another order.
+    """
+    if (described := schema.pandas_metadata) is None or not partition_columns:
+        return schema
+    levels = [it for it in _index_of(schema) or [] if isinstance(it, str)]
+    columns = []
+    for column in described["columns"]:
+        if column.get("field_name") in partition_columns:
+            plain = {"pandas_type": "object", "numpy_type": "object", "metadata": None}
+            column = {**column, **plain}
+        columns.append(column)
+    text = json.dumps({**described, "index_columns": levels, "columns": columns})
+    return schema.with_metadata({**schema.metadata, b"pandas": text.encode()})
