@@ -38,6 +38,10 @@ class Dataset(ds.UnionDataset):  # type: ignore[misc]
     def __reduce__(self) -> tuple[Any, ...]:
         return Dataset, (self._table, self._filter)
 
+    def __arrow_c_stream__(self, requested_schema: object | None = None) -> object:
+        """`pyarrow.dataset.write_dataset` relies on this, or it would seek a C++ scanner."""
+        return self.to_batches().__arrow_c_stream__(requested_schema)
+
     @property
     def files(self) -> list[str]:
         """The paths or URLs of its files, in the order that they are read.

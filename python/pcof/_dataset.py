@@ -39,4 +39,8 @@ def dataset(
     if format != "pcof":
         raise ValueError(f"format must be 'pcof', not {format!r}")
     source = to_read(where, storage_options, filesystem)
-    return Dataset(Table(source, schema, partitioning))
+    # As in pyarrow, a file that is named gets the partitions that lie above it.
+    whole_paths = isinstance(partitioning, str) and source.locations[0].endswith(
+        ".pcof"
+    )
+    return Dataset(Table(source, schema, partitioning, whole_paths=whole_paths))

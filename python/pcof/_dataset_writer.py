@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 import pyarrow as pa
@@ -11,10 +12,14 @@ import pyarrow as pa
 from . import _arguments, _inputs, _pandas, _pcof, _source
 from ._arguments import StorageOptions, Where, also_takes
 from ._inputs import Data
+from ._metadata import FileMetaData
+from ._reading import read_metadata
 from ._source import FileSystem
+from ._table import declared_partitions
 from ._write_options import SYNONYMS, EncodingOptions, native_options
 
 if TYPE_CHECKING:
+    from pyarrow.dataset import HivePartitioning
     from typing_extensions import Unpack
 
 ExistingData: TypeAlias = Literal["overwrite_or_ignore", "error", "delete_matching"]
@@ -27,6 +32,12 @@ class WrittenFile:
     path: str
     num_rows: int
     size: int
+    _read_metadata: Callable[[str], FileMetaData] = field(repr=False, compare=False)
+
+    @property
+    def metadata(self) -> FileMetaData:
+        """What `pcof.read_metadata` gives for it, which takes a read of its footer."""
+        return self._read_metadata(self.path)
 
 
 @also_takes(partition_by="partition_cols", **SYNONYMS)
@@ -36,6 +47,7 @@ def write_to_dataset(
     partition_cols: Iterable[str] | str | None = None,
     filesystem: FileSystem = None,
     *,
+    partitioning: HivePartitioning | None = None,
     basename_template: str | None = None,
     existing_data_behavior: ExistingData | None = None,
     max_rows_per_file: int | None = None,
@@ -54,6 +66,7 @@ def write_to_dataset(
         root_path: The path or URL of the folder.
         partition_cols: The columns whose values name the folders. The files do not hold them.
         filesystem: The file system of pyarrow or fsspec that holds the folder.
+        partitioning: A `HivePartitioning` of pyarrow, in place of `partition_cols`.
         basename_template: A name such as `"part-{i}.pcof"`, in which `{i}` counts from 0 in each
             folder. A file of that name is replaced. By default all names are new.
         existing_data_behavior: By default, or with `"overwrite_or_ignore"`, other files stay.
@@ -75,14 +88,10 @@ def write_to_dataset(
             f"existing_data_behavior must be one of {get_args(ExistingData)}, "
             f"not {existing_data_behavior!r}"
         )
-    if isinstance(partition_cols, str):
-        partition_cols = [partition_cols]
-    names = _arguments.names(
-        () if partition_cols is None else partition_cols, "partition_cols"
-    )
     batches = _inputs.batches_of(_with_stored_index(table))
+    names = _partition_names(partition_cols, partitioning)
     schema = _pandas.for_partitions(batches.schema, names)
-    stored = pa.schema(field for field in schema if field.name not in names)
+    stored = pa.schema(it for it in schema if it.name not in names)
     layout = {
         "partition_columns": names,
         "file_names": basename_template,
@@ -106,13 +115,33 @@ def write_to_dataset(
         written = writer.finish(existing_data_behavior == "delete_matching")
     finally:
         writer.abort()
+    describe = functools.partial(
+        read_metadata, filesystem=filesystem, storage_options=storage_options
+    )
     files = [
-        WrittenFile(to.full_name(name), rows, size) for name, rows, size in written
+        WrittenFile(to.full_name(name), rows, size, describe)
+        for name, rows, size in written
     ]
     if file_visitor is not None:
         for file in files:
             file_visitor(file)
     return files
+
+
+def _partition_names(
+    columns: Iterable[str] | str | None, partitioning: HivePartitioning | None
+) -> list[str]:
+    if partitioning is None:
+        columns = [columns] if isinstance(columns, str) else columns
+        return [] if columns is None else _arguments.names(columns, "partition_cols")
+    if columns is not None:
+        raise ValueError("give either partition_cols or partitioning, not both")
+    if not _inputs.is_a(partitioning, "pyarrow.dataset", "HivePartitioning"):
+        raise TypeError(
+            "partitioning must be a HivePartitioning; or use partition_cols"
+        )
+    declared: pa.Schema = declared_partitions(partitioning)
+    return list(declared.names)
 
 
 def _with_stored_index(data: Any) -> Any:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import pyarrow as pa
 
+from . import _pandas
 from ._views import without_views
 
 if TYPE_CHECKING:
@@ -33,11 +34,7 @@ def is_a(value: object, module: str, *names: str) -> bool:
 def batches_of(data: Any, schema: pa.Schema | None = None) -> pa.RecordBatchReader:
     """`schema` guides the conversion of a pandas frame, whose own types say too little."""
     if is_a(data, "pandas", "DataFrame"):
-        if schema is not None and (
-            extra := set(map(str, data.columns)) - set(schema.names)
-        ):
-            raise ValueError(f"the file has no column {min(extra)!r}")
-        data = pa.Table.from_pandas(data, schema=schema)
+        data = _pandas.to_table(data, schema)
     elif is_a(data, "polars", "DataFrame", "LazyFrame"):
         from ._polars_types import to_reader
 
@@ -57,7 +54,9 @@ def batches_of(data: Any, schema: pa.Schema | None = None) -> pa.RecordBatchRead
 
 
 def schema_of(given: Any) -> pa.Schema:
-    """A schema of any library as pyarrow's."""
+    """A schema of any library as pyarrow's, or that of a data frame."""
+    if is_a(given, "pandas", "DataFrame") or is_a(given, "polars", "DataFrame"):
+        return batches_of(given).schema
     if is_a(given, "polars", "Schema"):
         return batches_of(given.to_frame()).schema
     return pa.schema(given)

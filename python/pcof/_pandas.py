@@ -16,6 +16,18 @@ def _index_of(schema: pa.Schema) -> list[Any] | None:
     return None if described is None else list(described.get("index_columns", []))
 
 
+def to_table(frame: Any, schema: pa.Schema | None) -> pa.Table:
+    if schema is None:
+        return pa.Table.from_pandas(frame)
+    names = [str(name) for name in frame.columns]
+    if extra := set(names) - set(schema.names):
+        raise ValueError(f"the file has no column {min(extra)!r}")
+    # The schema says which levels of the index are stored.
+    return pa.Table.from_pandas(
+        frame.set_axis(names, axis=1), schema, preserve_index=True
+    )
+
+
 def with_index_columns(names: list[str], schema: pa.Schema) -> list[str]:
     levels = _index_of(schema) or []
     return names + [it for it in levels if it in schema.names and it not in names]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ import pyarrow as pa
 
 from . import _arguments, _inputs
 from ._arguments import BATCH_ROWS, POLARS_TUNING, StorageOptions, also_takes
+from ._polars_hive import partition_types
 from ._source import FileSystem, Input, to_read
 from ._table import Partitioning, Table
 
@@ -26,13 +28,15 @@ def scan_polars(
     schema: pa.Schema | Mapping[str, Any] | None = None,
     partitioning: Partitioning | Mapping[str, Any] | None = None,
     hive_partitioning: bool | None = None,
+    try_parse_hive_dates: bool = True,
     filesystem: FileSystem = None,
     storage_options: StorageOptions | None = None,
 ) -> pl.LazyFrame:
     """Opens files as a lazy frame, which reads only what a query needs.
 
     The arguments are those of `read_table` and of `polars.scan_parquet`, and a schema may be of
-    either library. Each query sees the files that are there at the time.
+    either library. Partitions are text unless they are declared or `hive_partitioning` is given.
+    Each query sees the files that are there at the time.
 
     >>> import polars as pl
     >>> pcof.scan_polars("flights.pcof").filter(pl.col("delay") > 30).collect().rows()
@@ -44,16 +48,19 @@ def scan_polars(
         if partitioning is not None:
             raise ValueError("partitions are declared, but hive_partitioning is False")
         partitioning = pa.schema([])
-    elif hive_partitioning and partitioning is None:
-        partitioning = "hive"
-    table = Table(
+    opened = functools.partial(
+        Table,
         to_read(where, storage_options, filesystem),
-        _for_arrow(schema),
-        _for_arrow(partitioning),
         views=True,
         whole_paths=bool(hive_partitioning),
     )
-    frames = _Frames(table)
+    if hive_partitioning and partitioning is None:
+        table = opened(_for_arrow(schema), "hive")
+        found = partition_types(table, parses_dates=try_parse_hive_dates)
+        table = opened(table.schema, found)
+    else:
+        table = opened(_for_arrow(schema), _for_arrow(partitioning))
+    frames = _Frames(table, partitioning if isinstance(partitioning, Mapping) else {})
     frame = register_io_source(frames, schema=frames.empty().schema)
     if n_rows is not None:
         if _arguments.integer("n_rows", n_rows) < 0:
@@ -101,13 +108,21 @@ def _for_arrow(schema: Any) -> Any:
 class _Frames:
     """What Polars calls for each query. It is pickled with the lazy frame."""
 
-    def __init__(self, table: Table) -> None:
-        self._table = table
+    def __init__(self, table: Table, declared: Mapping[str, Any]) -> None:
+        """`declared` has types of partition columns, of which Arrow's cannot tell an enum."""
+        self._table, self._declared = table, dict(declared)
 
     def empty(self) -> pl.DataFrame:
+        return self._frame(pa.Table.from_batches([], self._table.schema))
+
+    def _frame(self, rows: pa.RecordBatch | pa.Table) -> pl.DataFrame:
         from ._polars_types import from_arrow
 
-        return from_arrow(pa.Table.from_batches([], self._table.schema))
+        frame = from_arrow(rows)
+        casts: dict[Any, Any] = {
+            it: of for it, of in self._declared.items() if it in frame
+        }
+        return frame.cast(casts) if casts else frame
 
     def __call__(
         self,
@@ -119,7 +134,6 @@ class _Frames:
         import polars as pl
 
         from ._polars_filter import condition_of
-        from ._polars_types import from_arrow
 
         def chosen(frame: pl.DataFrame) -> pl.DataFrame:
             # Selecting no columns would lose the number of rows.
@@ -138,5 +152,5 @@ class _Frames:
         for batch in table.native.scan(
             read, condition, None, limit, batch_rows, threads
         ):
-            frame = from_arrow(batch)
+            frame = self._frame(batch)
             yield chosen(frame if predicate is None else frame.filter(predicate))

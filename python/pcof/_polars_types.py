@@ -14,6 +14,8 @@ import pyarrow as pa
 
 _MARK = b"polars.type"
 _WIDE = {b"Int128": pl.Int128, b"UInt128": pl.UInt128}
+# Not every version of Polars has maps.
+_MAP: Any = getattr(pl, "Map", ())
 _DECIMAL = pa.decimal256(39, 0)
 # Text is copied on its way out of Polars, so a frame is converted in slices.
 _ROWS_AT_ONCE = 1 << 18
@@ -62,18 +64,24 @@ def _changed(schema: pl.Schema, change: Callable[[str, Any], Any]) -> dict[Any, 
 def _inner_types(of: Any) -> list[Any]:
     if isinstance(of, pl.Struct):
         return [field.dtype for field in of.fields]
+    if isinstance(of, _MAP):
+        return [of.key, of.value]
     return [of.inner] if isinstance(of, pl.List | pl.Array) else []
 
 
 def _with_inner_types(of: Any, inner: list[Any]) -> Any:
     if isinstance(of, pl.Struct):
         return pl.Struct({field.name: it for field, it in zip(of.fields, inner)})
+    if isinstance(of, _MAP):
+        return _MAP(*inner)
     if isinstance(of, pl.Array):
         return pl.Array(inner[0], of.size)
     return pl.List(inner[0]) if isinstance(of, pl.List) else of
 
 
 def _children(field: pa.Field) -> list[pa.Field]:
+    if pa.types.is_map(field.type):
+        return [field.type.key_field, field.type.item_field]
     return [field.type.field(at) for at in range(field.type.num_fields)]
 
 
@@ -81,6 +89,8 @@ def _with_children(field: pa.Field, children: list[pa.Field]) -> pa.Field:
     of, types = field.type, pa.types
     if types.is_struct(of):
         of = pa.struct(children)
+    elif types.is_map(of):
+        of = pa.map_(*children, keys_sorted=of.keys_sorted)
     elif types.is_large_list(of):
         of = pa.large_list(children[0])
     elif types.is_list(of):
@@ -111,7 +121,8 @@ def _wide_type(field: pa.Field) -> Any:
 def _field_with_text(field: pa.Field) -> pa.Field:
     if _wide_type(field):
         return field.with_type(pa.large_string())
-    return _with_children(field, list(map(_field_with_text, _children(field))))
+    children = list(map(_field_with_text, _children(field)))
+    return field if children == _children(field) else _with_children(field, children)
 
 
 def _restored(of: Any, field: pa.Field) -> Any:

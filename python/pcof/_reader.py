@@ -21,16 +21,12 @@ if TYPE_CHECKING:
 class FooterMetadata(dict[str, str]):
     """A footer's keys and values, with the attributes of what `pcof.read_metadata` gives."""
 
-    def __init__(self, pairs: dict[str, str], reader: Reader | None = None) -> None:
-        super().__init__(pairs)
-        self._reader = reader
-        self._described: FileMetaData | None = None
+    described: FileMetaData
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or self._reader is None:
+        if name.startswith("_") or name == "described":
             raise AttributeError(name)
-        self._described = self._described or self._reader._describe()
-        return getattr(self._described, name)
+        return getattr(self.described, name)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (dict(self),)
@@ -108,7 +104,9 @@ class Reader:
         >>> metadata, metadata.row_group(0).num_rows
         ({}, 3)
         """
-        return FooterMetadata(self._footer_pairs(), self)
+        metadata = FooterMetadata(self._footer_pairs())
+        metadata.described = self._describe()
+        return metadata
 
     def read(
         self,

@@ -76,9 +76,9 @@ class Scanner(ds.Scanner):  # type: ignore[misc]
         yield from self.to_reader()
 
     def scan_batches(self) -> Iterator[ds.TaggedRecordBatch]:
-        """Yields each batch with a fragment that holds just that batch."""
+        """Yields each batch with None for its fragment, since there are no fragments."""
         for batch in self.to_reader():
-            yield ds.TaggedRecordBatch(batch, next(ds.dataset(batch).get_fragments()))
+            yield ds.TaggedRecordBatch(batch, None)
 
     def to_table(self) -> pa.Table:
         """Reads all the rows."""

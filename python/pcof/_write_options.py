@@ -40,10 +40,9 @@ def native_options(schema: pa.Schema, options: EncodingOptions) -> dict[str, obj
     """`schema` is that of the files."""
     given: dict[str, Any] = dict(options)
     if unknown := given.keys() - EncodingOptions.__annotations__.keys():
-        raise TypeError(
-            f"pcof has no keyword {min(unknown)!r}. It chooses each column's encoding "
-            "itself, and preset trades writing time for size"
-        )
+        name = min(unknown)
+        advice = "; preset trades writing time for size" if "compress" in name else ""
+        raise TypeError(f"pcof has no keyword {name!r} for writing{advice}")
     keys = given.get("sorted_by", ())
     keys = [keys] if isinstance(keys, str) else keys
     return {

@@ -14,11 +14,13 @@ ROWS, PAGE_ROWS = 4000, 100
 
 @pytest.fixture(autouse=True)
 def no_cloud_settings(monkeypatch):
-    for name in os.environ:
+    for name in list(os.environ):
         if name.startswith(("AWS_", "AZURE_", "GOOGLE_")) or name.lower().endswith(
             "_proxy"
         ):
             monkeypatch.delenv(name)
+    # The AWS SDK inside pyarrow would otherwise ask the cloud's metadata address for a region.
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
 
 
 @pytest.fixture

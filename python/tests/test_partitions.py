@@ -1,11 +1,14 @@
 """Writing and reading trees of `name=value` folders."""
 
+import datetime as dt
+
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 import pytest
+from polars.testing import assert_frame_equal
 
 import pcof
 
@@ -67,6 +70,45 @@ def test_polars_names_for_partitions(tmp_path):
     assert read["n"].to_list() == [10, 10]
     assert pcof.read_polars(tmp_path, hive_schema={"n": pl.Int8})["n"].dtype == pl.Int8
     assert pcof.read_polars(tmp_path, hive_partitioning=False).columns == ["x", "s"]
+
+
+@pytest.mark.parametrize("dates", [True, False])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        [True, False],
+        [-1.5, 2.0],
+        ["007", "8"],
+        ["1", "a"],
+        [dt.date(2020, 1, 2), None],
+        [dt.datetime(2020, 1, 2, 3, 4, 5, 6)] * 2,
+        [dt.datetime(2020, 1, 2, 3, tzinfo=dt.timezone.utc)] * 2,
+    ],
+    ids=str,
+)
+def test_polars_finds_the_types_that_it_finds_for_parquet(tmp_path, keys, dates):
+    frame = pl.DataFrame({"x": [1, 2], "k": keys})
+    for file in pcof.write_to_dataset(frame, tmp_path, "k"):
+        pq.write_table(pcof.read_table(file.path), f"{file.path}.parquet")
+    options = {"hive_partitioning": True, "try_parse_hive_dates": dates}
+    assert_frame_equal(
+        pcof.read_polars(tmp_path, **options),
+        pl.read_parquet(f"{tmp_path}/**/*.parquet", **options),
+    )
+
+
+def test_a_partition_can_be_declared_an_enum(tmp_path):
+    sizes = pl.Enum(["small", "large"])
+    frame = pl.DataFrame({"x": [1, 2], "k": pl.Series(["small", "large"], dtype=sizes)})
+    pcof.write_to_dataset(frame, tmp_path, "k")
+    read = pcof.scan_polars(tmp_path, hive_schema={"k": sizes})
+    assert_frame_equal(read.filter(pl.col("k") > "small").collect(), frame[1:])
+
+
+def test_a_dataset_of_one_file_has_the_partitions_above_it(tmp_path):
+    first, *_ = pcof.write_to_dataset(TABLE, tmp_path, "n")
+    read = pcof.dataset(first.path, partitioning="hive").to_table(["n"])
+    assert read["n"].to_pylist() == [10, 10]
 
 
 @pytest.mark.parametrize("partitioning", [None, "hive"])

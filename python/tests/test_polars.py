@@ -4,6 +4,7 @@ import datetime as dt
 import math
 
 import polars as pl
+import pyarrow as pa
 import pytest
 from comparisons import COMPARISONS, OPERATORS
 from polars import col
@@ -115,3 +116,78 @@ def test_only_the_columns_and_rows_of_a_query_are_read(damaged_file):
     assert frame.head(3).collect().height == 3
     with pytest.raises(Exception, match=r"noise.*page 20"):
         frame.collect()
+
+
+def test_a_query_of_no_columns_has_all_the_rows(assert_same):
+    assert_same(lambda frame: frame.with_row_index().select("index"))
+    assert_same(lambda frame: frame.head(5).with_row_index().select("index"))
+    assert_same(lambda it: it.filter(col("id") > 8).with_row_index().select("index"))
+    assert_same(lambda frame: frame.with_row_index().select("index").tail(3))
+
+
+SIZES = pl.Enum(["small", "medium", "large"])
+OWN_TYPES = pl.DataFrame(
+    [
+        pl.Series("i", [-(2**127), None, 2**127 - 1], pl.Int128),
+        pl.Series("u", [2**128 - 1, 0, None], pl.UInt128),
+        pl.Series("l", [[2**100, None], None, []], pl.List(pl.Int128)),
+        pl.Series("a", [[1, 2**127], [3, 4], None], pl.Array(pl.UInt128, 2)),
+        pl.Series("m", [{"k": 2**99}, {}, None], pl.Map(pl.String, pl.Int128)),
+        pl.Series("e", ["large", None, "small"], SIZES),
+        pl.Series("c", ["y", "x", None], pl.Categorical),
+        pl.Series("le", [["medium"], [], None], pl.List(SIZES)),
+    ]
+).with_columns(s=pl.struct("l", "e", "u", "c"))
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize(
+    "predicate",
+    [
+        pl.lit(True),
+        col("i") > 5,
+        col("i") == 2**127 - 1,
+        col("u") >= pl.lit(2**127, pl.UInt128),
+        col("u").is_in([0]),
+        col("s").struct.field("u") < 1,
+        col("e") == "small",
+        col("e") >= "medium",
+        col("c") != "x",
+        col("i").is_null() & (col("c") == "none"),
+    ],
+    ids=str,
+)
+def test_types_that_only_polars_has(path, lazy, predicate):
+    pcof.write_table(OWN_TYPES.lazy() if lazy else OWN_TYPES, path, row_group_rows=1)
+    found = pcof.scan_polars(path).filter(predicate).collect()
+    assert_frame_equal(found, OWN_TYPES.filter(predicate))
+
+
+def test_wide_integers_are_decimals_to_other_readers(path):
+    with pcof.Writer(path, OWN_TYPES.schema) as writer:
+        writer.write(OWN_TYPES)
+    assert pcof.read_table(path)["i"].to_pylist() == OWN_TYPES["i"].to_list()
+
+
+def test_a_writer_takes_a_frame_under_either_of_its_arrow_schemas(path):
+    frame = OWN_TYPES.select("e", "c", "le", text=pl.concat_list(pl.lit("a")))
+    for schema in [frame.to_arrow().schema, pa.table(frame).schema, frame.schema]:
+        with pcof.Writer(path, schema) as writer:
+            writer.write(frame)
+            writer.write(pa.table(frame))
+        assert_frame_equal(pcof.read_polars(path), pl.concat([frame, frame]))
+
+
+def test_a_lazy_frame_can_be_written_over_its_own_source(path):
+    pcof.write_table(pl.DataFrame({"x": range(50_000)}), path, preset="fast")
+    pcof.write_table(pcof.scan_polars(path).filter(col("x") % 2 == 0), path)
+    assert pcof.read_polars(path)["x"].to_list() == list(range(0, 50_000, 2))
+
+
+def test_a_lazy_frame_that_fails_writes_nothing(path):
+    failing = pl.LazyFrame({"x": ["1", "a"]}).select(col("x").cast(pl.Int8))
+    with pytest.raises(pl.exceptions.InvalidOperationError):
+        pcof.write_table(failing, path)
+    with pytest.raises(TypeError, match="objects"):
+        pcof.write_table(pl.DataFrame({"x": [object()]}), path)
+    assert not path.exists()

@@ -181,3 +181,74 @@ def test_only_reading_a_damaged_page_fails(rising, damaged_file):
     stream = pa.RecordBatchReader.from_stream(reader)
     with pytest.raises(OSError, match=r"noise.*page 20"):
         stream.read_all()
+
+
+def test_columns_can_be_computed(where):
+    swapped = {"id": ds.field("a.b"), "a.b": ds.field("id"), "x": ds.field("s", "x")}
+    for columns in [swapped, {"first": ds.field(0)}, {"one": ds.scalar(1)}]:
+        for wanted in [None, ds.field("id") > 990]:
+            expected = ds.dataset(TABLE).to_table(columns, wanted)
+            assert pcof.read_table(where, columns, wanted) == expected
+            assert pcof.dataset(where).to_table(columns, wanted) == expected
+
+
+def test_an_argument_of_another_form_is_refused(where):
+    reader, mask = pcof.open(where), [True, False]
+    for rows in [mask, np.array(mask), pa.array(mask), b"\1", {1: 2}, [0.0], [None]]:
+        with pytest.raises(TypeError, match="row"):
+            reader.take(rows)
+    for call, name in [
+        (lambda: reader.read({"id": ds.field("s")}), "columns"),
+        (lambda: reader.take([0], {"id": ds.field("s")}), "columns"),
+        (lambda: reader.iter_batches(9, [0]), "columns"),
+        (lambda: reader.iter_batches(True), "batch_size"),
+        (lambda: reader.read_row_groups(mask), "row group"),
+        (lambda: pcof.read_table(where, {"id": "s"}), "columns"),
+        (lambda: pcof.read_table(where, [ds.field("id")]), "columns"),
+        (lambda: pcof.read_table(where, None, False), "filters"),
+        (lambda: pcof.read_table(where, filters={"id": 3}), "filters"),
+        (lambda: pcof.read_table(where, schema={"id": pa.int8()}), "schema"),
+    ]:
+        with pytest.raises(TypeError, match=name):
+            call()
+
+
+@pytest.mark.parametrize("columns", [None, ["s.x", "id", "id"], {"n": ds.field("id")}])
+def test_a_scanner_can_be_used_again(where, columns):
+    ours, theirs = (
+        it.scanner(columns, ds.field("id") >= 130, batch_size=70)
+        for it in [pcof.dataset(where), ds.dataset(TABLE)]
+    )
+    for use in [
+        lambda it: it.to_table(),
+        lambda it: it.to_reader().read_all(),
+        lambda it: pa.Table.from_batches(it.to_batches()),
+        lambda it: pa.Table.from_batches(at.record_batch for at in it.scan_batches()),
+        lambda it: (it.count_rows(), it.projected_schema, it.dataset_schema),
+        lambda it: (it.head(100), it.head(0), it.take([800, 0, 71, 800])),
+    ]:
+        assert use(ours) == use(theirs)
+    with pytest.raises(IndexError, match="870"):
+        ours.take([870])
+
+
+@pytest.mark.parametrize("form", [lambda it: it, lambda it: it.scanner()])
+def test_pyarrow_writes_a_dataset_or_scanner_of_ours(where, tmp_path, form):
+    data = form(pcof.dataset(where))
+    ds.write_dataset(data, tmp_path, format="arrow", preserve_order=True)
+    assert pa.ipc.open_file(tmp_path / "part-0.arrow").read_all() == TABLE
+
+
+def test_a_scanner_leaves_no_method_to_the_c_plus_plus_one_that_it_lacks(where):
+    inherited = set(vars(ds.Scanner)) - set(vars(type(pcof.dataset(where).scanner())))
+    assert not [it for it in inherited if not it.startswith(("_", "from_"))]
+
+
+def test_a_scanner_reads_no_further_than_it_must(rising, tmp_path):
+    for part in range(40):
+        pcof.write_table(rising.select(["id"])[:10], tmp_path / f"{part:02}.pcof")
+    batches = pcof.dataset(tmp_path).scanner(use_threads=False).to_batches()
+    next(batches)
+    (tmp_path / "39.pcof").unlink()
+    with pytest.raises(OSError, match="gone"):
+        list(batches)

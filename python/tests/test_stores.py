@@ -1,8 +1,11 @@
 """Object stores, on servers of the tests' own."""
 
+import pickle
+
 import boto3
 import duckdb
 import pyarrow as pa
+import pyarrow.fs
 import pytest
 from moto.server import ThreadedMotoServer
 
@@ -68,3 +71,50 @@ def test_errors(s3):
 def test_a_file_url(path):
     pcof.write_table(TABLE, path.as_uri())
     assert pcof.read_table(path.as_uri()) == pcof.read_table(path) == TABLE
+
+
+def test_partitions_and_their_pieces_in_s3(s3):
+    table = TABLE.append_column("k", pa.array([9, 10] * 50))
+    for _ in range(2):
+        files = pcof.write_to_dataset(
+            table,
+            "s3://bucket/tree",
+            "k",
+            existing_data_behavior="delete_matching",
+            **s3,
+        )
+    for where in ["s3://bucket/tree", [file.path for file in files]]:
+        pieces = pcof.dataset(where, partitioning="hive", **s3).pieces()
+        (piece,) = pickle.loads(pickle.dumps(pieces))
+        assert piece.to_table().sort_by("x") == table
+
+
+def test_a_pickle_holds_no_credentials_of_the_environment(s3, monkeypatch):
+    url, options = "s3://bucket/pickled.pcof", s3["storage_options"]
+    pcof.write_table(TABLE, url, **s3)
+    given = {"storage_options": {k: v for k, v in options.items() if "key" not in k}}
+    monkeypatch.setenv("AWS_ACCESS_KEY_ID", "ambient-id")
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "ambient-secret")
+    dataset = pcof.dataset(url, **given)
+    for value, read in [
+        (pcof.open(url, **given), lambda it: it.read()),
+        (dataset, lambda it: it.to_table()),
+        (dataset.pieces()[0], lambda it: it.to_table()),
+        (pcof.scan_polars(url, **given), lambda it: it.collect().to_arrow()),
+    ]:
+        pickled = pickle.dumps(value)
+        assert b"ambient" not in pickled
+        assert options["endpoint"].encode() in pickled
+        assert read(pickle.loads(pickled)) == TABLE
+
+
+def test_the_s3_filesystem_of_pyarrow(s3):
+    filesystem = pyarrow.fs.S3FileSystem(
+        access_key="test",
+        secret_key="test",
+        region="us-east-1",
+        endpoint_override=s3["storage_options"]["endpoint"],
+    )
+    pcof.write_to_dataset(TABLE, "bucket/arrow", filesystem=filesystem)
+    assert pcof.read_table("bucket/arrow", filesystem=filesystem) == TABLE
+    assert pcof.read_table("s3://bucket/arrow", **s3) == TABLE

@@ -3,6 +3,8 @@ import random
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.dataset as ds
+import pyarrow.parquet as pq
 import pytest
 
 import pcof
@@ -167,3 +169,13 @@ def test_each_option_reaches_the_file(path, option):
     pcof.write_table(table, path, **option)
     assert path.stat().st_size > plain_size
     assert pcof.read_table(path) == table
+
+
+def test_a_dataset_or_its_scanner_can_be_written(path, tmp_path):
+    pq.write_table(TABLE, tmp_path / "t.parquet")
+    pcof.write_table(TABLE, tmp_path / "t.pcof")
+    for data in [ds.dataset(tmp_path / "t.parquet"), pcof.dataset(tmp_path / "t.pcof")]:
+        wanted = ds.field("x") > 1
+        for form in [data.filter(wanted), data.scanner(filter=wanted)]:
+            pcof.write_table(form, path)
+            assert pcof.read_table(path) == TABLE[1:]
