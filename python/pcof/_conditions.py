@@ -76,6 +76,11 @@ class Conditions:
             )
         return condition
 
+    def starts_with(self, path: Path, prefix: str) -> Condition | None:
+        target = self._value_type(path)
+        is_text = target is not None and _family(target) == "text"
+        return Condition.starts_with(path, prefix) if is_text else None
+
     def is_true(self, path: Path, *, negated: bool) -> Condition | None:
         return self.compare(path, "==", pa.array([not negated]))
 

@@ -81,6 +81,11 @@ class Table:
 
     def pieces(self, size: int, filters: Filters | None) -> list[Table]:
         condition = None if filters is None else self._filter(filters).condition
+        return self.pieces_meeting(size, condition)
+
+    def pieces_meeting(
+        self, size: int, condition: _pcof.Condition | None
+    ) -> list[Table]:
         return [self._pinned_to(it) for it in self.native.pieces(size, condition)]
 
     def _pinned_to(self, native: _pcof.Table) -> Table:

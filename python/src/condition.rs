@@ -48,6 +48,11 @@ impl Condition {
     }
 
     #[staticmethod]
+    fn starts_with(path: Vec<String>, prefix: &str) -> Self {
+        Self(Predicate::starts_with(FieldPath::new(path), prefix))
+    }
+
+    #[staticmethod]
     fn all(parts: Vec<Self>) -> Self {
         Self(Predicate::all(parts.into_iter().map(|part| part.0)))
     }

@@ -7,6 +7,7 @@ mod condition;
 mod dataset_writer;
 mod errors;
 mod file;
+mod folder;
 mod import;
 mod location;
 #[cfg(feature = "datafusion")]
@@ -30,6 +31,7 @@ fn _pcof(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<condition::Condition>()?;
     module.add_class::<dataset_writer::DatasetWriter>()?;
     module.add_class::<file::File>()?;
+    module.add_class::<folder::Folder>()?;
     #[cfg(feature = "datafusion")]
     module.add_class::<provider::Provider>()?;
     module.add_class::<table::Table>()?;

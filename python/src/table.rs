@@ -4,11 +4,13 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow_pyarrow::PyArrowType;
+use arrow_select::concat::concat_batches;
 use futures::{TryStreamExt, stream};
+use pcof::arrow_array::{RecordBatch, RecordBatchOptions};
 use pcof::arrow_schema::{Schema, SchemaRef};
 use pcof::dataset::internal::{from_bytes_with_links, links, reader};
 use pcof::dataset::{Dataset, DatasetOptions, PartitionType};
-use pcof::{ReadOptions, Result, RowSelection};
+use pcof::{Predicate, ReadOptions, Result, RowSelection};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
@@ -158,6 +160,37 @@ impl Table {
     #[getter]
     fn partition_columns(&self) -> PyArrowType<Schema> {
         PyArrowType(Schema::new(self.dataset.partition_columns().to_vec()))
+    }
+
+    /// The partition columns, with a row for each of the files that were listed on opening.
+    fn partition_values(&self) -> PyResult<PyArrowType<RecordBatch>> {
+        let schema = Arc::new(self.partition_columns().0);
+        let row = |file| {
+            let one_row = RecordBatchOptions::new().with_row_count(Some(1));
+            let values = self.dataset.partition_values(file)?;
+            Ok(RecordBatch::try_new_with_options(Arc::clone(&schema), values, &one_row)?)
+        };
+        let rows = self.dataset.files().iter().map(row).collect::<Result<Vec<_>>>();
+        let all = rows.and_then(|rows| Ok(concat_batches(&schema, &rows)?));
+        all.map(PyArrowType).map_err(to_python)
+    }
+
+    /// The stored columns of the first file in which a row may meet the condition, if any may.
+    fn first_schema(
+        &self,
+        py: Python<'_>,
+        condition: Option<Condition>,
+    ) -> PyResult<Option<PyArrowType<Schema>>> {
+        let predicate = Predicate::all(condition.map(|it| it.0));
+        wait(py, async {
+            for file in self.dataset.files() {
+                let alone = self.dataset.with_files([file.clone()]);
+                if !alone.matching(&predicate).await?.files().is_empty() {
+                    return Ok(Some(PyArrowType(Schema::clone(file.metadata().await?.schema()))));
+                }
+            }
+            Ok(None)
+        })
     }
 
     fn schema(&self, columns: Option<Vec<String>>) -> PyResult<PyArrowType<Schema>> {
