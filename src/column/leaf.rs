@@ -115,6 +115,10 @@ pub(crate) fn build(
             Storage::Float { width: 4 } => floats::<i32>(integers, *exponent, exceptions, &picked),
             _ => floats::<i64>(integers, *exponent, exceptions, &picked),
         },
+        // A projection may ask for a `Decimal64` where the precision says that the values fit.
+        (Values::Words(_), _) if matches!(data_type, DataType::Decimal64(..)) => {
+            return Err(Error::corrupt("a decimal has more digits than its type allows"));
+        }
         (Values::Words(words), _) => {
             let pair = |word: usize, at: usize| {
                 i128::from(words[word + 1][at]) << 64 | i128::from(words[word][at] as u64)

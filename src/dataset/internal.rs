@@ -1,8 +1,12 @@
-//! What the Python package needs beyond the public API. It may change in any release.
+//! What the Python package and the DuckDB extension need beyond the public API. It may change in any
+//! release.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use arrow_schema::{DataType, Field, Schema};
+
+pub use super::shared_scan::{Part, SharedScan};
 use super::{Dataset, DatasetFile};
 use crate::store::root::{is_http, root_of};
 use crate::store::{AsyncReader, Location, StoreOptions};
@@ -52,4 +56,14 @@ pub async fn reader(file: &DatasetFile) -> Result<AsyncReader> {
 /// A number that tells versions of a file apart, since the footer's checksums cover every byte.
 pub fn footer_checksum(footer: &Metadata) -> u32 {
     footer.footer_checksum
+}
+
+/// The same files and footers, with another type for the column at this position. Each file's or
+/// folder's values are cast to it.
+pub fn with_column_type(dataset: &Dataset, column: usize, data_type: DataType) -> Dataset {
+    let (mut dataset, schema) = (dataset.clone(), dataset.schema());
+    let mut fields = schema.fields().to_vec();
+    fields[column] = Arc::new(Field::clone(&fields[column]).with_data_type(data_type));
+    dataset.columns.schema = Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone()));
+    dataset
 }

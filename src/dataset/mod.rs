@@ -42,6 +42,7 @@ mod scan;
 pub(crate) mod schema;
 pub(crate) mod selection;
 mod serial;
+mod shared_scan;
 mod write;
 
 use std::collections::HashMap;

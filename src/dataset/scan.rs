@@ -13,7 +13,7 @@ use super::{Dataset, DatasetFile, Selection, file_in_table};
 use crate::read::filter::Conjunct;
 use crate::read::scan::Plan;
 use crate::read::{Columns, reorder};
-use crate::store::{BatchStream, Task};
+use crate::store::{AsyncReader, BatchStream, Task};
 use crate::{Error, Projection, ReadOptions, Result, RowSelection};
 
 /// Files are begun before their turn, so that many small ones do not each wait for the store. At
@@ -105,11 +105,11 @@ struct FileRows {
     rows: Option<RowSelection>,
 }
 
-struct DatasetScan {
-    dataset: Dataset,
-    selection: Selection,
-    conjuncts: Vec<Arc<Conjunct>>,
-    options: ReadOptions,
+pub(super) struct DatasetScan {
+    pub dataset: Dataset,
+    pub selection: Selection,
+    pub conjuncts: Vec<Arc<Conjunct>>,
+    pub options: ReadOptions,
 }
 
 impl DatasetScan {
@@ -145,8 +145,24 @@ impl DatasetScan {
     }
 
     async fn scan_file(&self, FileRows { file, rows }: FileRows) -> Result<Batches> {
-        let Some(values) = self.dataset.partition_if_allowed(&file, &self.conjuncts)? else {
+        let Some((reader, plan, columns)) = self.plan_file(&file, rows).await? else {
             return Ok(stream::empty().boxed());
+        };
+        let assemble = move |batch: Result<RecordBatch>| {
+            columns.assemble(&batch?).map_err(|error| error.in_file(file.location()))
+        };
+        Ok(reader.run(plan).map(assemble).boxed())
+    }
+
+    /// What to read of a file, and how that becomes the table's columns. It is `None` if the file's
+    /// folders rule it out.
+    pub(super) async fn plan_file(
+        &self,
+        file: &DatasetFile,
+        rows: Option<RowSelection>,
+    ) -> Result<Option<(AsyncReader, Plan, FileColumns)>> {
+        let Some(values) = self.dataset.partition_if_allowed(file, &self.conjuncts)? else {
+            return Ok(None);
         };
         let partition = |field: &Field, _| {
             values
@@ -163,17 +179,15 @@ impl DatasetScan {
         let views = columns.schema.fields().iter().any(|field| is_view(field.data_type()));
         // Each file's scan starts its own threads, which is not worth it for a few pages.
         let pages: usize = metadata.row_groups().iter().map(|group| group.page_rows().len()).sum();
+        let projection = Projection::by_paths(metadata, &columns.stored_paths(stored))?;
         let mut options = (self.options.clone())
-            .with_projection(Projection::by_paths(metadata, &columns.stored_paths(stored))?)
+            .with_projection(projection.with_narrow_decimals(&columns.schema))
             .with_views(views)
             .with_threads(self.options.threads.min(pages).max(1));
         options.rows = rows;
         let in_table = file_in_table(Arc::clone(metadata), values);
         let plan = Plan::in_table(&in_table, &options, &self.conjuncts)?;
-        let assemble = move |batch: Result<RecordBatch>| {
-            columns.assemble(&batch?).map_err(|error| error.in_file(file.location()))
-        };
-        Ok(reader.run(plan).map(assemble).boxed())
+        Ok(Some((reader, plan, columns)))
     }
 }
 

@@ -105,6 +105,24 @@ impl Projection {
         }
     }
 
+    /// Builds a top-level `Decimal128` as a `Decimal64` at once, if `wanted` has it so by name.
+    #[cfg(feature = "store")]
+    pub(crate) fn with_narrow_decimals(self, wanted: &Schema) -> Self {
+        let wanted: std::collections::HashSet<_> =
+            wanted.fields().iter().map(|field| (field.name(), field.data_type())).collect();
+        let narrow = |field: &FieldRef| match *field.data_type() {
+            DataType::Decimal128(precision, scale)
+                if wanted.contains(&(field.name(), &DataType::Decimal64(precision, scale))) =>
+            {
+                Arc::new(Field::clone(field).with_data_type(DataType::Decimal64(precision, scale)))
+            }
+            _ => field.clone(),
+        };
+        let fields: Fields = self.schema.fields().iter().map(narrow).collect();
+        let schema = Arc::new(Schema::new_with_metadata(fields, self.schema.metadata().clone()));
+        Self { schema, ..self }
+    }
+
     /// If `numbered` is set, batches end with one more column: the number of each row in the file.
     pub(super) fn with_row_numbers(self, numbered: bool) -> Self {
         if !numbered {

@@ -77,11 +77,31 @@ impl Fetcher {
     /// Fetches ranges, which may overlap and come in any order.
     pub async fn fetch(&self, ranges: &[Range<u64>]) -> Result<FileBytes> {
         let spans = self.policy().merge(ranges);
-        let mut fetched = FileBytes::default();
-        for (bytes, span) in self.read_spans(&spans).await?.into_iter().zip(spans) {
-            fetched.insert(span.start, bytes);
+        Ok(file_bytes(&spans, self.read_spans(&spans).await?))
+    }
+
+    /// For a local file, a [`fetch`](Self::fetch) that blocks the calling thread and needs no other.
+    pub(crate) async fn blocking(
+        &self,
+    ) -> Result<Option<impl Fn(Vec<Range<u64>>) -> Result<FileBytes> + Send + use<>>> {
+        self.open_if_local(&(0..self.meta().size)).await?;
+        let Some(file) = self.0.file.get().cloned() else { return Ok(None) };
+        let fetcher = self.clone();
+        Ok(Some(move |ranges: Vec<Range<u64>>| {
+            let spans = RangePolicy::LOCAL.merge(&ranges);
+            fetcher.0.bytes_fetched.fetch_add(total_length(&spans), Relaxed);
+            let parts = file.read(&spans).map_err(|error| fetcher.location().error(error))?;
+            Ok(file_bytes(&spans, parts))
+        }))
+    }
+
+    /// One request, for any range, opens a local file for all reads.
+    async fn open_if_local(&self, range: &Range<u64>) -> Result<()> {
+        if self.location().local_path().is_some() && !self.0.file.initialized() {
+            let opened = self.request(range).await.and_then(|answer| self.keep_file(answer));
+            self.diagnosed(opened.map(drop), range).await?;
         }
-        Ok(fetched)
+        Ok(())
     }
 
     /// Fetches one range.
@@ -162,11 +182,7 @@ impl Fetcher {
             let message = format!("bytes {last:?} lie beyond the end of the file, at {size}");
             return Err(self.location().error(Error::corrupt(message)));
         }
-        if self.location().local_path().is_some() && !self.0.file.initialized() {
-            // One request opens the file for all the spans.
-            let opened = self.request(first).await.and_then(|answer| self.keep_file(answer));
-            self.diagnosed(opened.map(drop), first).await?;
-        }
+        self.open_if_local(first).await?;
         if self.0.file.initialized() {
             return self.read_file(spans.to_vec()).await.map_err(|e| self.location().error(e));
         }
@@ -284,6 +300,12 @@ impl Fetcher {
         };
         Err(self.location().error(error))
     }
+}
+
+fn file_bytes(spans: &[Range<u64>], parts: Vec<Bytes>) -> FileBytes {
+    let mut fetched = FileBytes::default();
+    spans.iter().zip(parts).for_each(|(span, bytes)| fetched.insert(span.start, bytes));
+    fetched
 }
 
 /// Whether an error leaves hope that another sort of request would succeed.

@@ -30,7 +30,6 @@ pub use location::Location;
 pub(crate) use location::percent_decode;
 pub use reader::AsyncReader;
 pub use stream::BatchStream;
-#[cfg(feature = "sql")]
 pub(crate) use stream::{ScanDriver, read_ahead};
 pub(crate) use task::Task;
 pub(crate) use upload::StagedFile;

@@ -64,6 +64,10 @@ impl AsyncReader {
         Self { fetcher, metadata }
     }
 
+    pub(crate) fn fetcher(&self) -> &Fetcher {
+        &self.fetcher
+    }
+
     /// The footer, and the indexes loaded so far.
     pub fn metadata(&self) -> &Arc<Metadata> {
         &self.metadata

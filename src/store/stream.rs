@@ -91,7 +91,6 @@ impl ScanDriver {
     }
 
     /// Decodes on the task that polls the stream, as an engine with threads of its own expects.
-    #[cfg(feature = "sql")]
     pub fn in_place(self) -> impl Stream<Item = Result<RecordBatch>> + Send {
         stream::unfold(self, async |mut driver| {
             loop {
