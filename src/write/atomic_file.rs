@@ -22,7 +22,10 @@ pub(crate) struct AtomicFile {
 impl AtomicFile {
     pub fn create(destination: &Path) -> Result<Self> {
         let old = std::fs::metadata(destination).ok();
-        if old.as_ref().is_some_and(|old| !old.is_file()) {
+        // `/dev/stdout` is a link that leads to a file while the output is redirected to one. The
+        // rename would replace the link itself, for every program on the machine.
+        let is_stream = std::fs::read_link(destination).is_ok_and(|to| to.starts_with("/proc"));
+        if is_stream || old.as_ref().is_some_and(|old| !old.is_file()) {
             let error = Error::invalid_argument(
                 "it is a folder, device or pipe, which a file cannot replace",
             );
