@@ -18,36 +18,14 @@ pub type Rows = Vec<Vec<String>>;
 pub const TABLES: [&str; 8] =
     ["lineitem", "orders", "customer", "part", "partsupp", "supplier", "nation", "region"];
 
-/// The values with which the TPC-H specification validates each query.
-const PARAMETERS: [&str; 22] = [
-    "90",
-    "15,BRASS,EUROPE",
-    "BUILDING,1995-03-15",
-    "1993-07-01",
-    "ASIA,1994-01-01",
-    "1994-01-01,0.06,24",
-    "FRANCE,GERMANY",
-    "BRAZIL,AMERICA,ECONOMY ANODIZED STEEL",
-    "green",
-    "1993-10-01",
-    "GERMANY,0.0001",
-    "MAIL,SHIP,1994-01-01",
-    "special,requests",
-    "1995-09-01",
-    "1996-01-01",
-    "Brand#45,MEDIUM POLISHED,49,14,23,45,19,3,36,9",
-    "Brand#23,MED BOX",
-    "300",
-    "Brand#12,Brand#23,Brand#34,1,10,20",
-    "forest,1994-01-01,CANADA",
-    "SAUDI ARABIA",
-    "13,31,23,29,30,18,17",
-];
+/// The values with which the TPC-H specification validates each query, a line for each.
+const PARAMETERS: &str = include_str!("tpch_parameters.txt");
 
 /// The statements of a query, from 1 to 22.
 pub fn query(number: i32) -> String {
     let mut sql = queries::query(number).expect("a TPC-H query").to_owned();
-    let parameters: Vec<&str> = PARAMETERS[number as usize - 1].split(',').collect();
+    let line = PARAMETERS.lines().nth(number as usize - 1).expect("a line for each query");
+    let parameters: Vec<&str> = line.split(',').collect();
     for (at, value) in parameters.iter().enumerate().rev() {
         sql = sql.replace(&format!(":{}", at + 1), value);
     }
