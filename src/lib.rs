@@ -58,7 +58,7 @@ pub use {futures, object_store};
 
 pub use column::{Bin, Column, Statistics};
 pub use error::{Error, ErrorKind, Result};
-pub use format::{Chunk, Encoding, Encodings, Page, RowGroup, SortKey, limits};
+pub use format::{Chunk, Encoding, Encodings, Page, Release, RowGroup, SortKey, limits};
 pub use read::{
     Batches, Condition, FieldPath, FileBytes, Literal, Metadata, Opened, Predicate, Projection,
     ReadAt, ReadOptions, Reader, RowGroupBatches, RowGroupScan, RowGroupScans, RowSelection, Scan,

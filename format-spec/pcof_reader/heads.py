@@ -1,4 +1,4 @@
-"""The top of a head, and predictions (encodings.md)."""
+"""The top of a head, quotes and predictions (encodings.md)."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ from .streams import (
     Head,
     Lane,
     Patches,
+    Skeletons,
+    Template,
     check_size,
     in_range,
     total,
@@ -90,7 +92,62 @@ class Rank(Prediction):
         return self.values[slots]
 
 
-PREDICTIONS: dict[int, type[Prediction]] = {p.id: p for p in (Sum, Lookup, Rank)}
+class Product(Prediction):
+    id = 21
+
+    def __init__(self, head: Head, lane: Lane) -> None:
+        self.factor = np.array(head.cursor.varint(), np.uint64).view(np.float64)
+
+    def apply(self, stream: Array, keys: Array) -> Array:
+        float_type = f"<f{stream.itemsize}"
+        with np.errstate(all="ignore"):
+            floats = keys.astype(stream.dtype).view(float_type).astype(np.float64)
+            products = (floats * self.factor).astype(float_type)
+        stream += np.where(np.isnan(products), 0, products.view(stream.dtype))
+        return stream
+
+
+PREDICTIONS: dict[int, type[Prediction]] = {
+    p.id: p for p in (Sum, Lookup, Rank, Product)
+}
+
+
+def follow(slots: Array, distances: Array, present: Array) -> Array:
+    """The slots that distances from `slots` lead to, in a page that has `present`."""
+    return in_range(slots + distances, len(present), "a distance")
+
+
+class Reference:
+    """The prediction that has a part in each page, and replaces some of the stream's values."""
+
+    id = 22
+
+    def __init__(self, head: Head) -> None:
+        self.distances = Patches(head, LANE_4)
+
+
+@dataclass
+class Page:
+    present: Array
+    """For each slot, whether it is not null."""
+    values: Array
+    """The present values, if the column stores any."""
+    integers: Array | None
+    """The integers of the head's *integers*, if it has any."""
+
+    def contribution(self) -> Array:
+        """What it contributes to the key of each slot."""
+        slots = np.zeros(len(self.present), LANE_8)
+        if self.integers is not None:
+            slots[self.present] = self.integers
+        return slots
+
+    def quotes(self, slots: Array) -> list[bytes]:
+        require(self.present[slots].all(), "a string quotes a null")
+        positions = np.cumsum(self.present)[slots] - 1
+        if self.values.dtype == object or self.integers is None:
+            return list(self.values[positions])
+        return [b"%d" % integer for integer in self.integers[positions].tolist()]
 
 
 @dataclass
@@ -99,8 +156,10 @@ class Request:
 
     n: int
     text_size: int
-    contributions: list[Array]
-    """From each predictor, an 8-byte integer for each present value."""
+    present: Array
+    """For each slot, whether it is not null."""
+    predictors: list[Page]
+    """The same page of each predictor."""
 
 
 @dataclass
@@ -129,22 +188,39 @@ class Integers:
         require(id_ == self.id, f"encoding {id_} is not allowed here")
         require(width in (4, 8), f"a lane is {width} bytes wide")
         self.lane = LANE_4 if width == 4 else LANE_8
-        self.prediction = None
+        self.prediction: Prediction | Reference | None = None
         if predictors:
             id_ = cursor.u8()
-            require(id_ in PREDICTIONS, f"encoding {id_} is not a prediction")
+            require(
+                id_ in PREDICTIONS or id_ == Reference.id,
+                f"encoding {id_} is not a prediction",
+            )
             self.weights = [cursor.signed() for _ in range(predictors)]
-            self.prediction = PREDICTIONS[id_](head, self.lane)
+            if id_ == Reference.id:
+                self.prediction = Reference(head)
+            else:
+                self.prediction = PREDICTIONS[id_](head, self.lane)
         self.stream = head.integer_stream(self.lane)
 
     def part(self, page: Cursor, request: Request) -> Array:
-        stream = self.stream.read(page, request.n)
         if self.prediction is None:
-            return stream
-        keys = np.zeros(request.n, LANE_8)
-        for contribution, weight in zip(request.contributions, self.weights):
-            keys += contribution * weight
-        return self.prediction.apply(stream, keys)
+            return self.stream.read(page, request.n)
+        keys = np.zeros(len(request.present), LANE_8)
+        for predictor, weight in zip(request.predictors, self.weights):
+            require(len(predictor.present) == len(keys), "a predictor has other slots")
+            keys += predictor.contribution() * weight
+        if not isinstance(self.prediction, Reference):
+            stream = self.stream.read(page, request.n)
+            return self.prediction.apply(stream, keys[request.present])
+        positions, distances = self.prediction.distances.part(page, request.n)
+        slots = np.flatnonzero(request.present)[positions]
+        integers, is_stored = np.empty(request.n, self.lane), np.ones(request.n, bool)
+        integers[positions] = keys[follow(slots, distances, request.present)].astype(
+            self.lane
+        )
+        is_stored[positions] = False
+        integers[is_stored] = self.stream.read(page, request.n - len(positions))
+        return integers
 
 
 def as_rows(values: Array) -> Array:
@@ -229,8 +305,57 @@ class TextDictionary(Top):
         return Values(self.table[codes], codes)
 
 
+class TopTemplate(Top):
+    id = Template.id
+
+    def __init__(self, head: Head, predictors: int) -> None:
+        self.skeletons = Skeletons(head.inner())
+        self.main = Integers(head, predictors)
+        require(self.main.lane == LANE_8, "a template's fields need 8-byte lanes")
+
+    def part(self, page: Cursor, request: Request) -> Values:
+        strings, main = self.skeletons.part(
+            page, request.n, request.text_size, lambda: self.main.part(page, request)
+        )
+        return Values(np.array(strings, object), main)
+
+
+class Quotes(Top):
+    id = 20
+
+    def __init__(self, head: Head, predictors: int) -> None:
+        self.sources = [
+            [head.integer_stream(LANE_4), head.integer_stream(LANE_4)]
+            for _ in range(predictors)
+        ]
+        self.rests = head.text_stream()
+
+    def part(self, page: Cursor, request: Request) -> Values:
+        sources, size = [], 0
+        for (place_stream, distance_stream), predictor in zip(
+            self.sources, request.predictors
+        ):
+            places = place_stream.read(page, request.n)
+            slots = np.flatnonzero(request.present)[places != 0]
+            distances = distance_stream.read(page, len(slots))
+            quotes = predictor.quotes(follow(slots, distances, predictor.present))
+            size = check_size(size + sum(map(len, quotes)), request.text_size)
+            sources.append((places.tolist(), iter(quotes)))
+        strings = []
+        for at, rest in enumerate(self.rests.read(page, request.n, request.text_size)):
+            string = b""
+            for string_places, quotes_left in sources:
+                if place := string_places[at]:
+                    before = place - 1 if place > 0 else len(rest) + place + 1
+                    require(0 <= before <= len(rest), "a place lies outside its string")
+                    string += rest[:before] + next(quotes_left)
+                    rest = rest[before:]
+            strings.append(string + rest)
+        return Values(np.array(strings, object))
+
+
 class Text(Top):
-    """Any text stream."""
+    """Any other text stream."""
 
     def __init__(self, head: Head) -> None:
         self.stream = head.text_stream()
@@ -254,6 +379,12 @@ def read_head(head: Head, column: Column, predictors: int) -> Top:
         if id_ == TextDictionary.id:
             head.cursor.u8()
             top = TextDictionary(head, predictors)
+        elif id_ == TopTemplate.id:
+            head.cursor.u8()
+            top = TopTemplate(head, predictors)
+        elif id_ == Quotes.id:
+            head.cursor.u8()
+            top = Quotes(head, predictors)
         else:
             require(not predictors, "a text stream has predictors")
             top = Text(head)

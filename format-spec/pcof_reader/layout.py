@@ -25,6 +25,8 @@ from .schema import Column, number_columns
 MAGIC = b"PCOF"
 TRAILER_SIZE = 16
 KEPT_DICTIONARY = 17
+WITHIN_ITEMS = 23
+ENCODING_COUNT = 24
 
 
 @dataclass
@@ -53,6 +55,10 @@ class Chunk:
     @property
     def kept_dictionary(self) -> bool:
         return bool(self.encodings >> KEPT_DICTIONARY & 1)
+
+    @property
+    def within_items(self) -> bool:
+        return bool(self.encodings >> WITHIN_ITEMS & 1)
 
 
 @dataclass
@@ -135,6 +141,9 @@ def read_layout(data: bytes) -> File:
             predictors.append(read_predictors(entries, len(columns)))
             statistics.append(read_statistics(entries, rows))
         entries.finish()
+        item_predictors = read_item_predictors(
+            Cursor(footer.last(12)), len(columns), len(groups)
+        )
 
     require(
         len(MAGIC) + sum(sizes) + sum(index.size for index in indexes) == footer_start,
@@ -153,6 +162,14 @@ def read_layout(data: bytes) -> File:
                     set(chunk.predictors) <= set(listed),
                     "a predictor is not in the footer",
                 )
+                require(
+                    not (chunk.within_items if column.row_aligned else listed),
+                    "its predictors are listed in the wrong place",
+                )
+                if chunk.within_items:
+                    for first, named in item_predictors[column.number]:
+                        if first <= number:
+                            chunk.predictors = named
                 group.chunks.append(chunk)
         with within(f"{column}: index"):
             index.finish()
@@ -217,6 +234,19 @@ def read_predictors(cursor: Cursor, limit: int) -> list[int]:
     ]
 
 
+def read_item_predictors(
+    cursor: Cursor, columns: int, groups: int
+) -> list[list[tuple[int, list[int]]]]:
+    """For each column, rising row groups and the predictors from each on."""
+    entries: list[list[tuple[int, list[int]]]] = [[] for _ in range(columns)]
+    while cursor.remaining:
+        listed = entries[cursor.at_most(columns - 1, "a predicted column")]
+        group = cursor.at_most(groups - 1, "a predicted chunk's row group")
+        require(not listed or listed[-1][0] < group, "the row groups do not rise")
+        listed.append((group, read_predictors(cursor, MAX_PREDICTORS)))
+    return entries
+
+
 def read_statistics(cursor: Cursor, rows: int) -> Statistics:
     flags = cursor.varint()
     require(flags < 2**10, "statistics have an unknown flag")
@@ -242,7 +272,10 @@ def read_chunk(index: Cursor, content: Cursor, page_rows: list[int]) -> Chunk:
     with within("index"):
         require(index.varint() == content.position, "the chunk is out of place")
         encodings = index.varint()
-        require(encodings < 2**18, f"unknown encoding {encodings.bit_length() - 1}")
+        require(
+            encodings < 2**ENCODING_COUNT,
+            f"unknown encoding {encodings.bit_length() - 1}",
+        )
         predictors = read_predictors(index, MAX_PREDICTORS)
         regions = {"head": index.region()}
         statistics = []

@@ -6,19 +6,20 @@ import numpy as np
 import pyarrow as pa
 
 from .conventions import Cursor, Rejected, require, utf8, within
-from .heads import Request, Top, Values, read_head, value_width
+from .heads import (
+    Counts,
+    FixedWidth,
+    Page,
+    Quotes,
+    Request,
+    Top,
+    Values,
+    read_head,
+    value_width,
+)
 from .layout import Chunk, File, RowGroup, Statistics
 from .schema import UTF8_TYPES, Column, Kind, largest_key
-from .streams import LANE_4, LANE_8, Array, Head, in_range, total
-
-
-@dataclass
-class Page:
-    present: Array
-    """For each slot, whether it is not null."""
-    values: Array
-    """The present values, if the column stores any."""
-    integers: Array | None
+from .streams import LANE_4, Array, Head, in_range, total
 
 
 @dataclass
@@ -45,14 +46,11 @@ def read_row_group(file: File, group: RowGroup) -> list[DecodedChunk]:
         for column, chunk in zip(file.columns, group.chunks):
             if bool(chunk.predictors) == predicted:
                 with within(str(column)):
-                    require(
-                        column.row_aligned or not predicted, "it cannot be predicted"
-                    )
                     if column.row_aligned:
                         slots = [statistics.slots for statistics in chunk.statistics]
                         require(slots == group.page_rows, "its slots are not the rows")
                     decoded[column.number] = read_chunk(file, column, chunk, predictors)
-        predictors = {n: c for n, c in decoded.items() if file.columns[n].row_aligned}
+        predictors = dict(decoded)
 
     chunks = [decoded[column.number] for column in file.columns]
     for number, rows in enumerate(group.page_rows):
@@ -73,6 +71,15 @@ def stores_values(column: Column, chunk: Chunk) -> bool:
     )
 
 
+def can_predict(column: Column, predictor: DecodedChunk, top: Top | None) -> bool:
+    """Whether the head of `predictor` is one that `top` can use."""
+    if not isinstance(top, Quotes):
+        return any(page.integers is not None for page in predictor.pages)
+    if column.kind is Kind.TEXT:
+        return predictor.head is not None and not isinstance(predictor.head, Quotes)
+    return isinstance(predictor.head, Counts | FixedWidth)
+
+
 def read_chunk(
     file: File, column: Column, chunk: Chunk, candidates: dict[int, DecodedChunk]
 ) -> DecodedChunk:
@@ -80,12 +87,6 @@ def read_chunk(
         column.kind is Kind.DICTIONARY or not chunk.kept_dictionary,
         "only a dictionary can be kept",
     )
-    for number in chunk.predictors:
-        require(
-            number in candidates
-            and any(p.integers is not None for p in candidates[number].pages),
-            f"column {number} cannot be a predictor",
-        )
     slots = sum(s.slots for s in chunk.statistics)
     top = None
     with within("head"):
@@ -100,6 +101,14 @@ def read_chunk(
                 not chunk.head and not chunk.predictors,
                 "the chunk has no values to encode",
             )
+    records = [column.record, None] if isinstance(top, Quotes) else [column.record]
+    for number in chunk.predictors:
+        require(
+            number in candidates
+            and file.columns[number].record in records
+            and can_predict(file.columns[number], candidates[number], top),
+            f"column {number} cannot be a predictor",
+        )
 
     pages = []
     for number, (data, statistics) in enumerate(zip(chunk.pages, chunk.statistics)):
@@ -125,8 +134,7 @@ def read_page(
     if top is None or n == 0:
         values = no_values(column)
     else:
-        contributions = [contribution(predictor)[present] for predictor in predictors]
-        values = top.part(page, Request(n, statistics.text_size, contributions))
+        values = top.part(page, Request(n, statistics.text_size, present, predictors))
     page.finish()
     if column.kind is Kind.TEXT:
         check_text(column.type, values.values.tolist(), statistics)
@@ -162,14 +170,6 @@ def no_values(column: Column) -> Values:
     if column.kind in (Kind.BOOLEAN, Kind.FIXED_WIDTH):
         return Values(np.empty((0, value_width(column)), np.uint8))
     return Values(np.empty(0, object if column.kind is Kind.TEXT else LANE_4))
-
-
-def contribution(predictor: Page) -> Array:
-    """What a predictor contributes for each row."""
-    rows = np.zeros(len(predictor.present), LANE_8)
-    if predictor.integers is not None:
-        rows[predictor.present] = predictor.integers
-    return rows
 
 
 def check_text(

@@ -53,8 +53,13 @@ class Column:
     type: pa.DataType
     """The field's type, or the storage type of an extension."""
     kind: Kind
-    row_aligned: bool
+    record: int | None
+    """The number of the column that starts its record; None if it is row-aligned."""
     children: list["Column"]
+
+    @property
+    def row_aligned(self) -> bool:
+        return self.record is None
 
     def __str__(self) -> str:
         return f"column {self.number} ({self.name!r})"
@@ -96,7 +101,7 @@ def number_columns(schema: pa.Schema) -> tuple[list[Column], list[Column]]:
     """The top-level columns, and all the columns depth-first."""
     columns: list[Column] = []
 
-    def visit(field: pa.Field, level: int, row_aligned: bool) -> Column:
+    def visit(field: pa.Field, level: int, record: int | None) -> Column:
         require(level <= MAX_NESTING, "the schema is nested too deeply")
         require(len(columns) < MAX_COLUMNS, "the schema has too many columns")
         type_ = storage_type(field.type)
@@ -104,12 +109,11 @@ def number_columns(schema: pa.Schema) -> tuple[list[Column], list[Column]]:
             name = field.name
         except UnicodeDecodeError:
             raise Rejected("a field's name is not UTF-8") from None
-        column = Column(
-            len(columns), name, field, type_, kind_of(type_), row_aligned, []
-        )
+        column = Column(len(columns), name, field, type_, kind_of(type_), record, [])
         columns.append(column)
-        aligned = row_aligned and column.kind is Kind.STRUCT
-        column.children = [visit(f, level + 1, aligned) for f in child_fields(type_)]
+        for child in child_fields(type_):
+            below = record if column.kind is Kind.STRUCT else len(columns)
+            column.children.append(visit(child, level + 1, below))
         return column
 
-    return [visit(field, 1, True) for field in schema], columns
+    return [visit(field, 1, None) for field in schema], columns

@@ -4,6 +4,8 @@ Each class is one encoding. Its constructor reads the head after the id, and `pa
 """
 
 from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import Any, ClassVar
@@ -21,6 +23,7 @@ from .conventions import (
     decompress,
     require,
 )
+from .fields import TEXT, Field, read_skeleton
 
 Array = NDArray[Any]
 Lane = np.dtype[Any]
@@ -294,9 +297,98 @@ class Pattern(TextStream):
         return [self.prefix + middle + self.suffix for middle in middles]
 
 
+class Skeletons:
+    """A template, short of its main stream."""
+
+    def __init__(self, head: Head) -> None:
+        count = head.cursor.u8()
+        self.table = [read_skeleton(s, count) for s in head.text_table(4096, 2**20)]
+        self.codes = head.integer_stream(LANE_4)
+        self.texts = head.text_stream()
+        self.streams = [head.integer_stream(LANE_8) for _ in range(count)]
+
+    def part(
+        self, page: Cursor, n: int, limit: int, read_main: Callable[[], Array]
+    ) -> tuple[list[bytes], Array]:
+        """The strings, and the main values, which `read_main` takes from the page."""
+        codes = in_range(self.codes.read(page, n), len(self.table), "a code").tolist()
+        uses: Counter[int] = Counter()
+        text_fields = 0
+        for code, count in Counter(codes).items():
+            for piece in self.table[code]:
+                if isinstance(piece, Field) and piece.kind == TEXT:
+                    text_fields += count
+                elif isinstance(piece, Field):
+                    uses[piece.stream] += count
+        check_size(max(uses.total(), text_fields - n), limit)
+        texts = iter(self.texts.read(page, text_fields, limit))
+        values = {
+            number: iter(stream.read(page, uses[number]).tolist())
+            for number, stream in enumerate(self.streams, 1)
+        }
+        main = read_main()
+
+        def spell(piece: bytes | Field, own: int) -> bytes:
+            if isinstance(piece, bytes):
+                return piece
+            if piece.kind == TEXT:
+                return next(texts)
+            return piece.spell(next(values[piece.stream]) if piece.stream else own)
+
+        strings, size = [], 0
+        for code, own in zip(codes, main.tolist()):
+            strings.append(b"".join(spell(piece, own) for piece in self.table[code]))
+            size = check_size(size + len(strings[-1]), limit)
+        return strings, main
+
+
+class Template(TextStream):
+    id = 18
+
+    def __init__(self, head: Head) -> None:
+        self.skeletons = Skeletons(head)
+        self.main = head.integer_stream(LANE_8)
+
+    def part(self, page: Cursor, n: int, limit: int) -> list[bytes]:
+        return self.skeletons.part(page, n, limit, lambda: self.main.read(page, n))[0]
+
+
+class Repeats(TextStream):
+    id = 19
+
+    def __init__(self, head: Head) -> None:
+        cursor, stream, bytes_left = head.cursor, head.text_stream(), head.text_size
+        self.table: list[bytes] = []
+        for _ in range(cursor.at_most(head.max_entries, "the block count")):
+            entries = cursor.at_most(
+                head.max_entries - len(self.table), "a block's entry count"
+            )
+            size = cursor.at_most(min(bytes_left, MAX_TEXT), "a block's size")
+            block = Cursor(cursor.sized())
+            strings = stream.read(block, entries, size)
+            block.finish()
+            require(
+                sum(map(len, strings)) == size, "a block differs from its recorded size"
+            )
+            self.table += strings
+            bytes_left -= size
+        self.codes = Patches(head, LANE_4)
+        self.others = head.text_stream()
+
+    def part(self, page: Cursor, n: int, limit: int) -> list[bytes]:
+        positions, codes = self.codes.part(page, n)
+        in_range(codes, len(self.table), "a code")
+        entries = {at: self.table[code] for at, code in zip(positions.tolist(), codes)}
+        others = iter(self.others.read(page, n - len(entries), limit))
+        strings = [entries[at] if at in entries else next(others) for at in range(n)]
+        check_size(sum(map(len, strings)), limit)
+        return strings
+
+
 INTEGER_STREAMS: dict[int, type[IntegerStream]] = {
     stream.id: stream for stream in (Constant, Pco, Runs, Sparse, IntegerDictionary)
 }
 TEXT_STREAMS: dict[int, type[TextStream]] = {
-    stream.id: stream for stream in (Plain, Zstd, Tokens, FrontCoded, Pattern)
+    stream.id: stream
+    for stream in (Plain, Zstd, Tokens, FrontCoded, Pattern, Template, Repeats)
 }

@@ -1,14 +1,16 @@
 //! Decodes pages of one chunk to nulls and integers or strings, short of Arrow arrays.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use arrow_buffer::{BooleanBufferBuilder, NullBuffer, ScalarBuffer};
 use arrow_schema::DataType;
 
-use super::head::{Head, LaneBuffer};
-use super::integers::{ByLane, check_codes};
-use super::text::{Text, size_mismatch};
-use super::{Column, nulls, predict};
+use super::head::Head;
+use super::integers::{ByLane, LaneBuffer, check_codes};
+use super::predict::Predictors;
+use super::predict::nearby::PageLayout;
+use super::text::{Quoted, Strings, Text, size_mismatch};
+use super::{Column, nulls};
 use crate::format::{Cursor, Summary};
 use crate::{Error, Result};
 
@@ -16,10 +18,14 @@ pub(crate) struct Decoded {
     pub head: Arc<Head>,
     /// Slots, null or not.
     pub count: usize,
+    /// The same for each page.
+    page_slots: Vec<usize>,
     pub nulls: Option<NullBuffer>,
     pub values: Values,
     /// What the strings must add up to.
     pub text_size: usize,
+    /// All its strings, if they had to be built for another column that quotes them.
+    pub built_strings: OnceLock<Strings>,
 }
 
 /// The values that are not null.
@@ -34,6 +40,11 @@ pub(crate) enum Values {
     },
     Words(Vec<Vec<i64>>),
     Text(Text),
+    /// Strings that still lack what they quote from `sources`.
+    Quoted {
+        text: Quoted,
+        sources: Vec<Arc<Decoded>>,
+    },
 }
 
 impl Decoded {
@@ -68,18 +79,16 @@ impl Decoded {
             nulls = Some(NullBuffer::new(bits.finish()));
         }
 
-        let predictors: Vec<_> = predictors
-            .iter()
-            .map(|predictor| predictor.as_predictor(count))
-            .collect::<Result<_>>()?;
-        let keys = |weights: &[i64]| {
-            if let ([only], [1]) = (&predictors[..], weights) {
-                return only.rearranged(nulls.as_ref(), nulls::compact, nulls::compact);
-            }
-            let terms: Vec<_> =
-                predictors.iter().map(LaneBuffer::as_slice).zip(weights.iter().copied()).collect();
-            ByLane::Wide(predict::keys(&terms, count, nulls.as_ref()).into())
+        let slots: Vec<_> = pages.iter().map(|(_, page)| page.value_count as usize).collect();
+        let layout = PageLayout { slots: &slots, nulls: nulls.as_ref() };
+        let integers = match *head {
+            Head::Quotes(_) => Vec::new(),
+            _ => predictors
+                .iter()
+                .map(|predictor| predictor.as_predictor(&slots))
+                .collect::<Result<_>>()?,
         };
+        let keys = &Predictors { integers, layout };
         let values = match &*head {
             Head::Empty => Values::None,
             Head::Integers(integers) => Values::Integers(integers.decode(cursors, &counts, keys)?),
@@ -96,10 +105,31 @@ impl Decoded {
                 check_codes(&codes, dictionary.entries().len())?;
                 Values::Integers(ByLane::Narrow(codes))
             }
+            Head::Template { template, main } => {
+                let fields = template.decode(cursors, &counts, text_size)?;
+                let ByLane::Wide(main) = main.decode(cursors, &counts, keys)? else {
+                    return Err(Error::corrupt("a template's fields must be 8 bytes wide"));
+                };
+                Values::Text(Text::Filled(Box::new(fields.with_main(main))))
+            }
+            Head::Quotes(quotes) => {
+                let theirs: Vec<_> =
+                    predictors.iter().map(|source| &source.page_slots[..]).collect();
+                let text = quotes.decode(cursors, &counts, layout, &theirs, text_size)?;
+                Values::Quoted { text, sources: predictors.to_vec() }
+            }
             Head::Text(text) => Values::Text(text.decode(cursors, &counts, text_size)?),
         };
         cursors.iter().try_for_each(Cursor::finish)?;
-        Ok(Self { head, count, nulls, values, text_size })
+        Ok(Self {
+            head,
+            count,
+            page_slots: slots,
+            nulls,
+            values,
+            text_size,
+            built_strings: OnceLock::new(),
+        })
     }
 
     pub fn present(&self) -> usize {
@@ -115,16 +145,19 @@ impl Decoded {
         }
     }
 
-    /// An integer for each of `count` rows, zero where it is null.
-    fn as_predictor(&self, count: usize) -> Result<LaneBuffer> {
-        match (&self.values, &self.nulls) {
-            (Values::Integers(integers) | Values::Decimal { integers, .. }, nulls)
-                if self.count == count =>
-            {
-                Ok(integers.rearranged(nulls.as_ref(), nulls::spread, nulls::spread))
-            }
-            _ => Err(Error::corrupt("a predictor has no integer for each row")),
+    /// An integer for each slot, zero where it is null.
+    fn as_predictor(&self, page_slots: &[usize]) -> Result<LaneBuffer> {
+        if self.page_slots != page_slots {
+            return Err(Error::corrupt(
+                "a predictor has other slots than the column that it predicts",
+            ));
         }
+        let integers = match &self.values {
+            Values::Integers(integers) | Values::Decimal { integers, .. } => integers.clone(),
+            Values::Text(Text::Filled(template)) => ByLane::Wide(template.main()),
+            _ => return Err(Error::corrupt("a predictor has no integer for each row")),
+        };
+        Ok(integers.rearranged(self.nulls.as_ref(), nulls::spread, nulls::spread))
     }
 }
 

@@ -40,8 +40,17 @@ impl Draft {
 
     /// Adds a draft of one page to the head.
     pub fn append_table(&mut self, table: Self) {
-        self.head.extend(&table.head);
+        self.append_head_of(&table);
         table.write_page(0, &mut self.head);
+    }
+
+    /// Adds the head of a draft whose pages will lie in this head too.
+    ///
+    /// A chunk's description leaves out the encodings of its tables, except those that decide which
+    /// releases can read it.
+    pub fn append_head_of(&mut self, table: &Self) {
+        self.head.extend(&table.head);
+        self.encodings = self.encodings.union(table.encodings.added_after_first_release());
     }
 
     /// Adds bytes to each page.

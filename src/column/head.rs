@@ -1,11 +1,11 @@
 //! A chunk's head, parsed: all that its pages share.
 
-use arrow_buffer::{NullBuffer, ScalarBuffer};
-
 use super::integers::decimal::MAX_EXPONENT;
-use super::integers::{ByLane, Context, Lane, LaneSlice, Pages, Patches, Stream, by_lane};
-use super::predict::Prediction;
-use super::text::{Dictionary, TextStream};
+use super::integers::{
+    ByLane, Context, Lane, LaneBuffer, LaneSlice, Pages, Patches, Stream, by_lane,
+};
+use super::predict::{Prediction, Predictors};
+use super::text::{Dictionary, Quotes, Template, TextStream};
 use super::{Column, Storage};
 use crate::codec::Header;
 use crate::format::{Chunk, Cursor, Encoding};
@@ -25,13 +25,17 @@ pub(crate) enum Head {
         dictionary: Dictionary,
         codes: Integers,
     },
+    /// A template whose main field can be predicted, and can predict.
+    Template {
+        template: Template,
+        main: Integers,
+    },
+    Quotes(Quotes),
     Text(TextStream),
 }
 
 /// The main integers of a chunk: those that can be predicted, and can predict.
 pub(crate) type Integers = ByLane<Predictable<i32>, Predictable<i64>>;
-
-pub(crate) type LaneBuffer = ByLane<ScalarBuffer<i32>, ScalarBuffer<i64>>;
 
 pub(crate) struct Predictable<L: Lane> {
     prediction: Option<Prediction<L>>,
@@ -58,9 +62,7 @@ impl Head {
             |count: fn(&crate::format::Page) -> u64| chunk.pages.iter().map(count).sum::<u64>();
         let size = |total: u64| usize::try_from(total).unwrap_or(usize::MAX);
         let text_size = size(total(|page| page.decoded_size()));
-        // Tables of tokens or lengths can outnumber the strings, but not their bytes too.
-        let table_limit = size(total(|page| page.value_count())).saturating_add(text_size);
-        let context = Context::new(pco_header, table_limit);
+        let context = Context::new(pco_header, size(total(|page| page.value_count())), text_size);
         let predictors = chunk.predictors.len();
         let head = &mut Cursor::new(bytes);
         let encoding =
@@ -84,9 +86,20 @@ impl Head {
             (Some(Encoding::Dictionary), Storage::Text { .. }) => {
                 head.byte()?;
                 Self::Dictionary {
-                    dictionary: Dictionary::parse(head, context, text_size)?,
+                    dictionary: Dictionary::parse(head, context)?,
                     codes: Integers::parse(head, predictors, context)?,
                 }
+            }
+            (Some(Encoding::Template), Storage::Text { .. }) => {
+                head.byte()?;
+                Self::Template {
+                    template: Template::parse(head, context.nested()?)?,
+                    main: Integers::parse(head, predictors, context)?,
+                }
+            }
+            (Some(Encoding::Quotes), Storage::Text { .. }) => {
+                head.byte()?;
+                Self::Quotes(Quotes::parse(head, predictors, context)?)
             }
             (_, Storage::Text { .. }) => Self::Text(TextStream::parse(head, context)?),
             (Some(encoding), Storage::Nothing) => return Err(encoding.misplaced()),
@@ -144,16 +157,19 @@ impl Integers {
         }
     }
 
-    /// `keys` combines the predictors with the weights that it is given.
     pub fn decode(
         &self,
         pages: &mut Pages,
         counts: &[usize],
-        keys: impl FnOnce(&[i64]) -> LaneBuffer,
+        predictors: &Predictors,
     ) -> Result<LaneBuffer> {
         Ok(match self {
-            Self::Narrow(integers) => ByLane::Narrow(integers.decode(pages, counts, keys)?.into()),
-            Self::Wide(integers) => ByLane::Wide(integers.decode(pages, counts, keys)?.into()),
+            Self::Narrow(integers) => {
+                ByLane::Narrow(integers.decode(pages, counts, predictors)?.into())
+            }
+            Self::Wide(integers) => {
+                ByLane::Wide(integers.decode(pages, counts, predictors)?.into())
+            }
         })
     }
 
@@ -181,38 +197,11 @@ impl<L: Lane> Predictable<L> {
         &self,
         pages: &mut Pages,
         counts: &[usize],
-        keys: impl FnOnce(&[i64]) -> LaneBuffer,
+        predictors: &Predictors,
     ) -> Result<Vec<L>> {
-        let mut values = self.stream.decode(pages, counts)?;
-        if let Some(prediction) = &self.prediction {
-            by_lane!(keys(&prediction.weights), keys => prediction.restore(&mut values, &keys))?;
-        }
-        Ok(values)
-    }
-}
-
-/// Moves values between their dense and their slot positions.
-type Rearrange<L> = fn(&[L], &NullBuffer) -> Vec<L>;
-
-impl LaneBuffer {
-    /// Itself, unless there are nulls.
-    pub fn rearranged(
-        &self,
-        nulls: Option<&NullBuffer>,
-        narrow: Rearrange<i32>,
-        wide: Rearrange<i64>,
-    ) -> Self {
-        match (self, nulls) {
-            (_, None) => self.clone(),
-            (Self::Narrow(values), Some(nulls)) => Self::Narrow(narrow(values, nulls).into()),
-            (Self::Wide(values), Some(nulls)) => Self::Wide(wide(values, nulls).into()),
-        }
-    }
-
-    pub fn as_slice(&self) -> LaneSlice<'_> {
-        match self {
-            Self::Narrow(values) => ByLane::Narrow(values),
-            Self::Wide(values) => ByLane::Wide(values),
+        match &self.prediction {
+            Some(prediction) => prediction.decode(&self.stream, pages, counts, predictors),
+            None => self.stream.decode(pages, counts),
         }
     }
 }

@@ -9,10 +9,10 @@ use arrow_data::ArrayData;
 use arrow_schema::{ArrowError, DataType};
 
 use super::decode::{Decoded, Values, no_values};
-use super::head::{Head, LaneBuffer};
+use super::head::Head;
 use super::integers::decimal::{FloatBits, to_floats};
-use super::integers::{ByLane, by_lane};
-use super::text_array::{all_strings, from_codes, text_array};
+use super::integers::{ByLane, LaneBuffer, by_lane};
+use super::text_array::{all_strings, from_codes, strings_at, text_array};
 use super::{Storage, nulls};
 use crate::codec::convert;
 use crate::{Error, Result};
@@ -96,9 +96,9 @@ pub(crate) fn build(
         (_, Head::Dictionary { dictionary, .. }) => {
             return from_codes(data_type, dictionary, &decoded, picked);
         }
-        (Values::Text(text), _) => {
+        (Values::Text(_) | Values::Quoted { .. }, _) => {
             let strings = match &picked.values {
-                Some(positions) => text.pick(positions)?,
+                Some(positions) => strings_at(&decoded, positions)?,
                 None => all_strings(decoded)?,
             };
             return text_array(data_type, strings, picked.nulls);

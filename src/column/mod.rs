@@ -19,7 +19,7 @@ pub(crate) mod prepare;
 pub(crate) mod shred;
 pub(crate) mod slots;
 mod statistics;
-mod text;
+pub(crate) mod text;
 pub(crate) mod text_array;
 mod tree;
 

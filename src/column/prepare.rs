@@ -1,5 +1,7 @@
 //! Encodes a chunk in two steps, between which the writer may find it a prediction.
 
+use std::ops::Range;
+
 use arrow_buffer::NullBuffer;
 use arrow_schema::{DataType, TimeUnit};
 use rayon::prelude::*;
@@ -7,9 +9,9 @@ use rayon::prelude::*;
 use super::draft::Draft;
 use super::integers::decimal::Decimals;
 use super::integers::{ByLane, Lane, Lanes, StreamEncoder, by_lane};
-use super::predict::{Method, Predicted};
+use super::predict::{Clues, Method, Predicted};
 use super::shred::{PageSlots, Shredded, Values};
-use super::text::{self, Coded};
+use super::text::{self, Coded, Quotation, Strings, TextDraft};
 use super::{Column, Effort, Storage, Tree, bounds, membership, nulls};
 use crate::Result;
 use crate::format::{BloomFilter, Chunk, Encoding, Page, Region, Summary};
@@ -47,16 +49,27 @@ pub(crate) struct Forecast<'a> {
     pub method: Method,
     /// Each predictor's column and weight.
     pub terms: &'a [(usize, i64)],
-    pub keys: Vec<i64>,
-    /// Whether to also encode without it, and keep the smaller.
-    pub compare: bool,
+    pub clues: Clues,
+    /// If the prediction takes more bytes than this, the chunk is also encoded without it, and the
+    /// smaller is kept.
+    pub surely_pays_below: usize,
+}
+
+/// A text column with its quotes cut out.
+pub(crate) struct QuoteForecast {
+    pub quotation: Quotation,
+    /// Whether a sample showed so large a saving that the text need not be encoded whole to compare.
+    pub surely_pays: bool,
 }
 
 /// A chunk that is encoded up to its main integers.
 pub(crate) struct Prepared {
     pub summaries: Vec<Summary>,
     pub integers: Option<Integers>,
-    pages: Vec<PageSlots>,
+    /// The columns that its text quotes.
+    pub quoted: Vec<usize>,
+    pub pages: Vec<PageSlots>,
+    is_row_aligned: bool,
     start: Draft,
     bloom_filter: Vec<u8>,
 }
@@ -73,6 +86,7 @@ impl Prepared {
         column: usize,
         shredded: Shredded,
         bloom_filter: bool,
+        quotes: Option<QuoteForecast>,
         effort: &Effort,
     ) -> Result<Self> {
         let coded = match &shredded.values {
@@ -88,26 +102,21 @@ impl Prepared {
         };
         let ranges = shredded.page_ranges();
         let counts: Vec<usize> = shredded.pages.iter().map(PageSlots::present).collect();
-        let (mut start, integers) = match (shredded.values, coded) {
-            (_, Some(coded)) => {
-                let start = coded.draft_entries(effort)?;
-                (
-                    start,
-                    Some(Integers { lanes: Lanes::Narrow(coded.codes), meaning: Meaning::Codes }),
-                )
+        let (mut start, integers, quoted) = match shredded.values {
+            Values::Text(strings) if strings.len() > 0 => {
+                prepare_text(&strings, coded, quotes, &ranges, effort)?
             }
-            (Values::Text(strings), _) if strings.len() > 0 => {
-                (text::encode(&strings, &ranges, effort)?, None)
+            Values::Lanes(lanes) if lanes.as_slice().len() > 0 => {
+                let (start, integers) = prepare_lanes(column, lanes, &counts, effort)?;
+                (start, integers, Vec::new())
             }
-            (Values::Lanes(lanes), _) if lanes.as_slice().len() > 0 => {
-                prepare_lanes(column, lanes, &counts, effort)?
-            }
-            _ => (Draft::default(), None),
+            _ => (Draft::default(), None, Vec::new()),
         };
         if shredded.kept_dictionary.is_some() {
             start.encodings.insert(Encoding::KeptDictionary);
         }
-        Ok(Self { summaries, integers, pages: shredded.pages, start, bloom_filter })
+        let (pages, is_row_aligned) = (shredded.pages, column.is_row_aligned());
+        Ok(Self { summaries, integers, quoted, pages, is_row_aligned, start, bloom_filter })
     }
 
     /// Whether it is an Arrow dictionary whose child holds a value for each key.
@@ -134,7 +143,7 @@ impl Prepared {
             Some(integers) => {
                 by_lane!(&integers.lanes, lanes => draft_integers(lanes, &counts, integers.encoder(effort), forecast)?)
             }
-            None => (Draft::default(), Vec::new()),
+            None => (Draft::default(), self.quoted.clone()),
         };
         let write_page = |(number, slots): (usize, &PageSlots)| {
             let mut page = Vec::new();
@@ -150,8 +159,12 @@ impl Prepared {
             region: Region::of(page),
             summary: summary.clone(),
         };
+        let mut encodings = self.start.encodings.union(main.encodings);
+        if !predictors.is_empty() && !self.is_row_aligned {
+            encodings.insert(Encoding::WithinItems);
+        }
         let chunk = Chunk {
-            encodings: self.start.encodings.union(main.encodings),
+            encodings,
             predictors,
             head: Region::of(&head),
             pages: pages.iter().zip(&self.summaries).map(describe).collect(),
@@ -172,14 +185,15 @@ fn draft_integers<L: Lane>(
     forecast: Option<Forecast>,
 ) -> Result<(Draft, Vec<usize>)> {
     let mut best = None;
-    if let Some(forecast) = &forecast
-        && let Some(predicted) = Predicted::new(forecast.method, values, &forecast.keys)
+    let surely_pays_below = forecast.as_ref().map_or(0, |forecast| forecast.surely_pays_below);
+    if let Some(forecast) = forecast
+        && let Some(predicted) = Predicted::new(forecast.method, values, forecast.clues)
     {
         let (predictors, weights): (Vec<_>, Vec<_>) = forecast.terms.iter().copied().unzip();
         best = Some((predicted.draft(&weights, counts, encoder)?, predictors));
     }
     let (stream, predictors) = match best {
-        Some(best) if forecast.is_some_and(|forecast| !forecast.compare) => best,
+        Some(best) if best.0.size() < surely_pays_below => best,
         _ => {
             let alone = encoder.encode(values, counts)?;
             best.filter(|(predicted, _)| predicted.size() < alone.size())
@@ -190,6 +204,50 @@ fn draft_integers<L: Lane>(
     draft.head.push(size_of::<L>() as u8);
     draft.append(stream);
     Ok((draft, predictors))
+}
+
+/// Returns the start of the chunk, its main integers if it has any, and the columns that it quotes.
+fn prepare_text(
+    strings: &Strings,
+    coded: Option<Coded>,
+    quotes: Option<QuoteForecast>,
+    pages: &[Range<usize>],
+    effort: &Effort,
+) -> Result<(Draft, Option<Integers>, Vec<usize>)> {
+    let mut quoting = None;
+    if let Some(QuoteForecast { quotation, surely_pays }) = quotes {
+        let (draft, columns) = (quotation.draft(effort)?, quotation.columns());
+        // The sample was judged against zstd, which a dictionary may beat by far.
+        if surely_pays && coded.is_none() {
+            return Ok((draft, None, columns));
+        }
+        quoting = Some((draft, columns));
+    }
+    let (start, integers, size) = match coded {
+        Some(coded) => {
+            let start = coded.draft_entries(effort)?;
+            let encoder = StreamEncoder::new(effort).without_dictionary();
+            // Codes count half, since a prediction may yet shrink them or they may predict others.
+            let code_bytes = quoting.as_ref().map_or(0.0, |_| encoder.estimate(&coded.codes) / 8.0);
+            let size = start.size() + code_bytes as usize / 2;
+            let codes = Integers { lanes: Lanes::Narrow(coded.codes), meaning: Meaning::Codes };
+            (start, Some(codes), size)
+        }
+        None => {
+            let draft = text::encode(strings, pages, effort)?;
+            let size = draft.size();
+            let TextDraft { start, main } = draft;
+            let integers = main.map(|main| Integers {
+                lanes: Lanes::Wide(main.values),
+                meaning: Meaning::Amount { scale: main.scale.into() },
+            });
+            (start, integers, size)
+        }
+    };
+    Ok(match quoting {
+        Some((draft, columns)) if draft.size() < size => (draft, None, columns),
+        _ => (start, integers, Vec::new()),
+    })
 }
 
 fn prepare_lanes(

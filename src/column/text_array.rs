@@ -1,5 +1,6 @@
 //! Builds the Arrow array of a text or binary column.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use arrow_array::{
@@ -10,26 +11,93 @@ use arrow_buffer::{Buffer, NullBuffer, OffsetBuffer};
 use arrow_schema::{ArrowError, DataType};
 
 use super::decode::{Decoded, Values, no_values};
+use super::head::Head;
 use super::integers::extremes;
 use super::leaf::{Picked, invalid};
 use super::nulls;
-use super::text::{Dictionary, Strings, Text, size_mismatch};
-use crate::Result;
+use super::text::{Dictionary, Excerpts, Strings, Text, push_integer, size_mismatch};
 use crate::codec::convert;
 use crate::threads::lock;
+use crate::{Error, Result};
 
+/// When more than one string in this many is quoted, building them all is quicker than picking.
+const FEW_QUOTED: usize = 8;
+
+/// All the strings of a chunk that has no dictionary.
 pub(super) fn all_strings(decoded: Arc<Decoded>) -> Result<Strings> {
     let size = decoded.text_size;
-    let strings = match Arc::try_unwrap(decoded) {
-        Ok(Decoded { values: Values::Text(text), .. }) => text.into_all()?,
-        Err(shared) => match &shared.values {
-            Values::Text(Text::Flat(strings)) => strings.clone(),
-            Values::Text(Text::Tokenized(tokens)) => tokens.all()?,
-            _ => return Err(no_values()),
+    let strings = match &decoded.values {
+        Values::Quoted { text, sources } => {
+            text.all(|source, slots| excerpts(&sources[source], slots))?
+        }
+        _ => match Arc::try_unwrap(decoded) {
+            Ok(Decoded { values: Values::Text(text), built_strings, .. }) => {
+                built_strings.into_inner().map_or_else(|| text.into_all(), Ok)?
+            }
+            Ok(_) => return Err(no_values()),
+            Err(shared) => shared_strings(&shared)?.clone(),
         },
-        _ => return Err(no_values()),
     };
     if strings.size() == size { Ok(strings) } else { Err(size_mismatch()) }
+}
+
+/// The strings at rising positions in a chunk that has no dictionary.
+pub(super) fn strings_at(decoded: &Decoded, positions: &[u32]) -> Result<Strings> {
+    match &decoded.values {
+        Values::Text(text) => text.pick(positions),
+        Values::Quoted { text, sources } => {
+            text.pick(positions, |source, slots| excerpts(&sources[source], slots))
+        }
+        _ => Err(no_values()),
+    }
+}
+
+/// All the strings of a text stream, built only once however many columns need them.
+fn shared_strings(decoded: &Decoded) -> Result<&Strings> {
+    match (&decoded.values, decoded.built_strings.get()) {
+        (Values::Text(Text::Flat(strings)), _) | (_, Some(strings)) => Ok(strings),
+        (Values::Text(text), None) => {
+            let strings = text.all()?.into_owned();
+            Ok(decoded.built_strings.get_or_init(|| strings))
+        }
+        _ => Err(no_values()),
+    }
+}
+
+/// The text that a quoted column has in `slots`, which may be in any order.
+fn excerpts<'a>(source: &'a Decoded, slots: &[u32]) -> Result<Excerpts<'a>> {
+    let picked = Picked::new(source, Some(slots));
+    if picked.nulls.is_some() {
+        return Err(Error::corrupt("a value quotes a null"));
+    }
+    let mut positions = picked.values.unwrap_or_default().into_owned();
+    let strings = match (&source.values, &*source.head) {
+        (_, Head::Dictionary { dictionary, .. }) => {
+            let codes = source.narrow_integers()?;
+            positions.iter_mut().for_each(|at| *at = codes[*at as usize] as u32);
+            Cow::Borrowed(dictionary.entries())
+        }
+        (Values::Integers(integers), _) => {
+            let mut spelled = Strings::default();
+            for at in &mut positions {
+                push_integer(&mut spelled, integers.as_slice().get(*at as usize));
+                *at = spelled.len() as u32 - 1;
+            }
+            Cow::Owned(spelled)
+        }
+        (Values::Text(text), _) if positions.len() < source.present() / FEW_QUOTED => {
+            let mut rising = positions.clone();
+            rising.sort_unstable();
+            rising.dedup();
+            positions
+                .iter_mut()
+                .for_each(|at| *at = rising.partition_point(|other| other < at) as u32);
+            Cow::Owned(text.pick(&rising)?)
+        }
+        (Values::Text(_), _) => Cow::Borrowed(shared_strings(source)?),
+        _ => return Err(Error::corrupt("a quoted column holds neither text nor integers")),
+    };
+    Ok(Excerpts { strings, positions })
 }
 
 pub(super) fn from_codes(

@@ -15,7 +15,10 @@ pub struct Column {
     field: FieldRef,
     parent: Option<usize>,
     children: Vec<usize>,
-    is_row_aligned: bool,
+    /// The nearest column, at or above this one, that lies below something other than a struct: a
+    /// list's item, for example. It is `None` for the row itself. Columns of one record have the
+    /// same slots, so they can predict each other.
+    pub(crate) record: Option<usize>,
     /// This column and all below it.
     pub(crate) subtree: Range<usize>,
     pub(crate) storage: Storage,
@@ -68,7 +71,7 @@ impl Column {
 
     /// Whether it has one value for each row, which is so when only structs are above it.
     pub fn is_row_aligned(&self) -> bool {
-        self.is_row_aligned
+        self.record.is_none()
     }
 
     pub(crate) fn data_type(&self) -> &DataType {
@@ -177,20 +180,13 @@ impl Tree {
         let Some(storage) = Storage::of(field.data_type()) else {
             return refuse(format!("{} is not a valid Arrow type", field.data_type()));
         };
-        let is_row_aligned = above.is_none_or(|above| {
-            above.is_row_aligned && matches!(above.data_type(), DataType::Struct(_))
+        let record = above.and_then(|above| match above.data_type() {
+            DataType::Struct(_) => above.record,
+            _ => Some(id),
         });
         let child_fields = child_fields(field.data_type());
         let (children, subtree) = (Vec::new(), id..id);
-        self.columns.push(Column {
-            path,
-            field,
-            parent,
-            children,
-            is_row_aligned,
-            subtree,
-            storage,
-        });
+        self.columns.push(Column { path, field, parent, children, record, subtree, storage });
         for child in child_fields {
             let child = self.add(child, Some(id), depth + 1)?;
             self.columns[id].children.push(child);
@@ -204,7 +200,7 @@ impl Tree {
         let (top, inner) = path.split_first()?;
         inner.iter().try_fold(*self.roots.get(*top)?, |column, position| {
             let child = *self.columns[column].children.get(*position)?;
-            self.columns[child].is_row_aligned.then_some(child)
+            self.columns[child].is_row_aligned().then_some(child)
         })
     }
 
@@ -222,6 +218,14 @@ impl Tree {
                 Err(Error::invalid_argument(format!("{} columns are named {name:?}", found.len())))
             }
         }
+    }
+
+    /// The columns of each record, rising. See [`Column::record`].
+    pub fn records(&self) -> Vec<Vec<usize>> {
+        let record = |&column: &usize| self.columns[column].record;
+        let mut columns: Vec<usize> = (0..self.columns.len()).collect();
+        columns.sort_by_key(record);
+        columns.chunk_by(|one, next| record(one) == record(next)).map(<[usize]>::to_vec).collect()
     }
 
     /// Whether Arrow lets the column have nulls where the column above it has a value.

@@ -79,6 +79,8 @@ pub(crate) trait Put {
     fn put_varint(&mut self, value: u64);
     fn put_signed(&mut self, value: i64);
     fn put_count(&mut self, count: usize);
+    /// How many there are, then each.
+    fn put_counts(&mut self, counts: &[usize]);
     fn put_sized(&mut self, bytes: &[u8]);
 }
 
@@ -93,6 +95,11 @@ impl Put for Vec<u8> {
 
     fn put_count(&mut self, count: usize) {
         self.put_varint(count as u64);
+    }
+
+    fn put_counts(&mut self, counts: &[usize]) {
+        self.put_count(counts.len());
+        counts.iter().for_each(|&count| self.put_count(count));
     }
 
     fn put_sized(&mut self, bytes: &[u8]) {

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::Cursor;
+use super::{Cursor, Release};
 use crate::{Error, Result};
 
 /// One way of storing values. A chunk combines several; see [`Encodings`].
@@ -45,13 +45,28 @@ pub enum Encoding {
     Words = 16,
     /// An Arrow dictionary as it was given, order and unused entries included.
     KeptDictionary = 17,
+    /// Text as a fixed skeleton whose fields are numbers, hexadecimal digits and times.
+    Template = 18,
+    /// Text whose values are stored once if several pages have them, and else in their page.
+    Repeats = 19,
+    /// Text less the values of other columns that it contains.
+    Quotes = 20,
+    /// The difference from another column of floats times a constant.
+    Product = 21,
+    /// Integers as the distance to the row where another column has the same value.
+    Reference = 22,
+    /// A column below a list or the like, which is predicted from other columns.
+    WithinItems = 23,
 }
 
 /// In the order that a description lists them.
-const NAMES: [(Encoding, &str); 18] = [
+const NAMES: [(Encoding, &str); 24] = [
     (Encoding::KeptDictionary, "kept dictionary"),
     (Encoding::Words, "words"),
     (Encoding::Decimal, "decimal"),
+    (Encoding::Quotes, "quotes"),
+    (Encoding::Repeats, "repeats"),
+    (Encoding::Template, "template"),
     (Encoding::Dictionary, "dictionary"),
     (Encoding::Pattern, "pattern"),
     (Encoding::FrontCoded, "front-coded"),
@@ -61,6 +76,9 @@ const NAMES: [(Encoding, &str); 18] = [
     (Encoding::Sum, "sum"),
     (Encoding::Lookup, "lookup"),
     (Encoding::Rank, "rank"),
+    (Encoding::Product, "product"),
+    (Encoding::Reference, "reference"),
+    (Encoding::WithinItems, "within items"),
     (Encoding::Runs, "runs"),
     (Encoding::Sparse, "sparse"),
     (Encoding::Delta, "delta"),
@@ -116,6 +134,16 @@ impl Encodings {
 
     pub(crate) fn insert(&mut self, encoding: Encoding) {
         self.0 |= 1 << encoding as u32;
+    }
+
+    /// Those that release 0.1 does not know.
+    pub(crate) fn added_after_first_release(self) -> Self {
+        Self(self.0 & u64::MAX << Encoding::Template as u32)
+    }
+
+    /// The oldest release that knows them all.
+    pub(crate) fn oldest_reader(self) -> Release {
+        if self.added_after_first_release().0 == 0 { Release::V0_1 } else { Release::V0_2 }
     }
 
     /// Fails on an encoding from a later release.

@@ -7,8 +7,9 @@ use std::ops::Range;
 use bytes::Bytes;
 use prost::Message;
 
+use super::index::parse_predictors;
 use super::trailer::MAGIC;
-use super::{Cursor, Put, Region, Summary, limits};
+use super::{Chunk, Cursor, Encoding, Put, Region, Summary, limits};
 use crate::codec::Header;
 use crate::{Error, Result};
 
@@ -84,7 +85,36 @@ pub(crate) struct ColumnEntry {
     pub index: Region,
     /// Those of any of its chunks, so that their indexes can be fetched along with its own.
     pub predictors: Vec<usize>,
+    /// The predictors of its chunks, if the column lies below a list. Each entry has a row group and
+    /// the predictors from there on. They stand apart from `predictors` and from the index because
+    /// release 0.1 would call the whole file corrupt if it found them there.
+    pub item_predictors: Vec<(usize, Vec<usize>)>,
     pub summary: Summary,
+}
+
+impl ColumnEntry {
+    /// Records the predictors of the column's chunk in the next row group.
+    pub fn add_predictors(&mut self, row_group: usize, chunk: &Chunk) {
+        if !chunk.encodings.contains(Encoding::WithinItems) {
+            self.predictors.extend(&chunk.predictors);
+            self.predictors.sort_unstable();
+            self.predictors.dedup();
+        } else if self.item_predictors_in(row_group) != chunk.predictors {
+            self.item_predictors.push((row_group, chunk.predictors.clone()));
+        }
+    }
+
+    /// The predictors that a chunk in this row group has if it is predicted within items.
+    pub fn item_predictors_in(&self, row_group: usize) -> &[usize] {
+        let later = self.item_predictors.partition_point(|(first, _)| *first <= row_group);
+        self.item_predictors[..later].last().map_or(&[], |(_, predictors)| predictors)
+    }
+
+    /// Every column that some chunk is predicted from, perhaps with repeats.
+    pub fn all_predictors(&self) -> impl Iterator<Item = usize> {
+        let of_items = self.item_predictors.iter().flat_map(|(_, predictors)| predictors);
+        self.predictors.iter().chain(of_items).copied()
+    }
 }
 
 #[derive(Debug)]
@@ -95,6 +125,10 @@ pub(crate) struct Footer {
     pub columns: Vec<ColumnEntry>,
     pub sort_order: Vec<SortKey>,
     pub user_metadata: BTreeMap<String, String>,
+    /// The program and version that wrote the file; empty if that was release 0.1.
+    pub written_by: String,
+    /// The oldest release that reads every column; empty in a file that release 0.1 wrote.
+    pub readable_by: String,
 }
 
 /// The Protocol Buffers message. Packed arrays keep a wide or long file quick to open.
@@ -118,6 +152,12 @@ struct Wire {
     sort_order: Vec<u32>,
     #[prost(btree_map = "string, string", tag = "9")]
     user_metadata: BTreeMap<String, String>,
+    #[prost(string, tag = "10")]
+    written_by: String,
+    #[prost(string, tag = "11")]
+    readable_by: String,
+    #[prost(bytes = "vec", tag = "12")]
+    item_predictors: Vec<u8>,
 }
 
 impl Footer {
@@ -132,12 +172,16 @@ impl Footer {
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         let mut pco_header = Vec::new();
         self.pco_header.write(&mut pco_header);
-        let mut columns = Vec::new();
-        for column in &self.columns {
+        let (mut columns, mut item_predictors) = (Vec::new(), Vec::new());
+        for (number, column) in self.columns.iter().enumerate() {
             column.index.write(&mut columns);
-            columns.put_count(column.predictors.len());
-            column.predictors.iter().for_each(|&predictor| columns.put_count(predictor));
+            columns.put_counts(&column.predictors);
             column.summary.write(self.row_count(), &mut columns);
+            for (row_group, predictors) in &column.item_predictors {
+                item_predictors.put_count(number);
+                item_predictors.put_count(*row_group);
+                item_predictors.put_counts(predictors);
+            }
         }
         let groups = || self.row_groups.iter();
         let pack = |key: &SortKey| {
@@ -153,6 +197,9 @@ impl Footer {
             columns: columns.into(),
             sort_order: self.sort_order.iter().map(pack).collect(),
             user_metadata: self.user_metadata.clone(),
+            written_by: self.written_by.clone(),
+            readable_by: self.readable_by.clone(),
+            item_predictors,
         }
         .encode_to_vec();
         let compressed = zstd::bulk::compress(&message, 3)?;
@@ -183,13 +230,17 @@ impl Footer {
         let row_groups = parse_row_groups(&wire)?;
         let index_space = data_end(&row_groups)..offset;
         let unpack = |key: &u32| SortKey::new(*key as usize >> 2, key & 1 != 0, key & 2 != 0);
+        let mut columns = parse_columns(&wire.columns, index_space, row_count(&row_groups))?;
+        parse_item_predictors(&wire.item_predictors, &mut columns, row_groups.len())?;
         Ok(Self {
             pco_header: Header::parse(&wire.pco_header)?.0,
-            columns: parse_columns(&wire.columns, index_space, row_count(&row_groups))?,
+            columns,
             schema: wire.schema,
             row_groups,
             sort_order: wire.sort_order.iter().map(unpack).collect(),
             user_metadata: wire.user_metadata,
+            written_by: wire.written_by,
+            readable_by: wire.readable_by,
         })
     }
 }
@@ -228,6 +279,26 @@ fn parse_row_groups(wire: &Wire) -> Result<Vec<RowGroup>> {
     Ok(row_groups)
 }
 
+fn parse_item_predictors(
+    bytes: &[u8],
+    columns: &mut [ColumnEntry],
+    row_groups: usize,
+) -> Result<()> {
+    let misplaced =
+        || Error::corrupt("the footer's predictors of items name no chunk, or are out of order");
+    let mut cursor = Cursor::new(bytes);
+    while !cursor.rest().is_empty() {
+        let column = cursor.count(limits::COLUMNS, "a predicted column")?;
+        let row_group = cursor.count(row_groups, "a predicted chunk's row group")?;
+        let listed = &mut columns.get_mut(column).ok_or_else(misplaced)?.item_predictors;
+        if row_group == row_groups || listed.last().is_some_and(|(last, _)| *last >= row_group) {
+            return Err(misplaced());
+        }
+        listed.push((row_group, parse_predictors(&mut cursor, limits::PREDICTORS)?));
+    }
+    Ok(())
+}
+
 /// The indexes must fill `space` exactly, which leaves no byte outside a checksum.
 fn parse_columns(bytes: &Bytes, mut space: Range<u64>, rows: u64) -> Result<Vec<ColumnEntry>> {
     let mismatch = || Error::corrupt("the sizes in the footer do not add up to the file's size");
@@ -241,11 +312,9 @@ fn parse_columns(bytes: &Bytes, mut space: Range<u64>, rows: u64) -> Result<Vec<
             return Err(Error::corrupt("the footer lists more columns than the limit"));
         }
         let index = Region::parse(&mut cursor, &mut space)?;
-        let predictors = (0..cursor.count(limits::COLUMNS, "the number of predictors")?)
-            .map(|_| cursor.count(limits::COLUMNS, "a predictor's column"))
-            .collect::<Result<_>>()?;
+        let predictors = parse_predictors(&mut cursor, limits::COLUMNS)?;
         let summary = Summary::parse(&mut cursor, bytes, rows)?;
-        columns.push(ColumnEntry { index, predictors, summary });
+        columns.push(ColumnEntry { index, predictors, item_predictors: Vec::new(), summary });
     }
     if space.is_empty() { Ok(columns) } else { Err(mismatch()) }
 }

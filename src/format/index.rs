@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use bytes::Bytes;
 
-use super::{Cursor, Encodings, Put, Region, RowGroup, Summary, limits};
+use super::{Cursor, Encoding, Encodings, Put, Region, RowGroup, Summary, limits};
 use crate::{Error, Result};
 
 /// One column in one row group.
@@ -63,8 +63,9 @@ impl Chunk {
     pub(crate) fn write(&self, start: u64, page_rows: &[u32], out: &mut Vec<u8>) {
         out.put_varint(start);
         out.put_varint(self.encodings.0);
-        out.put_count(self.predictors.len());
-        self.predictors.iter().for_each(|&predictor| out.put_count(predictor));
+        // The footer lists the predictors of a list's items; see `ColumnEntry::item_predictors`.
+        let is_within_items = self.encodings.contains(Encoding::WithinItems);
+        out.put_counts(if is_within_items { &[] } else { &self.predictors });
         self.head.write(out);
         for (page, &rows) in self.pages.iter().zip(page_rows) {
             page.region.write(out);
@@ -80,9 +81,7 @@ impl Chunk {
             return Err(Error::corrupt("the chunk starts outside its row group"));
         }
         let encodings = Encodings(cursor.varint()?);
-        let predictors = (0..cursor.count(limits::PREDICTORS, "the number of predictors")?)
-            .map(|_| cursor.count(limits::COLUMNS, "a predictor's column"))
-            .collect::<Result<_>>()?;
+        let predictors = parse_predictors(cursor, limits::PREDICTORS)?;
         let head = Region::parse(cursor, &mut space)?;
         let mut pages = Vec::with_capacity(row_group.page_rows().len().min(cursor.rest().len()));
         let mut values_left = limits::CHUNK_VALUES as u64;
@@ -101,6 +100,13 @@ impl Chunk {
         let bloom_filter = Region::parse(cursor, &mut space)?;
         Ok(Self { encodings, predictors, head, pages, bloom_filter })
     }
+}
+
+/// A count of at most `limit`, then that many column numbers.
+pub(super) fn parse_predictors(cursor: &mut Cursor, limit: usize) -> Result<Vec<usize>> {
+    (0..cursor.count(limit, "the number of predictors")?)
+        .map(|_| cursor.count(limits::COLUMNS, "a predictor's column"))
+        .collect()
 }
 
 impl Page {

@@ -7,6 +7,7 @@ mod footer;
 mod index;
 pub mod limits;
 mod region;
+mod release;
 pub(crate) mod schema;
 mod summary;
 pub(crate) mod trailer;
@@ -21,4 +22,5 @@ pub use index::{Chunk, Page};
 #[cfg(test)]
 pub(crate) use region::IGNORE_CHECKSUMS;
 pub(crate) use region::Region;
+pub use release::Release;
 pub(crate) use summary::{MinOrMax, Order, Summary};

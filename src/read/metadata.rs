@@ -13,7 +13,7 @@ use crate::column::{Column, Statistics, Storage, Tree};
 use crate::format::{
     Chunk, Encoding, Footer, Index, Order, Page, RowGroup, SortKey, Summary, schema, trailer,
 };
-use crate::{Error, Result};
+use crate::{Error, Release, Result};
 
 /// The outcome of [`Metadata::parse`].
 #[derive(Debug)]
@@ -119,6 +119,21 @@ impl Metadata {
         trailer::VERSION
     }
 
+    /// The program and version that wrote the file, such as `pcof 0.2.0`. Release 0.1 did not
+    /// record it.
+    pub fn written_by(&self) -> Option<&str> {
+        Some(self.footer.written_by.as_str()).filter(|name| !name.is_empty())
+    }
+
+    /// The oldest release of pcof that reads every column, such as `0.1`. It is text because it may
+    /// name a release that is later than this one.
+    pub fn readable_by(&self) -> &str {
+        match self.footer.readable_by.as_str() {
+            "" => Release::V0_1.name(),
+            release => release,
+        }
+    }
+
     /// The Arrow schema, as it was written.
     pub fn schema(&self) -> &SchemaRef {
         &self.schema
@@ -222,7 +237,7 @@ impl Metadata {
         let needed = known.flat_map(|&column| {
             [column, self.tree.values_of(column)]
                 .into_iter()
-                .chain(self.footer.columns[column].predictors.clone())
+                .chain(self.footer.columns[column].all_predictors())
         });
         needed.filter(|&column| self.indexes[column].get().is_none())
     }
@@ -234,7 +249,11 @@ impl Metadata {
             Some(found) => index.chunk(row_group, found),
             None => Err(Error::invalid_argument(format!("there is no row group {row_group}"))),
         };
-        chunk.map_err(|error| self.locate(error, column))
+        let mut chunk = chunk.map_err(|error| self.locate(error, column))?;
+        if chunk.encodings.contains(Encoding::WithinItems) {
+            chunk.predictors = self.footer.columns[column].item_predictors_in(row_group).to_vec();
+        }
+        Ok(chunk)
     }
 
     fn loaded(&self, column: usize) -> Result<&LoadedIndex> {
@@ -300,13 +319,16 @@ impl Metadata {
 fn check_against_schema(footer: &Footer, tree: &Tree) -> Result<Vec<bool>> {
     let is_row_aligned =
         |column: usize| tree.columns.get(column).is_some_and(Column::is_row_aligned);
+    let record_of = |column: usize| tree.columns.get(column).map(|column| column.record);
     let mut is_predictor = vec![false; tree.columns.len()];
     let mut agrees = footer.columns.len() == tree.columns.len();
     for (column, entry) in footer.columns.iter().enumerate() {
         agrees &= !is_row_aligned(column) || entry.summary.value_count == footer.row_count();
         agrees &= entry.predictors.is_sorted();
-        for &predictor in &entry.predictors {
-            agrees &= is_row_aligned(column) && is_row_aligned(predictor);
+        agrees &= entry.predictors.is_empty() || is_row_aligned(column);
+        for predictor in entry.all_predictors() {
+            agrees &= is_row_aligned(predictor)
+                || (record_of(predictor).is_some() && record_of(predictor) == record_of(column));
             is_predictor.get_mut(predictor).into_iter().for_each(|flag| *flag = true);
         }
     }
@@ -322,6 +344,9 @@ fn check_against_column(chunk: &Chunk, column: &Column, page_rows: &[u32]) -> Re
         && !matches!(column.data_type(), DataType::Dictionary(..))
     {
         return Err(Encoding::KeptDictionary.misplaced());
+    }
+    if chunk.encodings.contains(Encoding::WithinItems) && column.is_row_aligned() {
+        return Err(Encoding::WithinItems.misplaced());
     }
     let is_text = matches!(column.storage, Storage::Text { .. });
     let disagrees = |(page, &rows): (&Page, &u32)| {

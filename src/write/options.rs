@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use crate::column::Effort;
-use crate::format::{SortKey, limits};
+use crate::format::{Release, SortKey, limits};
 use crate::{Error, Result};
 
 /// How much time the writer spends to make the file smaller.
@@ -13,22 +13,12 @@ use crate::{Error, Result};
 pub enum Preset {
     /// Encodes each column alone, by its best estimate.
     Fast,
-    /// Also learns tokens for text, and predicts a column from one or two others where that saves
-    /// much.
+    /// Also looks for tokens, templates and repeats in text, and predicts a column from a few others
+    /// where that saves much.
     #[default]
     Default,
     /// Takes every saving that it finds, at some cost in reading time too.
     Small,
-}
-
-impl Preset {
-    pub(crate) fn effort(self) -> &'static Effort {
-        match self {
-            Self::Fast => &Effort::FAST,
-            Self::Default => &Effort::DEFAULT,
-            Self::Small => &Effort::SMALL,
-        }
-    }
 }
 
 impl fmt::Display for Preset {
@@ -66,6 +56,7 @@ impl FromStr for Preset {
 #[derive(Clone, Debug, PartialEq)]
 pub struct WriteOptions {
     pub(crate) preset: Preset,
+    pub(crate) readable_by: Release,
     pub(crate) page_rows: usize,
     pub(crate) page_bytes: usize,
     pub(crate) row_group_rows: usize,
@@ -80,6 +71,7 @@ impl Default for WriteOptions {
     fn default() -> Self {
         Self {
             preset: Preset::Default,
+            readable_by: Release::NEWEST,
             page_rows: 8192,
             page_bytes: 1 << 20,
             row_group_rows: 1 << 18,
@@ -101,6 +93,13 @@ impl WriteOptions {
     /// Trades writing time for size.
     pub fn with_preset(self, preset: Preset) -> Self {
         Self { preset, ..self }
+    }
+
+    /// Uses only the encodings that this release of pcof knows, so that it and all later ones read
+    /// the file. By default the writer may use any encoding, and an older release then fails on the
+    /// columns that have a newer one.
+    pub fn with_readable_by(self, readable_by: Release) -> Self {
+        Self { readable_by, ..self }
     }
 
     /// The most rows in a page, which is the unit of skipping and decoding. The default is 8,192.
@@ -147,6 +146,15 @@ impl WriteOptions {
     /// if the whole file keeps it. [`WriteSummary::sorted`](crate::WriteSummary::sorted) tells.
     pub fn with_sort_order(self, sort_order: Vec<SortKey>) -> Self {
         Self { sort_order, ..self }
+    }
+
+    pub(crate) fn effort(&self) -> Effort {
+        let effort = match self.preset {
+            Preset::Fast => Effort::FAST,
+            Preset::Default => Effort::DEFAULT,
+            Preset::Small => Effort::SMALL,
+        };
+        Effort { readable_by: self.readable_by, ..effort }
     }
 
     pub(crate) fn check(&self) -> Result<()> {

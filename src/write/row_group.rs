@@ -4,17 +4,18 @@ use std::cmp::Reverse;
 
 use rayon::prelude::*;
 
-use super::search::{Planner, Table};
-use super::{Preset, WriteOptions};
+use super::WriteOptions;
+use super::search::{Planner, QuoteSearch, Table};
 use crate::column::prepare::{Encoded, Prepared};
 use crate::column::shred::Shredded;
-use crate::column::{Storage, Tree, bounds};
+use crate::column::{Effort, Storage, Tree, bounds};
 use crate::{Error, Result};
 
 pub(super) struct RowGroupEncoder {
-    preset: Preset,
+    effort: Effort,
     /// For each column.
     bloom_filters: Vec<bool>,
+    quote_search: QuoteSearch,
     planner: Planner,
     /// Prepared, and to be encoded while the next is prepared.
     waiting: Option<Columns<Prepared>>,
@@ -45,9 +46,10 @@ impl RowGroupEncoder {
             independent[tree.columns[tree.find(name)?].subtree.clone()].fill(true);
         }
         Ok(Self {
-            preset: options.preset,
+            effort: options.effort(),
             bloom_filters,
-            planner: Planner::new(options.preset, independent),
+            quote_search: QuoteSearch::new(options, tree, independent.clone()),
+            planner: Planner::new(options, tree, independent),
             waiting: None,
         })
     }
@@ -61,10 +63,10 @@ impl RowGroupEncoder {
         tree: &Tree,
         next: Columns<Shredded>,
     ) -> Result<Option<Columns<Encoded>>> {
-        let Self { preset, bloom_filters, planner, waiting } = self;
+        let Self { effort, bloom_filters, quote_search, planner, waiting } = self;
         let (later, earlier) = rayon::join(
-            || prepare(tree, next, bloom_filters, *preset),
-            || waiting.take().map(|waiting| encode(tree, waiting, planner, *preset)).transpose(),
+            || prepare(tree, next, bloom_filters, quote_search, effort),
+            || waiting.take().map(|waiting| encode(tree, waiting, planner, effort)).transpose(),
         );
         let earlier = earlier?;
         *waiting = Some(later?);
@@ -73,23 +75,26 @@ impl RowGroupEncoder {
 
     /// Encodes the row group that is waiting, if one is.
     pub fn flush(&mut self, tree: &Tree) -> Result<Option<Columns<Encoded>>> {
-        let encode = |waiting| encode(tree, waiting, &mut self.planner, self.preset);
+        let encode = |waiting| encode(tree, waiting, &mut self.planner, &self.effort);
         self.waiting.take().map(encode).transpose()
     }
 }
 
-/// All that needs no plan.
+/// All that does not depend on the plans for earlier row groups.
 fn prepare(
     tree: &Tree,
     Columns { page_rows, columns }: Columns<Shredded>,
     bloom_filters: &[bool],
-    preset: Preset,
+    quote_search: &QuoteSearch,
+    effort: &Effort,
 ) -> Result<Columns<Prepared>> {
+    let quotes = quote_search.forecasts(tree, &columns)?;
     // Largest first, so that no thread is left alone with one at the end.
-    let mut columns: Vec<_> = columns.into_iter().enumerate().collect();
-    columns.sort_by_key(|(_, column)| Reverse(column.size()));
-    let prepare =
-        |(id, column)| (id, Prepared::new(tree, id, column, bloom_filters[id], preset.effort()));
+    let mut columns: Vec<_> = columns.into_iter().zip(quotes).enumerate().collect();
+    columns.sort_by_key(|(_, (column, _))| Reverse(column.size()));
+    let prepare = |(id, (column, quotes))| {
+        (id, Prepared::new(tree, id, column, bloom_filters[id], quotes, effort))
+    };
     let mut prepared: Vec<_> = columns.into_iter().par_bridge().map(prepare).collect();
     prepared.sort_unstable_by_key(|(id, _)| *id);
     let mut columns: Vec<Prepared> = prepared
@@ -112,12 +117,12 @@ fn encode(
     tree: &Tree,
     Columns { page_rows, columns }: Columns<Prepared>,
     planner: &mut Planner,
-    preset: Preset,
+    effort: &Effort,
 ) -> Result<Columns<Encoded>> {
-    let table = Table::new(tree, &columns, preset);
+    let table = Table::new(&columns, effort);
     planner.update(&table);
     let encode = |(id, column): (usize, &Prepared)| {
-        let encoded = column.encode(planner.forecast(id, &table), preset.effort());
+        let encoded = column.encode(planner.forecast(id, &table), effort);
         encoded.map_err(|error| error.in_column(tree.columns[id].path()))
     };
     let columns =

@@ -15,7 +15,7 @@ use super::{SortCheck, WriteOptions};
 use crate::codec::Header;
 use crate::column::Tree;
 use crate::column::prepare::Encoded;
-use crate::format::{ColumnEntry, Footer, Order, Region, RowGroup, schema, trailer};
+use crate::format::{ColumnEntry, Encodings, Footer, Order, Region, RowGroup, schema, trailer};
 use crate::{Error, Result};
 
 /// What a writer wrote.
@@ -62,6 +62,8 @@ pub struct Writer<W: Write> {
     footer: Footer,
     /// Each column's, so far.
     indexes: Vec<Vec<u8>>,
+    /// Those of all chunks so far.
+    encodings: Encodings,
     rows: u64,
     bytes: u64,
     /// Set while rows are half taken in, so that an error cannot lead to a file that lacks some.
@@ -88,6 +90,8 @@ impl<W: Write> Writer<W> {
             columns: vec![ColumnEntry::default(); tree.columns.len()],
             sort_order: Vec::new(),
             user_metadata: Default::default(),
+            written_by: concat!("pcof ", env!("CARGO_PKG_VERSION")).into(),
+            readable_by: String::new(),
         };
         let mut writer = Self {
             sink,
@@ -98,6 +102,7 @@ impl<W: Write> Writer<W> {
             indexes: vec![Vec::new(); tree.columns.len()],
             tree,
             options,
+            encodings: Encodings::default(),
             rows: 0,
             bytes: 0,
             is_broken: false,
@@ -162,6 +167,7 @@ impl<W: Write> Writer<W> {
         if self.sort_check.holds() {
             self.footer.sort_order = self.options.sort_order.clone();
         }
+        self.footer.readable_by = self.encodings.oldest_reader().to_string();
         let mut tail = self.footer.to_bytes()?;
         tail.extend(trailer::to_bytes(&tail));
         self.emit(&tail)?;
@@ -198,9 +204,8 @@ impl<W: Write> Writer<W> {
             let entry = &mut self.footer.columns[id];
             let order = self.tree.columns[id].order().unwrap_or(Order::Bytes);
             encoded.chunk.pages.iter().for_each(|page| entry.summary.merge(&page.summary, order));
-            entry.predictors.extend(&encoded.chunk.predictors);
-            entry.predictors.sort_unstable();
-            entry.predictors.dedup();
+            entry.add_predictors(self.footer.row_groups.len(), &encoded.chunk);
+            self.encodings = self.encodings.union(encoded.chunk.encodings);
         }
         self.footer.row_groups.push(RowGroup::after(
             &self.footer.row_groups,

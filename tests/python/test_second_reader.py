@@ -22,6 +22,7 @@ ROOT = Path(__file__).parents[2]
 SPEC = ROOT / "format-spec"
 sys.path.insert(0, str(SPEC))
 
+import newer_tables
 import reader
 from pcof_reader.arrays import Retyped, with_children
 from pcof_reader.conventions import Cursor
@@ -160,7 +161,7 @@ def test_todays_writer_with_every_preset_and_encoding(tmp_path):
     for path in tables.values():
         expected = read(path, tmp_path)
         for preset in ["fast", "default", "small"]:
-            pcof_convert(path, fresh, "--preset", preset)
+            pcof_convert(path, fresh, "--preset", preset, "--readable-by", "0.1")
             assert_same(read(fresh, tmp_path), expected)
             assert_statistics_hold(fresh)
             for group in read_row_groups(read_layout(fresh.read_bytes())):
@@ -174,6 +175,20 @@ def test_todays_writer_with_every_preset_and_encoding(tmp_path):
                     )
                     met |= ids
     assert met == set(range(18))
+
+
+@pytest.mark.parametrize("preset", ["default", "small"])
+def test_the_encodings_that_release_0_1_lacks(preset, tmp_path):
+    table, path = (
+        newer_tables.write_as_arrow(tmp_path / "in.arrow"),
+        tmp_path / "t.pcof",
+    )
+    pcof_convert(tmp_path / "in.arrow", path, "--preset", preset, *newer_tables.OPTIONS)
+    assert_same(read(path, tmp_path), table)
+    assert_statistics_hold(path)
+    chunks = read_layout(path.read_bytes()).row_groups[0].chunks
+    for id_ in range(18, 24):
+        assert any(chunk.encodings >> id_ & 1 for chunk in chunks), id_
 
 
 @each(ARROW_TESTING)
@@ -391,7 +406,7 @@ FAULTS = {
     "required features: wings": assemble(INT, ONES, footer=b"\x0a\x05wings"),
     "no rows or too many": assemble(INT, ONES, rows=2**20 + 1),
     "name is not UTF-8": assemble([pa.field(b"\x98", pa.int32())], ONES),
-    "unknown encoding 18": assemble(INT, chunk("00 04 01 02", encodings=1 << 18)),
+    "unknown encoding 24": assemble(INT, chunk("00 04 01 02", encodings=1 << 24)),
     "unknown flag": assemble(INT, chunk("00 04 01 02", statistics="80 08")),
     "head: it ends early": assemble(INT, chunk("00 04 01")),
     "head: bytes are left over": assemble(INT, chunk("00 04 01 02 00")),

@@ -16,28 +16,20 @@ pub(crate) trait FloatBits: Lane {
     const INTEGER_LIMIT: f64;
     /// What an exception costs, its position included.
     const EXCEPTION_BITS: f64;
-
-    fn from_f64(float: f64) -> Self;
+    /// About what a value costs as a float.
+    const FLOAT_BITS: f64;
 }
 
 impl FloatBits for i32 {
     const INTEGER_LIMIT: f64 = (1u64 << 24) as f64;
     const EXCEPTION_BITS: f64 = 32.0;
-
-    #[inline(always)]
-    fn from_f64(float: f64) -> Self {
-        Self::from_float(float as f32)
-    }
+    const FLOAT_BITS: f64 = 26.0;
 }
 
 impl FloatBits for i64 {
     const INTEGER_LIMIT: f64 = (1u64 << 50) as f64;
     const EXCEPTION_BITS: f64 = 56.0;
-
-    #[inline(always)]
-    fn from_f64(float: f64) -> Self {
-        Self::from_float(float)
-    }
+    const FLOAT_BITS: f64 = 55.0;
 }
 
 fn power_of_ten(exponent: u8) -> f64 {
@@ -103,7 +95,15 @@ fn best_exponent<F: FloatBits>(floats: &[F]) -> Option<u8> {
             voters.iter().filter(|&&bits| F::from_f64(scale(bits, power) as f64 / power) != bits);
         let miss_share = misses.count() as f64 / voters.len().max(1) as f64;
         let bits = f64::from(exponent) * std::f64::consts::LOG2_10 + miss_share * F::EXCEPTION_BITS;
-        if miss_share < 0.4 && best.is_none_or(|(least, _)| bits < least) {
+        // Integers near the limit give back many floats by chance, but are as long as those floats.
+        let is_shorter = || {
+            let length = |&bits: &F| {
+                f64::from(u64::BITS - scale(bits, power).unsigned_abs().leading_zeros())
+            };
+            let mean_length = voters.iter().map(length).sum::<f64>() / voters.len().max(1) as f64;
+            mean_length + miss_share * F::EXCEPTION_BITS < F::FLOAT_BITS
+        };
+        if miss_share < 0.4 && best.is_none_or(|(least, _)| bits < least) && is_shorter() {
             best = Some((bits, exponent));
         }
         if miss_share == 0.0 {

@@ -1,6 +1,6 @@
 //! Chooses and drafts the encoding of a stream of integers.
 
-use super::estimate::{Sample, sample_positions, span_bits};
+use super::estimate::{Sample, period, sample_positions, span_bits};
 use super::split::{Split, count_changes, count_others};
 use super::{Distinct, Lane, renumber};
 use crate::Result;
@@ -12,8 +12,14 @@ use crate::format::{Encoding, Put};
 /// What a stream costs before its first value: tags, a few bins, a page's start.
 const OVERHEAD_BITS: f64 = 160.0;
 
+/// How many times its estimate a stream may well take, without the estimate being wrong in kind.
+const ESTIMATE_ERROR: f64 = 1.05;
+
 /// Runs or exceptions this rare beat Pco on speed by far, and about match it on size.
 const RARE: usize = 8;
+
+/// What Pco's lookback spends on saying how far back each value looks, when there is a period.
+const LOOKBACK_BITS: f64 = 1.0;
 
 /// A large dictionary falls out of the cache, and even a read of one row must decode all of it.
 fn dictionary_nanoseconds(entries: f64, count: usize) -> f64 {
@@ -80,23 +86,29 @@ impl<'a> StreamEncoder<'a> {
         };
         let mut candidates = self.candidates(values);
         candidates.sort_by(|one, other| cost(one.bits, one).total_cmp(&cost(other.bits, other)));
-        let limit = cost(candidates[0].bits, &candidates[0]) * self.effort.trial_margin;
+        let close = cost(candidates[0].bits, &candidates[0]) * self.effort.trial_margin;
         let (mut best, mut trials) = (None::<(f64, Draft)>, 0);
-        let mut try_out = |candidate: &Candidate| -> Result<bool> {
+        // Returns the least cost so far, or `None` if this candidate cannot be drafted.
+        let mut try_out = |candidate: &Candidate| -> Result<Option<f64>> {
             let Some(draft) = self.draft(candidate.choice, values, counts)? else {
-                return Ok(false);
+                return Ok(None);
             };
             let cost = cost(draft.size() as f64 * 8.0, candidate);
             if best.as_ref().is_none_or(|(least, _)| cost < *least) {
                 best = Some((cost, draft));
             }
-            Ok(true)
+            Ok(best.as_ref().map(|(least, _)| *least))
         };
+        let mut least = f64::MAX;
         for candidate in &candidates {
-            if trials == 0
-                || (trials < self.effort.trials && cost(candidate.bits, candidate) <= limit)
+            let estimate = cost(candidate.bits, candidate);
+            let is_close = trials < self.effort.trials && estimate <= close;
+            // The candidates that were tried turned out worse than their estimates.
+            let may_still_win = self.effort.trials > 1 && estimate * ESTIMATE_ERROR < least;
+            if (trials == 0 || is_close || may_still_win)
+                && let Some(found) = try_out(candidate)?
             {
-                trials += usize::from(try_out(candidate)?);
+                (least, trials) = (found, trials + 1);
             }
         }
         let is_pco = |candidate: &Candidate| matches!(candidate.choice, Choice::Pco(..));
@@ -124,6 +136,11 @@ impl<'a> StreamEncoder<'a> {
         Ok(draft)
     }
 
+    /// About the bits that [`Self::encode_patches`] would take.
+    pub fn estimate_patches<L: Lane>(self, patches: &Split<L>) -> f64 {
+        self.for_values().estimate(&patches.values) + self.for_spans().estimate(&patches.spans)
+    }
+
     /// About the bits that [`Self::encode`] would take, at a small part of its cost.
     pub fn estimate<L: Lane>(self, values: &[L]) -> f64 {
         self.candidates(values).iter().map(|candidate| candidate.bits).fold(f64::MAX, f64::min)
@@ -148,9 +165,7 @@ impl<'a> StreamEncoder<'a> {
         if self.levels > 0 && count >= 64 && runs.min(others) <= count / RARE {
             // A sample would see too few of them, and splitting them off is cheap.
             let price = |choice, parts: Split<L>| {
-                let bits = self.for_values().estimate(&parts.values)
-                    + self.for_spans().estimate(&parts.spans);
-                split(choice, parts.values.len(), bits)
+                split(choice, parts.values.len(), self.estimate_patches(&parts))
             };
             let by_runs =
                 (runs < 2 * others).then(|| price(Choice::Runs, Split::runs(values, &[count])));
@@ -171,7 +186,7 @@ impl<'a> StreamEncoder<'a> {
             nanoseconds: nanoseconds * count as f64,
         };
         let level_bits = levels.binned_bits();
-        let step_bits = Sample::of_steps(values, sample_size).binned_bits();
+        let step_bits = Sample::of_steps(values, 1, sample_size).binned_bits();
         let mut candidates = vec![
             whole(Choice::Pco(mode, DeltaChoice::None), level_bits, 1.0),
             whole(Choice::Pco(mode, DeltaChoice::Consecutive(1)), step_bits, 1.2),
@@ -188,6 +203,12 @@ impl<'a> StreamEncoder<'a> {
                 DeltaChoice::Consecutive(2)
             };
             candidates.push(whole(Choice::Pco(mode, delta), bend_bits, 1.5));
+        }
+        if self.effort.finds_periods
+            && let Some(period) = period(values)
+        {
+            let bits = Sample::of_steps(values, period, sample_size).binned_bits() + LOOKBACK_BITS;
+            candidates.push(whole(Choice::Pco(mode, DeltaChoice::Lookback), bits, 4.0));
         }
         if self.levels == 0 || count < 64 {
             return candidates;

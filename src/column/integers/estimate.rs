@@ -31,10 +31,10 @@ impl Sample {
         Self::new(sample_positions(values.len(), size).map(|at| values[at].into()).collect())
     }
 
-    /// Of the differences between neighbours.
-    pub fn of_steps<L: Lane>(values: &[L], size: usize) -> Self {
-        let steps = sample_positions(values.len().saturating_sub(1), size);
-        Self::new(steps.map(|at| values[at + 1].minus(values[at]).into()).collect())
+    /// Of the differences between values that are `distance` apart.
+    pub fn of_steps<L: Lane>(values: &[L], distance: usize, size: usize) -> Self {
+        let steps = sample_positions(values.len().saturating_sub(distance), size);
+        Self::new(steps.map(|at| values[at + distance].minus(values[at]).into()).collect())
     }
 
     fn ties(&self) -> impl Iterator<Item = &[i64]> {
@@ -114,6 +114,31 @@ impl Sample {
         }
         (seen + unseen, bits / total.max(1.0))
     }
+}
+
+/// The distance at which values resemble each other much more than neighbours do, if there is one.
+///
+/// Such a period comes from series that take turns: the coordinates of points, or the readings of
+/// several sensors.
+pub(crate) fn period<L: Lane>(values: &[L]) -> Option<usize> {
+    const LONGEST: usize = 128;
+    const PROBES: usize = 32;
+    /// Fewer values cannot repay the search.
+    const LEAST_VALUES: usize = 32 * LONGEST;
+    /// How many bits closer than neighbours the values must be, on average.
+    const LEAST_GAIN: u32 = 2;
+    if values.len() < LEAST_VALUES {
+        return None;
+    }
+    // The leading zeros of the differences, for each distance from 1.
+    let mut zeros = [0; LONGEST];
+    for at in sample_positions(values.len() - LONGEST, PROBES) {
+        for (zeros, &later) in zeros.iter_mut().zip(&values[at + 1..]) {
+            *zeros += later.into().abs_diff(values[at].into()).leading_zeros();
+        }
+    }
+    let best = (0..LONGEST).rev().max_by_key(|&at| zeros[at])?;
+    (zeros[best] >= zeros[0] + LEAST_GAIN * PROBES as u32).then_some(best + 1)
 }
 
 /// How many values a sample missed, from those it saw once and twice (Chao's estimate), when the

@@ -10,12 +10,13 @@ mod stream;
 
 use std::hash::Hash;
 
-use arrow_buffer::ArrowNativeType;
+use arrow_buffer::{ArrowNativeType, NullBuffer, ScalarBuffer};
 
 pub(crate) use distinct::Distinct;
 pub(crate) use encode::StreamEncoder;
 pub(crate) use order::renumber;
-pub(crate) use stream::{Context, Pages, Patches, Stream, check_codes};
+pub(crate) use split::Split;
+pub(crate) use stream::{Context, Pages, Patches, Stream, check_codes, unpatched_counts};
 
 use crate::codec::{Number, convert, with_best_features};
 
@@ -27,6 +28,8 @@ pub(crate) trait Lane: Number + ArrowNativeType + Ord + Hash + Into<i64> {
     fn wrap(value: i64) -> Self;
     fn to_float(self) -> Self::Float;
     fn from_float(float: Self::Float) -> Self;
+    /// The bits of the nearest float of this width.
+    fn from_f64(float: f64) -> Self;
 
     #[inline(always)]
     fn plus(self, other: Self) -> Self {
@@ -58,6 +61,11 @@ macro_rules! lane {
             fn from_float(float: $float) -> Self {
                 float.to_bits() as Self
             }
+
+            #[inline(always)]
+            fn from_f64(float: f64) -> Self {
+                Self::from_float(float as $float)
+            }
         }
     };
 }
@@ -85,6 +93,7 @@ pub(crate) use by_lane;
 
 pub(crate) type Lanes = ByLane<Vec<i32>, Vec<i64>>;
 pub(crate) type LaneSlice<'a> = ByLane<&'a [i32], &'a [i64]>;
+pub(crate) type LaneBuffer = ByLane<ScalarBuffer<i32>, ScalarBuffer<i64>>;
 
 impl Lanes {
     /// In narrow lanes if they all fit.
@@ -94,6 +103,32 @@ impl Lanes {
             Self::Narrow(convert(&values, |value| value as i32))
         } else {
             Self::Wide(values)
+        }
+    }
+
+    pub fn as_slice(&self) -> LaneSlice<'_> {
+        match self {
+            Self::Narrow(values) => ByLane::Narrow(values),
+            Self::Wide(values) => ByLane::Wide(values),
+        }
+    }
+}
+
+/// Moves values between their dense and their slot positions.
+type Rearrange<L> = fn(&[L], &NullBuffer) -> Vec<L>;
+
+impl LaneBuffer {
+    /// Itself, unless there are nulls.
+    pub fn rearranged(
+        &self,
+        nulls: Option<&NullBuffer>,
+        narrow: Rearrange<i32>,
+        wide: Rearrange<i64>,
+    ) -> Self {
+        match (self, nulls) {
+            (_, None) => self.clone(),
+            (Self::Narrow(values), Some(nulls)) => Self::Narrow(narrow(values, nulls).into()),
+            (Self::Wide(values), Some(nulls)) => Self::Wide(wide(values, nulls).into()),
         }
     }
 

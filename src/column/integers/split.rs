@@ -55,6 +55,20 @@ impl<L: Lane> Split<L> {
         })
     }
 
+    /// The patches for a value at each position, where there is one.
+    pub fn of_present(values: &[Option<L>], counts: &[usize]) -> Self {
+        Self::patches(counts, |page, patch| {
+            for (at, value) in values[page].iter().enumerate() {
+                value.inspect(|&value| patch(at, value));
+            }
+        })
+    }
+
+    /// How many values of each page have no patch.
+    pub fn unpatched_counts(&self, counts: &[usize]) -> Vec<usize> {
+        counts.iter().zip(&self.counts).map(|(all, patches)| all - patches).collect()
+    }
+
     fn by_page(counts: &[usize], add: impl Fn(&mut Self, std::ops::Range<usize>)) -> Self {
         let mut split = Self::default();
         for page in ranges_of(counts.iter().copied()) {

@@ -12,12 +12,16 @@ pub(crate) struct Context {
     pco_header: Header,
     /// The most entries that a table in this head can need.
     pub table_limit: usize,
+    /// The bytes of all the chunk's strings.
+    pub text_size: usize,
     depth: usize,
 }
 
 impl Context {
-    pub fn new(pco_header: Header, table_limit: usize) -> Self {
-        Self { pco_header, table_limit: table_limit.min(limits::CHUNK_VALUES), depth: 0 }
+    pub fn new(pco_header: Header, slots: usize, text_size: usize) -> Self {
+        // Tables of tokens or lengths can outnumber the strings, but not their bytes too.
+        let table_limit = slots.saturating_add(text_size).min(limits::CHUNK_VALUES);
+        Self { pco_header, table_limit, text_size, depth: 0 }
     }
 
     pub fn nested(self) -> Result<Self> {
@@ -155,6 +159,13 @@ impl<L: Lane> Patches<L> {
         }
         Ok((positions, values))
     }
+}
+
+/// How many values of each page have no patch, given the positions that [`Patches::decode`] returned.
+pub(crate) fn unpatched_counts(positions: &[i32], counts: &[usize]) -> Vec<usize> {
+    let before = |value: usize| positions.partition_point(|&at| (at as usize) < value);
+    let pages = ranges_of(counts.iter().copied());
+    pages.map(|page| page.len() - (before(page.end) - before(page.start))).collect()
 }
 
 pub(crate) fn check_codes(codes: &[i32], entries: usize) -> Result<()> {

@@ -2,12 +2,12 @@
 
 use std::cmp::Reverse;
 
-use super::Method;
+use super::{Method, product};
 use crate::Result;
 use crate::column::draft::Draft;
-use crate::column::integers::{Distinct, Lane, StreamEncoder, extremes};
+use crate::column::integers::{Distinct, Lane, Split, StreamEncoder, extremes};
 use crate::column::ranges_of;
-use crate::format::{Encoding, Put};
+use crate::format::Put;
 
 /// A key's usual value is taken from at most this many of its rows.
 const VOTERS: usize = 31;
@@ -19,26 +19,46 @@ pub(crate) struct Predicted<L> {
     /// How many of `values` each key has; for ranks only.
     counts: Vec<i32>,
     values: Vec<L>,
+    /// For each value, how far away the predictor has it; for references only.
+    distances: Vec<Option<i32>>,
     residuals: Vec<L>,
+}
+
+/// What the predictors say about each value of a chunk.
+pub(crate) enum Clues {
+    Keys(Vec<i64>),
+    /// For [`Method::Reference`]: how many slots away the predictor has the value, if it has it.
+    Distances(Vec<Option<i32>>),
 }
 
 impl<L: Lane> Predicted<L> {
     /// `None` if a table would have an entry for most of the values.
-    pub fn new(method: Method, values: &[L], keys: &[i64]) -> Option<Self> {
+    pub fn new(method: Method, values: &[L], clues: Clues) -> Option<Self> {
         let mut predicted = Self {
             method,
             keys: Vec::new(),
             counts: Vec::new(),
             values: Vec::new(),
+            distances: Vec::new(),
             residuals: Vec::new(),
         };
-        match method {
-            Method::Sum { shift } => {
-                let residual = |(value, key): (&L, &i64)| value.minus(L::wrap(key >> shift));
+        match (method, clues) {
+            (_, Clues::Distances(distances)) => {
+                let alone = values.iter().zip(&distances).filter(|(_, found)| found.is_none());
+                predicted.residuals = alone.map(|(&value, _)| value).collect();
+                predicted.distances = distances;
+            }
+            (Method::Reference, Clues::Keys(_)) => return None,
+            (Method::Product { factor }, Clues::Keys(keys)) => {
+                let residual = |(value, key): (&L, i64)| value.minus(product(key, factor));
                 predicted.residuals = values.iter().zip(keys).map(residual).collect();
             }
-            Method::Lookup => predicted.fill_lookup(values, keys)?,
-            Method::Rank => predicted.fill_ranks(values, keys)?,
+            (Method::Sum { shift }, Clues::Keys(keys)) => {
+                let residual = |(value, key): (&L, i64)| value.minus(L::wrap(key >> shift));
+                predicted.residuals = values.iter().zip(keys).map(residual).collect();
+            }
+            (Method::Lookup, Clues::Keys(keys)) => predicted.fill_lookup(values, &keys)?,
+            (Method::Rank, Clues::Keys(keys)) => predicted.fill_ranks(values, &keys)?,
         }
         Some(predicted)
     }
@@ -115,7 +135,12 @@ impl<L: Lane> Predicted<L> {
         let tables = integers.estimate(&self.keys)
             + integers.estimate(&self.counts)
             + encoder.estimate(&self.values);
-        tables + self.for_residuals(encoder).estimate(&self.residuals)
+        let distances = match self.method {
+            Method::Reference => integers
+                .estimate_patches(&Split::of_present(&self.distances, &[self.distances.len()])),
+            _ => 0.0,
+        };
+        tables + distances + self.for_residuals(encoder).estimate(&self.residuals)
     }
 
     pub fn draft(
@@ -124,24 +149,28 @@ impl<L: Lane> Predicted<L> {
         counts: &[usize],
         encoder: StreamEncoder,
     ) -> Result<Draft> {
-        let mut draft = Draft::new(match self.method {
-            Method::Sum { .. } => Encoding::Sum,
-            Method::Lookup => Encoding::Lookup,
-            Method::Rank => Encoding::Rank,
-        });
+        let mut draft = Draft::new(self.method.encoding());
         weights.iter().for_each(|&weight| draft.head.put_signed(weight));
-        if let Method::Sum { shift } = self.method {
-            draft.head.put_count(shift.into());
-        } else {
-            let integers = encoder.with_floats(false).without_dictionary();
-            draft.head.put_count(self.keys.len());
-            draft.append_table(integers.encode_table(&self.keys)?);
-            if self.method == Method::Rank {
-                draft.append_table(integers.encode_table(&self.counts)?);
+        let integers = encoder.with_floats(false).without_dictionary();
+        let mut residual_counts = counts.to_vec();
+        match self.method {
+            Method::Sum { shift } => draft.head.put_count(shift.into()),
+            Method::Product { factor } => draft.head.put_varint(factor.to_bits()),
+            Method::Reference => {
+                let distances = Split::of_present(&self.distances, counts);
+                residual_counts = distances.unpatched_counts(counts);
+                draft.append(integers.encode_patches(&distances, counts)?);
             }
-            draft.append_table(encoder.encode_table(&self.values)?);
+            Method::Lookup | Method::Rank => {
+                draft.head.put_count(self.keys.len());
+                draft.append_table(integers.encode_table(&self.keys)?);
+                if self.method == Method::Rank {
+                    draft.append_table(integers.encode_table(&self.counts)?);
+                }
+                draft.append_table(encoder.encode_table(&self.values)?);
+            }
         }
-        draft.append(self.for_residuals(encoder).encode(&self.residuals, counts)?);
+        draft.append(self.for_residuals(encoder).encode(&self.residuals, &residual_counts)?);
         Ok(draft)
     }
 }

@@ -5,15 +5,17 @@
 
 mod decode;
 mod encode;
+pub(crate) mod nearby;
 
 use arrow_buffer::NullBuffer;
 
-pub(crate) use decode::Prediction;
-pub(crate) use encode::Predicted;
+pub(crate) use decode::{Prediction, Predictors};
+pub(crate) use encode::{Clues, Predicted};
 
-use super::integers::{ByLane, LaneSlice};
+use super::integers::{ByLane, Lane, LaneSlice};
 use super::nulls;
 use crate::codec::with_best_features;
+use crate::format::Encoding;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Method {
@@ -23,6 +25,30 @@ pub(crate) enum Method {
     Lookup,
     /// A table lists each key's values, commonest first, and the rank among them is stored.
     Rank,
+    /// The key is the bits of a float, and the prediction is the bits of that float times `factor`.
+    Product { factor: f64 },
+    /// A value that is the key of some row in its page is stored as the distance to that row.
+    Reference,
+}
+
+impl Method {
+    pub fn encoding(self) -> Encoding {
+        match self {
+            Self::Sum { .. } => Encoding::Sum,
+            Self::Lookup => Encoding::Lookup,
+            Self::Rank => Encoding::Rank,
+            Self::Product { .. } => Encoding::Product,
+            Self::Reference => Encoding::Reference,
+        }
+    }
+}
+
+/// The bits of `factor` times the float whose bits are `key`. It is 0 where that is no number, since
+/// processors disagree on the bits of a NaN.
+#[inline(always)]
+pub(crate) fn product<L: Lane>(key: i64, factor: f64) -> L {
+    let product = L::wrap(key).to_float().into() * factor;
+    if product.is_nan() { L::default() } else { L::from_f64(product) }
 }
 
 /// The key of each row where the predicted column has a value. Each predictor has a lane for each

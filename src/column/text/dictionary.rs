@@ -91,8 +91,9 @@ pub(crate) struct Dictionary {
 }
 
 impl Dictionary {
-    pub fn parse(head: &mut Cursor, context: Context, size_limit: usize) -> Result<Self> {
-        let entries = TextStream::parse_table(head, context, context.table_limit, size_limit)?;
+    pub fn parse(head: &mut Cursor, context: Context) -> Result<Self> {
+        let entries =
+            TextStream::parse_table(head, context, context.table_limit, context.text_size)?;
         let lengths = || entries.iter(0..entries.len()).map(<[u8]>::len);
         let (shortest, longest) = (lengths().min().unwrap_or(0), lengths().max().unwrap_or(0));
         Ok(Self {

@@ -1,16 +1,23 @@
 //! Text and binary values.
 
+mod compress;
 mod dictionary;
 mod encode;
 mod pattern;
+mod quotes;
+mod repeats;
 mod stream;
+mod template;
 mod tokens;
 
 use std::ops::Range;
 
+pub(crate) use compress::quick_size;
 pub(crate) use dictionary::{Coded, Dictionary};
-pub(crate) use encode::encode;
+pub(crate) use encode::{TextDraft, encode};
+pub(crate) use quotes::{Excerpts, PageText, Quotation, Quoted, Quotes, Source};
 pub(crate) use stream::{Text, TextStream};
+pub(crate) use template::{Template, push_integer};
 
 use super::integers::extremes;
 use crate::{Error, Result};
@@ -29,6 +36,13 @@ impl Default for Strings {
 }
 
 impl Strings {
+    /// With room for `count` strings of `size` bytes in all.
+    pub fn with_capacity(count: usize, size: usize) -> Self {
+        let mut offsets = Vec::with_capacity(count + 1);
+        offsets.push(0);
+        Self { offsets, data: Vec::with_capacity(size) }
+    }
+
     pub fn len(&self) -> usize {
         self.offsets.len() - 1
     }
@@ -60,6 +74,14 @@ impl Strings {
         self.offsets.push(self.data.len() as i32);
     }
 
+    /// Adds some consecutive strings of `other`.
+    #[inline]
+    pub fn extend_from(&mut self, other: &Self, strings: Range<usize>) {
+        let start = other.offsets[strings.start];
+        let ends = other.offsets[strings.start + 1..=strings.end].iter();
+        self.extend(other.bytes(strings), ends.map(|end| (end - start) as usize));
+    }
+
     /// Adds the strings that end at `ends` within `bytes`.
     pub fn extend(&mut self, bytes: &[u8], ends: impl Iterator<Item = usize>) {
         let start = self.data.len();
@@ -74,6 +96,10 @@ impl<'a> FromIterator<&'a [u8]> for Strings {
         strings.into_iter().for_each(|string| all.push(string));
         all
     }
+}
+
+fn counts_of(pages: &[Range<usize>]) -> Vec<usize> {
+    pages.iter().map(Range::len).collect()
 }
 
 /// Turns lengths into offsets, which may not pass `limit`.

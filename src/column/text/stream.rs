@@ -1,5 +1,6 @@
 //! Decodes a stream of strings.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::io;
 use std::sync::Arc;
@@ -7,6 +8,8 @@ use std::sync::Arc;
 use zstd::zstd_safe::{DCtx, get_error_name, get_frame_content_size};
 
 use super::pattern::Pattern;
+use super::repeats::{Repeated, Repeats};
+use super::template::{Filled, Template};
 use super::tokens::{TokenTable, Tokenized};
 use super::{Strings, offsets_of, size_mismatch};
 use crate::column::integers::{Context, Pages, Stream};
@@ -20,20 +23,33 @@ pub(crate) enum TextStream {
     Tokens { table: Arc<TokenTable>, lengths: Stream<i32>, codes: Stream<i32> },
     FrontCoded { shared: Stream<i32>, rest: Box<TextStream> },
     Pattern { pattern: Pattern, numbers: Stream<i64> },
+    Template { template: Template, main: Stream<i64> },
+    Repeats(Repeats),
 }
 
-/// Decoded strings. Tokens stay codes until it is known which strings are wanted.
+/// Decoded strings. Codes and fields are spelled out only once it is known which strings are wanted.
 pub(crate) enum Text {
     Flat(Strings),
     Tokenized(Tokenized),
+    Filled(Box<Filled>),
+    Repeated(Box<Repeated>),
 }
 
 impl Text {
     pub fn into_all(self) -> Result<Strings> {
         match self {
             Self::Flat(strings) => Ok(strings),
-            Self::Tokenized(tokens) => tokens.all(),
+            other => other.all().map(Cow::into_owned),
         }
+    }
+
+    pub fn all(&self) -> Result<Cow<'_, Strings>> {
+        Ok(Cow::Owned(match self {
+            Self::Flat(strings) => return Ok(Cow::Borrowed(strings)),
+            Self::Tokenized(tokens) => tokens.all()?,
+            Self::Filled(template) => template.all()?,
+            Self::Repeated(repeats) => repeats.all()?,
+        }))
     }
 
     /// The strings at rising positions.
@@ -43,6 +59,8 @@ impl Text {
                 Ok(positions.iter().map(|&at| strings.get(at as usize)).collect())
             }
             Self::Tokenized(tokens) => tokens.pick(positions),
+            Self::Filled(template) => template.pick(positions),
+            Self::Repeated(repeats) => repeats.pick(positions),
         }
     }
 }
@@ -66,6 +84,11 @@ impl TextStream {
                 pattern: Pattern::parse(head)?,
                 numbers: Stream::parse(head, context)?,
             },
+            Encoding::Template => Self::Template {
+                template: Template::parse(head, context)?,
+                main: Stream::parse(head, context)?,
+            },
+            Encoding::Repeats => Self::Repeats(Repeats::parse(head, context)?),
             other => return Err(other.misplaced()),
         })
     }
@@ -121,6 +144,14 @@ impl TextStream {
             }
             Self::Pattern { pattern, numbers } => {
                 pattern.format(&numbers.decode(pages, counts)?, size)?
+            }
+            Self::Template { template, main } => {
+                let fields = template.decode(pages, counts, size)?;
+                let filled = fields.with_main(main.decode(pages, counts)?.into());
+                return Ok(Text::Filled(Box::new(filled)));
+            }
+            Self::Repeats(repeats) => {
+                return Ok(Text::Repeated(Box::new(repeats.decode(pages, counts, size)?)));
             }
         };
         Ok(Text::Flat(strings))

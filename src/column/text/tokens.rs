@@ -181,7 +181,7 @@ impl Tokenizer {
         let counts: Vec<usize> = pages.iter().map(Range::len).collect();
         let encoder = StreamEncoder::new(effort).without_dictionary();
         let mut draft = Draft::new(Encoding::Tokens);
-        encode_table(&table, effort, &mut draft)?;
+        encode_table(&table, &Effort { templates: false, ..*effort }, &mut draft)?;
         draft.append(encoder.encode(&lengths, &counts)?);
         draft.append(encoder.encode(&codes, &code_counts)?);
         Ok(Some(draft))

@@ -3,6 +3,7 @@
 
 mod exercise;
 mod false_claims;
+mod newer_encodings;
 mod parts;
 mod seeds;
 mod specimens;
@@ -59,7 +60,7 @@ fn any_byte_of_any_type_or_encoding_may_change() {
             }
         }
     }
-    assert_eq!(encodings.len(), 18, "{encodings:?}");
+    assert_eq!(encodings.len(), 24, "{encodings:?}");
 }
 
 #[test]

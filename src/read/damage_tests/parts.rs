@@ -83,7 +83,9 @@ impl Parts {
                 entry.summary.merge(&page.summary, parts.order);
             }
             chunk.write(data.len() as u64, &self.page_rows, &mut index);
-            (entry.index, entry.predictors) = (Region::of(&index), chunk.predictors.clone());
+            (entry.index, entry.predictors, entry.item_predictors) =
+                (Region::of(&index), Vec::new(), Vec::new());
+            entry.add_predictors(0, chunk);
             data.extend([&parts.head[..], &parts.pages.concat(), &parts.bloom_filter].concat());
             indexes.extend(index);
         }

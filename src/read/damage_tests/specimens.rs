@@ -21,7 +21,10 @@ pub fn read(file: Vec<u8>, options: &ReadOptions) -> crate::Result<Vec<RecordBat
 
 /// Each with its name.
 pub fn all() -> Vec<(String, Vec<u8>)> {
-    let mut files = vec![("encodings".into(), encoded_by_hand())];
+    let mut files = vec![
+        ("encodings".into(), encoded_by_hand()),
+        ("newer-encodings".into(), super::newer_encodings::specimen()),
+    ];
     for name in ["leaf-types", "nested-types", "nested-dictionaries", "shapes-default"] {
         let batches = read(frozen(name), &ReadOptions::new()).unwrap();
         for (at, field) in batches[0].schema().fields().iter().enumerate() {
@@ -69,7 +72,7 @@ impl Stream {
         Self(heads.concat(), pages.concat())
     }
 
-    fn into_table(self) -> Self {
+    pub fn into_table(self) -> Self {
         Self([self.0, self.1].concat(), Vec::new())
     }
 }

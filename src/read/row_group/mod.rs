@@ -275,12 +275,15 @@ impl RowGroupReader {
         }
         let mut predictors = Vec::new();
         for &predictor in &chunk.predictors {
-            if !self.chunk(predictor)?.predictors.is_empty() {
+            let theirs = self.chunk(predictor)?;
+            if !theirs.predictors.is_empty() {
                 return Err(
                     self.locate(Error::corrupt("its predictor is itself predicted"), column)
                 );
             }
-            predictors.push(self.decode(window, predictor, count)?);
+            let slots =
+                window.pages.iter().map(|&page| theirs.pages[page].value_count() as usize).sum();
+            predictors.push(self.decode(window, predictor, slots)?);
         }
         let head = self.head(column)?;
         let decoded = self.decode_pages(column, head, &window.pages, &predictors).map_err(

@@ -123,9 +123,12 @@ pub(super) fn propose(target: &Member, block: &[&Member], reach: Reach) -> Vec<P
         let unused = addends
             .iter()
             .filter(|addend| terms.iter().all(|&(column, _)| column != addend.column));
-        let signed = unused
-            .filter_map(|addend| Some((addend, addend.weight?)))
-            .flat_map(|(addend, weight)| [(addend, weight), (addend, -weight)]);
+        let signed = unused.flat_map(|addend| {
+            let by_scale = [addend.weight, addend.weight.map(|weight| -weight)];
+            let by_slope = slope(&residual, &addend.draw).and_then(unit_ratio);
+            let by_slope = by_slope.filter(|weight| !by_scale.contains(&Some(*weight)));
+            by_scale.into_iter().chain([by_slope]).flatten().map(move |weight| (addend, weight))
+        });
         let scored = signed.map(|(addend, weight)| {
             (residual.scatter_without(&addend.draw, weight, step), addend, weight)
         });
@@ -147,7 +150,8 @@ pub(super) fn propose(target: &Member, block: &[&Member], reach: Reach) -> Vec<P
     proposals.extend(best.filter(|best| best.0.terms.len() > 1));
 
     let multiples = addends.iter().filter_map(|addend| {
-        let weight = slope(&own, &addend.draw)?;
+        let weight = (slope(&own, &addend.draw)? * f64::from(1 << FRACTION_BITS)).round();
+        let weight = (weight != 0.0 && weight.abs() < 1e15).then_some(weight as i64)?;
         let residual = own.minus(&addend.draw, weight, FRACTION_BITS);
         Some((residual.scatter_without(&residual, 0, step), addend.column, weight, residual))
     });
@@ -161,15 +165,23 @@ pub(super) fn propose(target: &Member, block: &[&Member], reach: Reach) -> Vec<P
 }
 
 /// The median of the slopes between pairs of rows, which outliers do not sway.
-fn slope(target: &Draw, other: &Draw) -> Option<i64> {
+fn slope(target: &Draw, other: &Draw) -> Option<f64> {
     let rise = |draw: &Draw, at: usize| {
         draw.values[at].wrapping_sub(draw.values[at + draw.values.len() / 2]) as f64
     };
     let pairs = (0..target.values.len() / 2).step_by(2).filter(|&at| rise(other, at) != 0.0);
     let mut slopes: Vec<f64> = pairs.map(|at| rise(target, at) / rise(other, at)).collect();
     let middle = slopes.len().checked_sub(16).map(|_| slopes.len() / 2)?;
-    let weight = (*slopes.select_nth_unstable_by(middle, f64::total_cmp).1
-        * f64::from(1 << FRACTION_BITS))
-    .round();
-    (weight != 0.0 && weight.abs() < 1e15).then_some(weight as i64)
+    Some(*slopes.select_nth_unstable_by(middle, f64::total_cmp).1)
+}
+
+/// The whole number that a slope stands for if it converts between units, such as the 1,000 that
+/// turns a duration in microseconds into nanoseconds. Types do not always tell the units.
+fn unit_ratio(slope: f64) -> Option<i64> {
+    const TOLERANCE: f64 = 0.01;
+    let is_close = |ratio: &i64| (slope.abs() / *ratio as f64 - 1.0).abs() < TOLERANCE;
+    let mut powers_of_ten = (0..=18).map(|power| 10i64.pow(power));
+    let ratio =
+        powers_of_ten.find(is_close).or(Some(slope.abs().round() as i64).filter(is_close))?;
+    Some(if slope < 0.0 { -ratio } else { ratio })
 }

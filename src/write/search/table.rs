@@ -6,25 +6,26 @@ use arrow_buffer::NullBuffer;
 use rayon::prelude::*;
 
 use super::Plan;
-use crate::Preset;
 use crate::column::integers::estimate::Sample;
 use crate::column::integers::{ByLane, LaneSlice, Lanes, by_lane, extremes};
-use crate::column::predict::{self, Predicted};
+use crate::column::predict::nearby::Finder;
+use crate::column::predict::{self, Clues, Method, Predicted};
 use crate::column::prepare::{Integers, Meaning, Prepared};
-use crate::column::{Effort, Tree, nulls};
+use crate::column::{Effort, nulls, ranges_of};
 
 /// Fewer rows than this cannot repay a search.
 const LEAST_ROWS: usize = 256;
 
 pub(in crate::write) struct Table<'a> {
-    tree: &'a Tree,
     prepared: &'a [Prepared],
-    effort: &'static Effort,
+    effort: &'a Effort,
+    /// For each column: whether some text quotes it. It then cannot be predicted itself.
+    pub(super) is_quoted: Vec<bool>,
     /// Made when first wanted, since a row group that follows old plans needs few.
     members: Vec<OnceLock<Option<Member<'a>>>>,
 }
 
-/// A column with an integer for each row.
+/// A column with an integer for each slot. The search calls the slots rows, as most of them are.
 pub(super) struct Member<'a> {
     pub column: usize,
     pub rows: usize,
@@ -43,44 +44,56 @@ pub(super) struct Member<'a> {
 }
 
 impl<'a> Table<'a> {
-    pub fn new(tree: &'a Tree, prepared: &'a [Prepared], preset: Preset) -> Self {
+    pub fn new(prepared: &'a [Prepared], effort: &'a Effort) -> Self {
+        let mut is_quoted = vec![false; prepared.len()];
+        prepared
+            .iter()
+            .flat_map(|column| &column.quoted)
+            .for_each(|&column| is_quoted[column] = true);
         Self {
-            tree,
             prepared,
-            effort: preset.effort(),
+            effort,
+            is_quoted,
             members: prepared.iter().map(|_| OnceLock::new()).collect(),
         }
     }
 
     pub(super) fn member(&self, column: usize) -> Option<&Member<'a>> {
-        let is_row_aligned = self.tree.columns[column].is_row_aligned();
-        let make = || {
-            is_row_aligned
-                .then(|| Member::new(column, &self.prepared[column], self.effort))
-                .flatten()
-        };
+        let make = || Member::new(column, &self.prepared[column], self.effort);
         self.members[column].get_or_init(make).as_ref()
     }
 
-    /// Those that hold enough to save on, or to tell anything about another.
-    pub(super) fn members(&self) -> Vec<&Member<'a>> {
-        let all = (0..self.members.len()).into_par_iter().filter_map(|column| self.member(column));
+    /// Those of `columns` that hold enough to save on, or to tell anything about another.
+    pub(super) fn members(&self, columns: &[usize]) -> Vec<&Member<'a>> {
+        let all = columns.par_iter().filter_map(|&column| self.member(column));
         all.filter(|member| member.bits > super::LEAST_SAVING_BITS).collect()
     }
 
     /// `None` if a column of the plan has no integers in this row group.
-    pub(super) fn keys(&self, plan: &Plan) -> Option<Vec<i64>> {
+    pub(super) fn clues(&self, plan: &Plan) -> Option<Clues> {
         let target = self.member(plan.target)?;
         let term = |&(column, weight): &(usize, i64)| Some((self.member(column)?.lanes(), weight));
         let terms: Vec<_> = plan.terms.iter().map(term).collect::<Option<_>>()?;
-        Some(predict::keys(&terms, target.rows, target.nulls.as_ref()))
+        if plan.method != Method::Reference {
+            return Some(Clues::Keys(predict::keys(&terms, target.rows, target.nulls.as_ref())));
+        }
+        let keys = predict::keys(&terms, target.rows, None);
+        let mut distances = Vec::with_capacity(target.present());
+        for page in ranges_of(self.prepared[plan.target].pages.iter().map(|page| page.count)) {
+            let mut finder = Finder::new(keys[page.clone()].iter().copied());
+            let present = page.clone().filter(|&row| !target.is_null(row));
+            distances.extend(
+                present.map(|row| finder.distance(row - page.start, &target.lanes().get(row))),
+            );
+        }
+        Some(Clues::Distances(distances))
     }
 
     /// About the bits that the target takes under the plan.
     pub(super) fn measure(&self, plan: &Plan) -> Option<f64> {
-        let (integers, keys) = (self.member(plan.target)?.integers, self.keys(plan)?);
+        let (integers, clues) = (self.member(plan.target)?.integers, self.clues(plan)?);
         let encoder = integers.encoder(self.effort);
-        by_lane!(&integers.lanes, values => Some(Predicted::new(plan.method, values, &keys)?.estimate(encoder)))
+        by_lane!(&integers.lanes, values => Some(Predicted::new(plan.method, values, clues)?.estimate(encoder)))
     }
 }
 

@@ -11,7 +11,7 @@ use pcof::{Encoding, Preset, ReadOptions, Reader, RowSelection, WriteOptions};
 
 use super::generate::Random;
 use super::logical::assert_same;
-use super::{chunk, column, round_trip, samples, scan, table, write};
+use super::{chunk, column, predictors, round_trip, samples, scan, table, write};
 
 fn parquet_size(batch: &RecordBatch) -> usize {
     let zstd = Compression::ZSTD(ZstdLevel::try_new(3).unwrap());
@@ -19,13 +19,6 @@ fn parquet_size(batch: &RecordBatch) -> usize {
     let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties)).unwrap();
     writer.write(batch).unwrap();
     writer.into_inner().unwrap().len()
-}
-
-fn predictors(reader: &Reader, name: &str) -> Vec<String> {
-    let path = |&column: &usize| reader.metadata().columns()[column].path().to_string();
-    let mut names: Vec<_> = chunk(reader, name).predictors().iter().map(path).collect();
-    names.sort();
-    names
 }
 
 #[test]

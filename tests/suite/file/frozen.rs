@@ -25,6 +25,7 @@ fn frozen_files_hold_their_samples_and_every_encoding() {
         assert_same(&scan(&reader, &ReadOptions::new()).unwrap(), &sample.batches);
         assert!(reader.verify().unwrap().is_empty());
         let metadata = reader.metadata();
+        assert_eq!((metadata.written_by(), metadata.readable_by()), (None, "0.1"));
         assert_eq!(metadata.sort_order(), sample.sort_order);
         assert_eq!(metadata.user_metadata(), &sample.user_metadata);
         for column in 0..metadata.columns().len() {

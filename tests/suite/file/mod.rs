@@ -8,11 +8,14 @@ mod frozen;
 mod generate;
 mod limits;
 mod logical;
+mod newer_encodings;
+mod newer_samples;
 mod properties;
 mod reading;
 mod recording;
 mod samples;
 mod shared_data;
+mod soundness;
 mod statistics;
 mod writing;
 
@@ -83,6 +86,14 @@ fn chunk(reader: &Reader, name: &str) -> Chunk {
     let column = reader.metadata().find_column(name).unwrap();
     reader.load_indexes(&[column]).unwrap();
     reader.metadata().chunk(column, 0).unwrap()
+}
+
+/// The paths of a column's predictors in the first row group, sorted.
+fn predictors(reader: &Reader, name: &str) -> Vec<String> {
+    let path = |&column: &usize| reader.metadata().columns()[column].path().to_string();
+    let mut names: Vec<_> = chunk(reader, name).predictors().iter().map(path).collect();
+    names.sort();
+    names
 }
 
 fn page_rows(reader: &Reader) -> Vec<Vec<u32>> {

@@ -88,7 +88,7 @@ fn of_types(types: Vec<DataType>) -> Vec<RecordBatch> {
     [60, 30].map(batch).to_vec()
 }
 
-fn make<A: Array + FromIterator<Option<T>> + 'static, T>(
+pub fn make<A: Array + FromIterator<Option<T>> + 'static, T>(
     rows: usize,
     seed: u64,
     mut value: impl FnMut(usize, &mut Random) -> T,

@@ -1,0 +1,264 @@
+//! Text in which many values come again in other pages, though too few for a dictionary.
+//!
+//! Those values are stored once, in the head, and the others stay in their pages. The head's values
+//! lie in blocks that are decoded when first needed, so reading one row decodes at most one block.
+
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+
+use foldhash::fast::FixedState;
+use hashbrown::HashMap;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::{Strings, Text, TextStream, counts_of, size_mismatch};
+use crate::Result;
+use crate::column::draft::Draft;
+use crate::column::integers::{
+    Context, Distinct, Pages, Patches, Split, StreamEncoder, check_codes, unpatched_counts,
+};
+use crate::column::{Effort, ranges_of};
+use crate::format::{Cursor, Encoding, Put};
+
+/// A block ends once it has this much text.
+const BLOCK_BYTES: usize = 1 << 18;
+
+/// A shorter value costs about as much as its code would.
+const LEAST_LENGTH: usize = 8;
+
+/// About this many values are followed to estimate how much of the text repeats.
+const SAMPLE_VALUES: usize = 4096;
+
+pub(crate) struct Repeats {
+    table: Arc<Table>,
+    codes: Patches<i32>,
+    others: Box<TextStream>,
+}
+
+struct Table {
+    stream: TextStream,
+    blocks: Vec<Block>,
+}
+
+struct Block {
+    codes: Range<usize>,
+    text_size: usize,
+    encoded: Vec<u8>,
+    decoded: OnceLock<Strings>,
+}
+
+impl Table {
+    fn parse(head: &mut Cursor, context: Context) -> Result<Self> {
+        let stream = TextStream::parse(head, context)?;
+        let (mut blocks, mut entries, mut bytes_left) = (Vec::new(), 0, context.text_size);
+        for _ in 0..head.count(context.table_limit, "the number of blocks")? {
+            let count = head.count(context.table_limit - entries, "the entries of a block")?;
+            let text_size = head.count(bytes_left.min(i32::MAX as usize), "the size of a block")?;
+            let (codes, encoded) = (entries..entries + count, head.sized()?.to_vec());
+            blocks.push(Block { codes, text_size, encoded, decoded: OnceLock::new() });
+            (entries, bytes_left) = (entries + count, bytes_left - text_size);
+        }
+        Ok(Self { stream, blocks })
+    }
+
+    fn len(&self) -> usize {
+        self.blocks.last().map_or(0, |last| last.codes.end)
+    }
+
+    /// The entry of a checked code. Fails if its block does not decode.
+    fn get(&self, code: usize) -> Result<&[u8]> {
+        let block = &self.blocks[self.blocks.partition_point(|block| block.codes.end <= code)];
+        let entries = match block.decoded.get() {
+            Some(entries) => entries,
+            None => self.decode(block)?,
+        };
+        Ok(entries.get(code - block.codes.start))
+    }
+
+    fn decode<'a>(&self, block: &'a Block) -> Result<&'a Strings> {
+        let page = &mut [Cursor::new(&block.encoded)];
+        let entries =
+            self.stream.decode(page, &[block.codes.len()], block.text_size)?.into_all()?;
+        page[0].finish()?;
+        if entries.size() != block.text_size {
+            return Err(size_mismatch());
+        }
+        Ok(block.decoded.get_or_init(|| entries))
+    }
+}
+
+impl Repeats {
+    pub fn parse(head: &mut Cursor, context: Context) -> Result<Self> {
+        Ok(Self {
+            table: Arc::new(Table::parse(head, context)?),
+            codes: Patches::parse(head, context)?,
+            others: Box::new(TextStream::parse(head, context)?),
+        })
+    }
+
+    /// The strings may total at most `size_limit` bytes.
+    pub fn decode(
+        &self,
+        pages: &mut Pages,
+        counts: &[usize],
+        size_limit: usize,
+    ) -> Result<Repeated> {
+        let (positions, codes) = self.codes.decode(pages, counts)?;
+        check_codes(&codes, self.table.len())?;
+        let others =
+            self.others.decode(pages, &unpatched_counts(&positions, counts), size_limit)?;
+        let (table, count) = (self.table.clone(), counts.iter().sum());
+        Ok(Repeated { table, positions, codes, others, count, size_limit })
+    }
+}
+
+/// Decoded pages, whose two kinds of value are not yet merged.
+pub(crate) struct Repeated {
+    table: Arc<Table>,
+    /// Which values are in the table, rising.
+    positions: Vec<i32>,
+    codes: Vec<i32>,
+    others: Text,
+    count: usize,
+    size_limit: usize,
+}
+
+impl Repeated {
+    pub fn all(&self) -> Result<Strings> {
+        let entry = |(&at, &code): (&i32, &i32)| Ok((at as usize, self.table.get(code as usize)?));
+        let entries: Vec<_> =
+            self.positions.iter().zip(&self.codes).map(entry).collect::<Result<_>>()?;
+        self.merge(self.count, &entries, &*self.others.all()?)
+    }
+
+    /// The strings at rising positions.
+    pub fn pick(&self, wanted: &[u32]) -> Result<Strings> {
+        let (mut entries, mut others) = (Vec::new(), Vec::new());
+        for (number, &at) in wanted.iter().enumerate() {
+            match self.positions.binary_search(&(at as i32)) {
+                Ok(patch) => entries.push((number, self.table.get(self.codes[patch] as usize)?)),
+                Err(patches_before) => others.push(at - patches_before as u32),
+            }
+        }
+        self.merge(wanted.len(), &entries, &self.others.pick(&others)?)
+    }
+
+    /// Puts each of `entries` at its position, and `others` in the positions between them.
+    fn merge(&self, count: usize, entries: &[(usize, &[u8])], others: &Strings) -> Result<Strings> {
+        let size =
+            entries.iter().fold(others.size(), |size, (_, entry)| size.saturating_add(entry.len()));
+        if size > self.size_limit {
+            return Err(size_mismatch());
+        }
+        let mut merged = Strings::with_capacity(count, size);
+        let mut next_other = 0;
+        for &(at, entry) in entries {
+            let between = at - merged.len();
+            merged.extend_from(others, next_other..next_other + between);
+            next_other += between;
+            merged.push(entry);
+        }
+        merged.extend_from(others, next_other..others.len());
+        Ok(merged)
+    }
+}
+
+/// A chunk's strings, split into those that several pages have and the others.
+pub(super) struct RepeatedValues {
+    /// In order of first appearance, which keeps the entries of a page in few blocks.
+    entries: Strings,
+    codes: Split<i32>,
+    others: Strings,
+    counts: Vec<usize>,
+}
+
+impl RepeatedValues {
+    /// `None` if too little of the text repeats between pages. Zstd finds the repeats within one.
+    pub fn find(strings: &Strings, pages: &[Range<usize>], effort: &Effort) -> Option<Self> {
+        let is_possible = effort.text_trials && effort.allows(Encoding::Repeats) && pages.len() > 1;
+        // A repeated value is seldom as costly as the average one, so more must repeat than be saved.
+        if !is_possible || repeated_share(strings, pages) < 0.02 + 2.0 * effort.text_speed_share {
+            return None;
+        }
+        let distinct = Distinct::by_hash(strings.iter(0..strings.len()), |_, _| true)?;
+        let mut is_repeated = vec![false; distinct.firsts.len()];
+        for page in pages {
+            for &value in &distinct.codes[page.clone()] {
+                is_repeated[value as usize] |=
+                    (distinct.firsts[value as usize] as usize) < page.start;
+            }
+        }
+        let mut entries = Strings::default();
+        let add_entry = |(&first, is_repeated): (&u32, bool)| {
+            let string = strings.get(first as usize);
+            (is_repeated && string.len() >= LEAST_LENGTH).then(|| {
+                entries.push(string);
+                entries.len() as i32 - 1
+            })
+        };
+        let entry_of: Vec<_> = distinct.firsts.iter().zip(is_repeated).map(add_entry).collect();
+        let codes: Vec<_> = distinct.codes.iter().map(|&value| entry_of[value as usize]).collect();
+        let others = strings.iter(0..strings.len()).zip(&codes).filter(|(_, code)| code.is_none());
+        let (others, counts) = (others.map(|(string, _)| string).collect(), counts_of(pages));
+        Some(Self { entries, codes: Split::of_present(&codes, &counts), others, counts })
+    }
+
+    /// `encode_text` drafts some strings that are cut into pages.
+    pub fn draft(
+        &self,
+        effort: &Effort,
+        encode_text: impl Fn(&Strings, &[Range<usize>]) -> Result<Draft>,
+    ) -> Result<Draft> {
+        let blocks = blocks_of(&self.entries);
+        let table = encode_text(&self.entries, &blocks)?;
+        let mut draft = Draft::new(Encoding::Repeats);
+        draft.append_head_of(&table);
+        draft.head.put_count(blocks.len());
+        for (number, block) in blocks.into_iter().enumerate() {
+            let mut encoded = Vec::new();
+            table.write_page(number, &mut encoded);
+            draft.head.put_count(block.len());
+            draft.head.put_count(self.entries.bytes(block).len());
+            draft.head.put_sized(&encoded);
+        }
+        draft.append(StreamEncoder::new(effort).encode_patches(&self.codes, &self.counts)?);
+        let pages: Vec<_> = ranges_of(self.codes.unpatched_counts(&self.counts)).collect();
+        draft.append(encode_text(&self.others, &pages)?);
+        Ok(draft)
+    }
+}
+
+fn blocks_of(entries: &Strings) -> Vec<Range<usize>> {
+    let (mut blocks, mut start) = (Vec::new(), 0);
+    for end in 1..=entries.len() {
+        if end == entries.len() || entries.bytes(start..end).len() >= BLOCK_BYTES {
+            blocks.push(start..end);
+            start = end;
+        }
+    }
+    blocks
+}
+
+/// Of the text that is new to its page, about the share that an earlier page had already.
+///
+/// A sample of positions would seldom hold the same value twice. So values are sampled by their
+/// hash, which picks either all the appearances of a value or none.
+fn repeated_share(strings: &Strings, pages: &[Range<usize>]) -> f64 {
+    let greatest_hash = u64::MAX / (strings.len() / SAMPLE_VALUES).max(1) as u64;
+    let mut last_pages = HashMap::with_hasher(FixedState::default());
+    let (mut repeated, mut total) = (0, 0);
+    for (number, page) in pages.iter().enumerate() {
+        for string in strings.iter(page.clone()) {
+            let hash = xxh3_64(string);
+            if hash <= greatest_hash {
+                let last_page = last_pages.insert(hash, number);
+                if last_page != Some(number) {
+                    total += string.len();
+                    if last_page.is_some() && string.len() >= LEAST_LENGTH {
+                        repeated += string.len();
+                    }
+                }
+            }
+        }
+    }
+    repeated as f64 / total.max(1) as f64
+}

@@ -1,0 +1,77 @@
+//! Tells from a sample which templates are worth a trial.
+
+use hashbrown::HashSet;
+
+use super::skeletons::{Extent, write_shape};
+use crate::column::integers::estimate::sample_positions;
+use crate::column::text::Strings;
+
+const SAMPLE_STRINGS: usize = 256;
+
+/// Zstd decodes about this many bytes in the time that one field takes.
+const BYTES_PER_FIELD: usize = 6;
+
+/// The most fields that are taken from the start of strings whose rest is free text.
+const MOST_STARTING_FIELDS: usize = 8;
+
+/// A start is common if the sample has at most this many different ones.
+const MOST_STARTS: usize = 24;
+
+/// A template that a sample suggests.
+pub(crate) struct Outlook {
+    pub extent: Extent,
+    /// Whether it should decode at least as fast as zstd.
+    pub is_quick: bool,
+}
+
+/// What the sample looks like under one extent.
+#[derive(Default)]
+struct Survey {
+    shapes: usize,
+    fields: usize,
+    /// The strings whose shape an earlier one had too, and their bytes.
+    repeats: usize,
+    repeat_bytes: usize,
+}
+
+impl Survey {
+    fn of(sample: &[&[u8]], extent: Extent) -> Self {
+        let (mut survey, mut shapes) = (Self::default(), HashSet::new());
+        let (mut found, mut shape) = (Vec::new(), Vec::new());
+        for string in sample {
+            let Some(covered) = extent.scan(string, &mut found) else { continue };
+            write_shape(covered, &found, &mut shape);
+            survey.fields += found.len();
+            if !shapes.contains(&shape) {
+                shapes.insert(shape.clone());
+            } else if !found.is_empty() {
+                survey.repeats += 1;
+                survey.repeat_bytes += string.len();
+            }
+        }
+        Self { shapes: shapes.len(), ..survey }
+    }
+}
+
+/// A template for whole strings if most of the text has a common skeleton, and one for their starts
+/// if those are much more alike than the whole strings are.
+pub(crate) fn outlooks(strings: &Strings) -> Vec<Outlook> {
+    let sample: Vec<&[u8]> =
+        sample_positions(strings.len(), SAMPLE_STRINGS).map(|at| strings.get(at)).collect();
+    let bytes: usize = sample.iter().map(|string| string.len()).sum();
+    let whole = Survey::of(&sample, Extent::Whole);
+    let mut outlooks = Vec::new();
+    if whole.repeat_bytes * 2 > bytes {
+        let is_quick = whole.fields * BYTES_PER_FIELD <= bytes;
+        outlooks.push(Outlook { extent: Extent::Whole, is_quick });
+    }
+    let are_common =
+        |survey: &Survey| survey.shapes <= MOST_STARTS && survey.repeats * 4 >= sample.len() * 3;
+    if !are_common(&whole) {
+        let extents = (1..=MOST_STARTING_FIELDS).map(|fields| Extent::Start { fields });
+        let longest = extents.take_while(|&extent| are_common(&Survey::of(&sample, extent))).last();
+        // The rest of each string still has to be decompressed.
+        outlooks.extend(longest.map(|extent| Outlook { extent, is_quick: false }));
+    }
+    outlooks
+}

@@ -1,0 +1,101 @@
+//! Small tables that call for the encodings that release 0.1 lacks.
+
+use std::sync::Arc;
+
+use arrow_array::*;
+use arrow_buffer::OffsetBuffer;
+use arrow_schema::Field;
+use pcof::WriteOptions;
+
+use super::generate::Random;
+use super::samples::make;
+use super::table;
+
+pub const ROWS: usize = 3000;
+
+pub fn options() -> WriteOptions {
+    WriteOptions::new().with_page_rows(700)
+}
+
+/// A fixed random number for each row.
+pub fn draw(seed: u64, row: usize) -> u64 {
+    Random(seed << 32 | row as u64).next()
+}
+
+/// Words that have no digits and hardly ever repeat.
+pub fn words(seed: u64, count: usize) -> String {
+    let random = &mut Random(seed);
+    let word = |_| (0..7).map(|_| (b'g' + random.below(8) as u8) as char).collect::<String>();
+    (0..count).map(word).collect::<Vec<_>>().join(" ")
+}
+
+/// Null in one row of `every`.
+fn holed<A: Array + FromIterator<Option<T>> + 'static, T>(
+    every: usize,
+    value: impl Fn(usize) -> T,
+) -> ArrayRef {
+    Arc::new((0..ROWS).map(|row| (row % every != 3).then(|| value(row))).collect::<A>())
+}
+
+/// A time as Arrow spells it, which leaves out a fraction of zero.
+pub fn stamp(microseconds: i64) -> String {
+    let time = temporal_conversions::timestamp_us_to_datetime(microseconds).unwrap();
+    format!("{time:?}Z")
+}
+
+/// Columns that stand alone, and columns that follow from others.
+pub fn events() -> RecordBatch {
+    let micros = |row| draw(1, row) as i64 >> 11;
+    let span = |row| format!("{:016x}", draw(2, row));
+    let key = |row| draw(3, row) as i64 >> 3;
+    let parent = |row: usize| row.saturating_sub(1 + draw(4, row) as usize % 8);
+    let metres = |row| (draw(5, row) >> 11) as f64 / 7e9;
+    let message = |row, random: &mut Random| match random.below(5) {
+        0 => format!("sent {:06} bytes in {:.3} ms", random.below(99_999), metres(row) % 99.0),
+        1 => format!("fault {:016X} on {}", random.next(), &stamp(micros(row))[..10]),
+        2 => format!("seen {}", stamp(micros(row) / 2)[..19].replace('T', " ")),
+        3 => format!("é {} of {}", random.below(9999), random.next()),
+        _ => words(random.next(), 1),
+    };
+    table([
+        ("stamp", holed::<StringArray, _>(50, |row| stamp(micros(row)))),
+        ("micros", make::<Int64Array, _>(ROWS, 0, |row, _| micros(row))),
+        ("message", make::<LargeStringArray, _>(ROWS, 6, message)),
+        ("span", holed::<StringArray, _>(97, span)),
+        ("parent span", holed::<StringViewArray, _>(11, |row| span(parent(row)))),
+        ("key", make::<Int64Array, _>(ROWS, 0, |row, _| key(row))),
+        ("parent key", holed::<Int64Array, _>(13, |row| key(parent(row + 1)))),
+        (
+            "link",
+            make::<StringArray, _>(ROWS, 7, |row, random| {
+                format!("/{}/{}?t={}", words(random.next(), 1 + row % 2), key(row), span(row))
+            }),
+        ),
+        ("metres", make::<Float64Array, _>(ROWS, 0, |row, _| metres(row))),
+        ("feet", holed::<Float64Array, _>(31, |row| metres(row) / 0.3048)),
+        ("description", holed::<StringArray, _>(41, |row| words((row % 2000) as u64, 6))),
+        ("tags", tags()),
+        ("children", {
+            let mut lists = builder::ListBuilder::new(builder::StringBuilder::new());
+            (0..ROWS).for_each(|row| {
+                lists.append_value((0..row % 5).map(|at| Some(span(row + 3 * at))))
+            });
+            Arc::new(lists.finish())
+        }),
+    ])
+}
+
+/// Lists whose items have a name that follows from their id, and an address that holds their key.
+fn tags() -> ArrayRef {
+    let offsets = OffsetBuffer::from_lengths((0..ROWS).map(|row| row % 4));
+    let items = offsets[ROWS] as usize;
+    let (id, key) = (|item| draw(8, item) % 60, |item| words(draw(9, item), 2));
+    let fields = StructArray::from(table([
+        ("id", make::<UInt64Array, _>(items, 0, |item, _| id(item) * 7)),
+        ("name", make::<StringArray, _>(items, 0, |item, _| words(id(item), 1))),
+        ("key", make::<StringArray, _>(items, 0, |item, _| key(item))),
+        ("address", make::<StringArray, _>(items, 0, |item, _| format!("tag:{}", key(item)))),
+    ]));
+    let item = Arc::new(Field::new("item", fields.data_type().clone(), true));
+    Arc::new(ListArray::new(item, offsets, Arc::new(fields), None))
+}
