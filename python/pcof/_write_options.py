@@ -26,6 +26,7 @@ class EncodingOptions(TypedDict, total=False):
     """The keywords that `Writer` and `write_to_dataset` share."""
 
     preset: Preset
+    readable_by: Literal["0.1", "0.2"] | None
     page_rows: int | None
     page_bytes: int | None
     row_group_rows: int | None
@@ -49,6 +50,7 @@ def native_options(schema: pa.Schema, options: EncodingOptions) -> dict[str, obj
         **{it: _arguments.optional_positive(it, given.get(it)) for it in _SIZES},
         **{it: _arguments.names(given.get(it, ()), it) for it in _COLUMN_LISTS},
         "preset": given.get("preset", "default"),
+        "readable_by": given.get("readable_by"),
         "threads": _arguments.threads(given.get("use_threads", True)),
         "sort_order": [
             _sort_key(schema, key)

@@ -39,6 +39,7 @@ class Writer:
             its bytes when the writer is closed, and is left open.
         schema: The schema of every batch.
         preset: Trades writing time for size: `"fast"`, `"default"` or `"small"`.
+        readable_by: The oldest release of pcof that must read the file, such as `"0.1"`.
         page_rows: The most rows in a page, which is the unit of skipping.
         page_bytes: The most bytes of one column in a page, unencoded.
         row_group_rows: The most rows in a row group.

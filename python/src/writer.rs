@@ -28,6 +28,7 @@ pub fn slices(batch: RecordBatch) -> impl Iterator<Item = RecordBatch> {
 #[pyo3(from_item_all)]
 pub struct Options {
     preset: String,
+    readable_by: Option<String>,
     page_rows: Option<usize>,
     page_bytes: Option<usize>,
     row_group_rows: Option<usize>,
@@ -45,6 +46,9 @@ impl Options {
             .with_preset(self.preset.parse()?)
             .with_threads(self.threads)
             .with_sort_order(self.sort_order.into_iter().map(key).collect());
+        if let Some(release) = self.readable_by {
+            options = options.with_readable_by(release.parse()?);
+        }
         options = self.page_rows.into_iter().fold(options, WriteOptions::with_page_rows);
         options = self.page_bytes.into_iter().fold(options, WriteOptions::with_page_bytes);
         options = self.row_group_rows.into_iter().fold(options, WriteOptions::with_row_group_rows);

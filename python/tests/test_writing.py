@@ -107,6 +107,7 @@ def test_text_that_is_not_utf8_is_refused(path, nested):
     ("options", "error", "words"),
     [
         ({"preset": "tiny"}, ValueError, "tiny"),
+        ({"readable_by": "0.0"}, ValueError, "no release"),
         ({"page_rows": -1}, ValueError, "page_rows"),
         ({"page_rows": 2**40}, ValueError, "at most"),
         ({"bloom_filters": ["y"]}, ValueError, "y"),

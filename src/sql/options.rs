@@ -83,7 +83,7 @@ impl PcofReadOptions {
 }
 
 const SQL_OPTIONS: &str = "preset, page_rows, page_bytes, row_group_rows, row_group_bytes, \
-                           threads, bloom_filters and independent_columns";
+                           threads, bloom_filters, independent_columns and readable_by";
 
 /// Reads an `OPTIONS (...)` clause. Keys outside `format.` are the engine's.
 pub(super) fn parse_write_options(given: &HashMap<String, String>) -> Result<WriteOptions> {
@@ -98,6 +98,7 @@ pub(super) fn parse_write_options(given: &HashMap<String, String>) -> Result<Wri
         let names = value.split(',').map(str::trim).filter(|name| !name.is_empty());
         options = match key {
             "preset" => options.with_preset(value.to_lowercase().parse()?),
+            "readable_by" => options.with_readable_by(value.trim().parse()?),
             "page_rows" => options.with_page_rows(number()?),
             "page_bytes" => options.with_page_bytes(number()?),
             "row_group_rows" => options.with_row_group_rows(number()?),

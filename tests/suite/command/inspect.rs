@@ -36,12 +36,14 @@ fn the_json_report_accounts_for_every_byte() {
         sizes.map(|size| size.as_u64().unwrap()).sum::<u64>(),
         sandbox.get("t.pcof").len() as u64
     );
+    assert_eq!(report["written_by"], concat!("pcof ", env!("CARGO_PKG_VERSION")));
+    assert_eq!(report["readable_by"], "0.1");
     let keys = |value: &serde_json::Value| {
         value.as_object().unwrap().keys().cloned().collect::<Vec<_>>().join(" ")
     };
     assert_eq!(
         keys(&report),
-        "file format_version size metadata_size rows row_groups pages sort_order metadata schema_metadata columns"
+        "file format_version written_by readable_by size metadata_size rows row_groups pages sort_order metadata schema_metadata columns"
     );
     assert_eq!(
         keys(&columns[0]),

@@ -15,7 +15,7 @@ use pcof::convert::internal::{FormatWriter, stage};
 use pcof::convert::{Format, OutputOptions, Source, SourceOptions};
 use pcof::store::Location;
 use pcof::store::internal::StagedFile;
-use pcof::{Preset, WriteOptions};
+use pcof::{Preset, Release, WriteOptions};
 
 use self::destination::Destination;
 use crate::arguments::{self, StoreArguments, TextArguments};
@@ -68,6 +68,9 @@ pub struct Arguments {
     /// Trade the time to write against size
     #[arg(long, default_value = "default", value_parser = arguments::one_of::<Preset>(&["fast", "default", "small"]))]
     preset: Preset,
+    /// Use only the encodings that this release of pcof can read
+    #[arg(long, value_name = "RELEASE", value_parser = arguments::one_of::<Release>(&["0.1", "0.2"]))]
+    readable_by: Option<Release>,
     /// The most rows in a page, the unit of skipping
     #[arg(long, value_name = "N")]
     page_rows: Option<NonZeroUsize>,
@@ -183,6 +186,7 @@ impl Arguments {
         }
         let pcof =
             WriteOptions::new().with_preset(self.preset).with_threads(self.session.threads());
+        let pcof = self.readable_by.into_iter().fold(pcof, WriteOptions::with_readable_by);
         let mut options = OutputOptions::new()
             .with_format(format)
             .with_overwrite(self.force)

@@ -16,6 +16,9 @@ use crate::terminal::type_name;
 pub struct File {
     pub file: String,
     pub format_version: u32,
+    pub written_by: Option<String>,
+    /// The oldest release that reads every column.
+    pub readable_by: String,
     pub size: u64,
     /// The indexes, the footer and the frame: all that is in no row group.
     pub metadata_size: u64,
@@ -134,6 +137,8 @@ impl File {
         Ok(Self {
             file,
             format_version: metadata.format_version(),
+            written_by: metadata.written_by().map(str::to_owned),
+            readable_by: metadata.readable_by().to_owned(),
             size: metadata.file_size(),
             metadata_size: metadata.file_size() - data_size,
             rows: metadata.row_count(),

@@ -144,6 +144,10 @@ fn heading(file: &File, width: usize) -> Vec<String> {
         counted(file.pages as u64, "page")
     );
     let mut lines = vec![style(cut(&escape(&file.file), width)).bold().to_string(), shape];
+    // Release 0.1 is the only one that does not record its version.
+    let writer = file.written_by.as_deref().unwrap_or("pcof 0.1");
+    let releases = format!("written by {writer}, readable by pcof {} and later", file.readable_by);
+    lines.push(cut(&escape(&releases), width).to_string());
     let keys: Vec<_> = file
         .sort_order
         .iter()
