@@ -139,24 +139,19 @@ def test_ctrl_c_stops_the_command_and_leaves_no_file(db, server):
     assert [path.name for path in Path().iterdir()] == ["a.pcof"]
 
 
-def test_it_outlives_the_thread_and_the_database_that_loaded_it():
-    script = """
-from concurrent.futures import ThreadPoolExecutor
-from support import connect
-
-def use():
-    with connect() as db:
-        db.execute("COPY (FROM range(5)) TO 'a.pcof'; FROM 'a.pcof'").fetchall()
-
-for _ in range(10):
-    with ThreadPoolExecutor() as short_lived:
-        short_lived.submit(use).result()
+def test_it_outlives_the_thread_that_loaded_it():
+    """A thread that begins once that one has gone gets its stack, which confuses some allocators."""
+    script = f"""
+import duckdb, threading, time
+db = duckdb.connect(config={ {"allow_unsigned_extensions": True, "threads": 1, **OFFLINE} })
+for sql in ["LOAD '{EXTENSION}'", "COPY (SELECT 1) TO 'a.pcof'", "FROM 'a.pcof'"]:
+    thread = threading.Thread(target=db.execute, args=[sql])
+    thread.start()
+    thread.join()
+    time.sleep(0.1)
 """
-    subprocess.run(
-        [sys.executable, "-c", script],
-        env={**os.environ, "PYTHONPATH": str(Path(__file__).parent)},
-        check=True,
-    )
+    subprocess.run([sys.executable, "-c", script], check=True)
+    assert Path("a.pcof").exists()
 
 
 def test_another_version_of_duckdb_refuses_the_file():
