@@ -39,8 +39,13 @@ def batches_of(data: Any, schema: pa.Schema | None = None) -> pa.RecordBatchRead
         from ._polars_types import to_reader
 
         data = to_reader(data)
+    elif is_a(data, "pcof._arrow_dataset", "Dataset"):
+        data = data.to_batches()
     elif is_a(data, "pyarrow.dataset", "Dataset"):
-        data = data.scanner(batch_readahead=1, fragment_readahead=1).to_reader()
+        # With threads, pyarrow gets hundreds of megabytes ahead of the writer.
+        data = data.scanner(
+            use_threads=False, batch_readahead=1, fragment_readahead=1
+        ).to_reader()
     elif is_a(data, "pyarrow.dataset", "Scanner"):
         data = data.to_reader()
     # Passing a reader through the C interface would lose the type of what its source raises.

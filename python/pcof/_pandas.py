@@ -34,10 +34,18 @@ def with_index_columns(names: list[str], schema: pa.Schema) -> list[str]:
 
 
 def convertible(table: pa.Table) -> pa.Table:
-    """The table without nested views, which `to_pandas` cannot convert."""
-    fields = zip(table.schema, without_views(table.schema), strict=True)
-    chosen = (new if pa.types.is_nested(old.type) else old for old, new in fields)
-    schema = pa.schema(chosen, table.schema.metadata)
+    """The table without nested views, or the unsigned keys that pyarrow 21 cannot convert."""
+
+    def fitted(field: pa.Field, without: pa.Field) -> pa.Field:
+        of, types = field.type, pa.types
+        if types.is_dictionary(of) and types.is_unsigned_integer(of.index_type):
+            return field.with_type(
+                pa.dictionary(pa.int32(), without.type.value_type, of.ordered)
+            )
+        return without if types.is_nested(of) else field
+
+    fields = map(fitted, table.schema, without_views(table.schema))
+    schema = pa.schema(fields, table.schema.metadata)
     return table if schema == table.schema else table.cast(schema)
 
 

@@ -92,6 +92,7 @@ def folder(
 def _is_file(item: object, method: str) -> bool:
     # Some paths can read and write, and some open files have a path.
     is_path = isinstance(item, os.PathLike) and not hasattr(item, "closed")
+    # Readers and writers of tables have these methods too.
     return hasattr(item, method) and not is_path and not hasattr(item, "schema")
 
 
@@ -112,6 +113,9 @@ def _named(
 
     import pyarrow.fs
 
+    # pyarrow's wrapper of fsspec takes some folders for patterns when it moves a file.
+    if isinstance(getattr(filesystem, "handler", None), pyarrow.fs.FSSpecHandler):
+        filesystem = filesystem.handler.fs
     fsspec = sys.modules.get("fsspec")
     kind: type[_stores.ArrowFileSystem | _stores.FsspecFileSystem]
     if isinstance(filesystem, pyarrow.fs.FileSystem):

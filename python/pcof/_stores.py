@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import contextlib
 import datetime as dt
+import glob
 import io
 import posixpath
 import threading
@@ -218,9 +219,12 @@ class FsspecFileSystem(_FileSystem):
         return self._filesystem.open(path, "wb")
 
     def _move(self, source: str, target: str) -> None:
-        # `mv` would take some names for globs.
-        self._filesystem.cp_file(source, target)
-        self._filesystem.rm_file(source)
+        if not glob.has_magic(source):
+            self._filesystem.mv(source, target)
+        else:
+            # `mv` would take this path for a pattern.
+            self._filesystem.cp_file(source, target)
+            self._filesystem.rm_file(source)
 
     @staticmethod
     def _entry(path: str, info: Mapping[str, Any]) -> Entry:

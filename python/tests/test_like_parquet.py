@@ -3,7 +3,7 @@
 An argument that has values below must give the same result. Any other must be refused by name. The
 arguments come from the installed libraries' signatures, so a new one is noticed.
 
-Of each shared table it takes the first PCOF_TEST_ROWS rows, or 2,000.
+Of each shared table it takes about PCOF_TEST_BYTES bytes, or else few enough for an unoptimised build.
 """
 
 import inspect
@@ -23,7 +23,8 @@ from polars.testing import assert_frame_equal
 import pcof
 
 SHARED = os.environ.get("PCOF_TEST_DATA")
-ROWS = int(os.environ.get("PCOF_TEST_ROWS", 2000))
+BYTES = int(os.environ.get("PCOF_TEST_BYTES", 20_000))
+LEAST_ROWS = 12
 SMALL = pa.table({"f": [0.5, None, 2.0] * 40, "l": [["a"], None, []] * 40})
 SUBTREE = pyarrow.fs.SubTreeFileSystem("/", pyarrow.fs.LocalFileSystem())
 
@@ -40,7 +41,8 @@ def tables():
 @pytest.fixture(scope="module", params=list(tables()))
 def table(request):
     """With columns that every test can rely on."""
-    table = SMALL if request.param is None else pq.read_table(request.param)[:ROWS]
+    table = SMALL if request.param is None else pq.read_table(request.param)
+    table = table[: max(LEAST_ROWS, len(table) * BYTES // table.nbytes)]
     numbers = pa.array(range(len(table)))
     part = pc.add(pc.bit_wise_and(numbers, 1), 9)
     label = pc.binary_join_element_wise("k", part.cast(pa.string()), " ")
@@ -250,7 +252,7 @@ def test_scanning_a_dataset(table, places):
         dataset = opener(places[module(is_ours)]["tree"], partitioning=parts)
         return dataset.to_table(**given).sort_by("_n")
 
-    wanted = (pc.field("part") > 9) & (pc.field("_n") > 50)
+    wanted = (pc.field("part") > 9) & (pc.field("_n") > 5)
     for given in [
         {},
         {"columns": ["part", "_n"], "filter": wanted},

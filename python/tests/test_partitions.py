@@ -116,9 +116,11 @@ def test_a_dataset_of_one_file_has_the_partitions_above_it(tmp_path):
 def test_a_null_partition_converts_to_pandas(tmp_path, partitioning, dtype):
     keys = pd.Series([9, None, 10], dtype="Int64").astype(dtype)
     pcof.write_to_dataset(pd.DataFrame({"x": range(3), "n": keys}), tmp_path, ["n"])
-    read = pcof.read_table(tmp_path, partitioning=partitioning).to_pandas()
-    keys = read.sort_values("x")["n"]
-    assert [None if pd.isna(key) else int(key) for key in keys] == [9, None, 10]
+    for read in [pcof.read_pandas, pcof.read_table]:
+        keys = (
+            read(tmp_path, partitioning=partitioning).to_pandas().sort_values("x")["n"]
+        )
+        assert [None if pd.isna(key) else int(key) for key in keys] == [9, None, 10]
 
 
 @pytest.mark.parametrize(

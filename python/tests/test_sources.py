@@ -155,7 +155,7 @@ def place(request, tmp_path):
 
 def test_a_file_in_a_filesystem(place):
     filesystem, folder = place
-    path, there = f"{folder}/a [1].gz", {"filesystem": filesystem}
+    path, there = f"{folder}/b [2]/a [1].gz", {"filesystem": filesystem}
     with pytest.raises(FileNotFoundError):
         pcof.read_table(path, **there)
     pcof.write_table(TABLE[:5], path, **there)
@@ -193,10 +193,10 @@ def test_a_file_too_large_to_wait_in_memory(tmp_path):
 
 def test_a_filesystem_that_fails_is_left_as_it_was(tmp_path):
     class Full(DirFileSystem):
-        def cp_file(self, source, target):
+        def mv(self, source, target):
             if "k=b" in target:
                 raise PermissionError("no room")
-            super().cp_file(source, target)
+            super().mv(source, target)
 
     filesystem = Full(str(tmp_path), fsspec.filesystem("file"))
     with pytest.raises(PermissionError, match="no room"):

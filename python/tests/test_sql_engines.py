@@ -157,6 +157,14 @@ def test_datafusion_inserts_into_a_directory(path):
 
 
 @pytest.mark.full_build
+def test_datafusion_infers_the_types_of_partitions(tmp_path):
+    pcof.write_to_dataset(pa.table({"x": [1, 2], "n": [9, 10]}), tmp_path, ["n"])
+    context = datafusion.SessionContext()
+    context.register_table("t", pcof.TableProvider(tmp_path, partitioning="hive"))
+    assert context.sql("SELECT max(n) AS n FROM t").to_pydict() == {"n": [10]}
+
+
+@pytest.mark.full_build
 def test_another_major_version_of_datafusion_is_refused(awkward_file, monkeypatch):
     monkeypatch.setattr(datafusion, "__version__", "54.1.0")
     with pytest.raises(ImportError, match=r"not 54\.1\.0"):
