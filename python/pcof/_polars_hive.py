@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import re
-from urllib.parse import unquote
 
 import pyarrow as pa
 
 from ._table import Table
 
-_NULL = "__HIVE_DEFAULT_PARTITION__"
 _DATE, _TIME = r"\d{4}-\d\d-\d\d", r"[T ]\d\d:\d\d:\d\d(\.\d{1,6}0*)?"
 _NUMBERS = {
     r"(?i)true|false": pa.bool_(),
@@ -26,19 +24,14 @@ _DATES = {
 
 def partition_types(table: Table, *, parses_dates: bool) -> pa.Schema:
     """The table's partition columns, with the first type that suits all the values of each."""
-    values: dict[str, set[str]] = {}
-    for path in table.file_names():
-        for folder in re.split(r"[/\\]", path)[:-1]:
-            name, is_partition, value = map(unquote, folder.partition("="))
-            if is_partition and value != _NULL:
-                values.setdefault(name, set()).add(value)
+    values = table.native.partition_values()
     patterns = {**_NUMBERS, **(_DATES if parses_dates else {})}
 
     def typed(field: pa.Field) -> pa.Field:
-        texts = values.get(field.name, set())
+        texts = {str(it) for it in values[field.name].drop_null().to_pylist()}
         for pattern, of in patterns.items():
             if texts and all(re.fullmatch(pattern, text) for text in texts):
                 return field.with_type(of)
         return field
 
-    return pa.schema(map(typed, table.native.partition_columns))
+    return pa.schema(map(typed, values.schema))

@@ -6,13 +6,14 @@ use std::sync::{Arc, Mutex};
 use arrow_data::ArrayData;
 use arrow_pyarrow::PyArrowType;
 use pcof::arrow_schema::Schema;
-use pcof::dataset::{self, Dataset, DatasetOptions, DatasetWriteOptions, WrittenFile};
+use pcof::dataset::{self, DatasetWriteOptions, WrittenFile};
 use pcof::object_store::ObjectStoreExt;
 use pcof::store::{Location, wait_for_aborts};
 use pcof::{Error, Result};
 use pyo3::prelude::*;
 
 use crate::errors::to_python;
+use crate::folder::table_files;
 use crate::location::Store;
 use crate::runtime::wait;
 use crate::{import, writer};
@@ -106,16 +107,6 @@ impl DatasetWriter {
             Ok(())
         })
     }
-}
-
-/// The files that a read of these folders would find. No footer is read.
-async fn table_files(folders: &[Location]) -> Result<Dataset> {
-    let mut all = Vec::new();
-    for folder in folders {
-        // The slash says that it is a folder, whatever its name looks like.
-        all.push(folder.join("")?);
-    }
-    Dataset::open(&all, &DatasetOptions::new().with_schema(Arc::new(Schema::empty()))).await
 }
 
 async fn delete_neighbours(root: &Location, written: &[WrittenFile]) -> Result<()> {

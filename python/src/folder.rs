@@ -43,6 +43,17 @@ impl Folder {
     }
 }
 
+/// The files that a read of these folders would find. No footer is read.
+pub async fn table_files(folders: &[Location]) -> Result<Dataset> {
+    let mut all = Vec::new();
+    for folder in folders {
+        // The slash says that it is a folder, whatever its name looks like.
+        all.push(folder.join("")?);
+    }
+    // Under a declared schema an empty folder is no error.
+    Dataset::open(&all, &DatasetOptions::new().with_schema(Arc::new(Schema::empty()))).await
+}
+
 /// Runs every step to its end, even after one has failed, so that none races with the clean-up.
 async fn run_all(steps: Vec<impl Future<Output = Result<()>>>) -> Result<()> {
     let results: Vec<_> = stream::iter(steps).buffer_unordered(REQUESTS_AT_ONCE).collect().await;
@@ -68,11 +79,9 @@ impl Folder {
     /// The files that a reader of the folder, or of a folder beneath it, would read.
     fn files(&self, py: Python<'_>, beneath: &str) -> PyResult<Vec<String>> {
         wait(py, async {
-            let folder = if beneath.is_empty() { self.0.clone() } else { self.0.join(beneath)? };
-            // Under a declared schema no footer is read, and an empty folder is no error.
-            let options = DatasetOptions::new().with_schema(Arc::new(Schema::empty()));
+            let folder = self.0.join(beneath)?;
             let depth = folder.path().parts().count();
-            let dataset = Dataset::open(&[folder], &options).await?;
+            let dataset = table_files(&[folder]).await?;
             let relative = dataset.files().iter().map(|file| {
                 let segments = file.location().path().as_ref().split('/').skip(depth);
                 segments.collect::<Vec<_>>().join("/")
