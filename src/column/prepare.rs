@@ -90,7 +90,7 @@ impl Prepared {
         effort: &Effort,
     ) -> Result<Self> {
         let coded = match &shredded.values {
-            Values::Text(strings) => Coded::of(strings, effort),
+            Values::Text(strings) => Coded::of(strings),
             Values::Lanes(_) => None,
         };
         let summaries =
@@ -259,7 +259,10 @@ fn prepare_lanes(
     let amount = Meaning::Amount { scale: scale_of(column.data_type()) };
     let (lanes, meaning) = match (column.storage, lanes) {
         (Storage::Float { width: 4 | 8 }, lanes) => {
-            let Some(decimals) = by_lane!(&lanes, floats => Decimals::of(floats, counts)) else {
+            let decimals = by_lane!(&lanes, floats => {
+                Decimals::of(floats, counts).filter(|decimals| decimals.beat(floats, effort))
+            });
+            let Some(decimals) = decimals else {
                 return Ok((
                     Draft::default(),
                     Some(Integers { lanes, meaning: Meaning::FloatBits }),

@@ -2,8 +2,9 @@
 
 use super::estimate::sample_positions;
 use super::split::{Split, for_each_difference};
-use super::{ByLane, Lane, LaneSlice, Lanes};
+use super::{ByLane, Lane, LaneSlice, Lanes, StreamEncoder, by_lane};
 use crate::codec::convert;
+use crate::column::Effort;
 
 /// Every power of ten up to this one is exact in an `f64`.
 pub(crate) const MAX_EXPONENT: u8 = 22;
@@ -77,6 +78,22 @@ impl Decimals {
             for_each_difference(floats, &restored[page], |at| patch(at, floats[at].into()));
         });
         Some(Self { exponent, integers, exceptions })
+    }
+
+    /// Whether they should be stored in place of the `floats` that they were made from.
+    ///
+    /// With many exceptions, few distinct floats can take less as a dictionary. Decimals are still
+    /// preferred when it is close, since sums can predict them.
+    pub fn beat<F: FloatBits>(&self, floats: &[F], effort: &Effort) -> bool {
+        const LEAST_EXCEPTION_SHARE: f64 = 0.1;
+        const PREFERENCE: f64 = 1.1;
+        if (self.exceptions.values.len() as f64) < LEAST_EXCEPTION_SHARE * floats.len() as f64 {
+            return true;
+        }
+        let encoder = StreamEncoder::new(effort);
+        let bits = by_lane!(&self.integers, integers => encoder.estimate(integers))
+            + encoder.estimate_patches(&self.exceptions);
+        bits < PREFERENCE * encoder.with_floats(true).estimate(floats)
     }
 }
 

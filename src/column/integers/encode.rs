@@ -297,9 +297,7 @@ impl<'a> StreamEncoder<'a> {
         let table_encoder = Self { levels: 0, ..self };
         let table =
             |order: &[u32]| order.iter().map(|&code| entries[code as usize]).collect::<Vec<_>>();
-        let order = renumber(&mut distinct, &sorted, self.effort, |order| {
-            table_encoder.estimate(&table(order))
-        });
+        let order = renumber(&mut distinct, &sorted, |order| table_encoder.estimate(&table(order)));
 
         let mut draft = Draft::new(Encoding::Dictionary);
         draft.head.put_count(order.len());

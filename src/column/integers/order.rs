@@ -5,7 +5,10 @@ use std::cmp::Reverse;
 use super::Distinct;
 use super::estimate::{Sample, sample_positions};
 use super::split::{count_changes, for_each_difference};
-use crate::column::Effort;
+
+/// The same for every preset. The orders are often close in price, and with a sample of its own a
+/// stronger preset would sometimes pick a worse one by chance.
+const SAMPLE_PAIRS: usize = 1024;
 
 /// Gives the values new codes, and returns the old code of each new one.
 ///
@@ -15,7 +18,6 @@ use crate::column::Effort;
 pub(crate) fn renumber(
     distinct: &mut Distinct,
     sorted: &[u32],
-    effort: &Effort,
     table_bits: impl Fn(&[u32]) -> f64,
 ) -> Vec<u32> {
     let counts = distinct.counts();
@@ -27,7 +29,7 @@ pub(crate) fn renumber(
         for_each_difference(codes, &codes[1..], |at| changes.push(at));
     }
     let stored = if has_runs { changes.len() } else { codes.len().saturating_sub(1) };
-    let pairs: Vec<(i32, i32)> = sample_positions(stored, effort.sample_size)
+    let pairs: Vec<(i32, i32)> = sample_positions(stored, SAMPLE_PAIRS)
         .map(|at| if has_runs { changes[at] } else { at })
         .map(|at| (codes[at], codes[at + 1]))
         .collect();

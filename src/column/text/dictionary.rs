@@ -23,7 +23,7 @@ pub(crate) struct Coded {
 
 impl Coded {
     /// `None` if too few of the strings repeat.
-    pub fn of(strings: &Strings, effort: &Effort) -> Option<Self> {
+    pub fn of(strings: &Strings) -> Option<Self> {
         let count = strings.len();
         let go_on = |distinct: usize, seen: usize| {
             // If nearly all of the first eighth are new, over half of the whole will be.
@@ -44,7 +44,7 @@ impl Coded {
         let disorder_bits =
             0.6 * entries.len() as f64 * (entries.len() as f64 / 2.0).log2().max(0.0);
         let table_bits = |order: &[u32]| if order == sorted { 0.0 } else { disorder_bits };
-        let order = renumber(&mut distinct, &sorted, effort, table_bits);
+        let order = renumber(&mut distinct, &sorted, table_bits);
 
         let mut old_ranks = vec![0; sorted.len()];
         sorted.iter().enumerate().for_each(|(rank, &old)| old_ranks[old as usize] = rank as i32);

@@ -93,6 +93,16 @@ struct Plan {
     terms: Vec<(usize, i64)>,
 }
 
+impl select::Dependency for Plan {
+    fn target(&self) -> usize {
+        self.target
+    }
+
+    fn reads(&self, column: usize) -> bool {
+        self.terms.iter().any(|&(predictor, _)| predictor == column)
+    }
+}
+
 /// A plan and the bits that its target is thought to take under it.
 type Proposal = (Plan, f64);
 

@@ -1,10 +1,13 @@
 //! Picks plans that can stand together.
 
-use super::Plan;
+/// A plan to compute one column from others.
+pub(super) trait Dependency: Clone {
+    fn target(&self) -> usize;
+    fn reads(&self, column: usize) -> bool;
 
-fn conflict(one: &Plan, other: &Plan) -> bool {
-    let reads = |plan: &Plan, column| plan.terms.iter().any(|&(predictor, _)| predictor == column);
-    one.target == other.target || reads(one, other.target) || reads(other, one.target)
+    fn conflicts_with(&self, other: &Self) -> bool {
+        self.target() == other.target() || self.reads(other.target()) || other.reads(self.target())
+    }
 }
 
 /// From plans and their savings, a set with a large total in which each column has at most one plan
@@ -12,10 +15,10 @@ fn conflict(one: &Plan, other: &Plan) -> bool {
 ///
 /// Taking the greatest saving first can rule out several that are together greater. So each plan
 /// that was left out is then tried in place of those that it conflicts with.
-pub(super) fn compatible(mut options: Vec<(f64, Plan)>) -> Vec<Plan> {
+pub(super) fn compatible<P: Dependency>(mut options: Vec<(f64, P)>) -> Vec<P> {
     options.sort_by(|one, other| other.0.total_cmp(&one.0));
     let fits = |chosen: &[usize], next: usize| {
-        chosen.iter().all(|&at| !conflict(&options[at].1, &options[next].1))
+        chosen.iter().all(|&at| !options[at].1.conflicts_with(&options[next].1))
     };
     let fill = |mut chosen: Vec<usize>| {
         for next in 0..options.len() {

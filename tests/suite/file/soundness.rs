@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use arrow_array::*;
-use pcof::WriteOptions;
+use pcof::{Preset, WriteOptions};
 
 use super::generate::Random;
 use super::newer_samples::{self, draw};
@@ -18,6 +18,36 @@ fn track() -> RecordBatch {
         position[at % 2] += random.below(64) as i64 - 32;
         position[at % 2] as f64 / 1e5
     })))
+}
+
+/// Hashes, each one's parent, and a list of its parents. Each column could quote either of the others.
+fn commits() -> RecordBatch {
+    let hash = |row: usize| format!("{:016x}{:016x}", draw(1, row), draw(2, row));
+    let parent = |row: usize| hash(row + 1 + usize::from(draw(3, row).is_multiple_of(5)) * 7);
+    let mut parents = builder::ListBuilder::new(builder::StringBuilder::new());
+    (0..2000).for_each(|row| parents.append_value([Some(parent(row))]));
+    table([
+        ("hash", make::<StringArray, _>(2000, 0, |row, _| hash(row))),
+        ("parent", make::<StringArray, _>(2000, 0, |row, _| parent(row))),
+        ("parents", Arc::new(parents.finish())),
+    ])
+}
+
+#[test]
+fn columns_that_could_quote_each_other_store_each_value_once() {
+    for preset in [Preset::Default, Preset::Small] {
+        let reader = round_trip(&commits(), WriteOptions::new().with_preset(preset));
+        assert!(reader.metadata().file_size() < 2000 * 16 * 5 / 4);
+    }
+}
+
+#[test]
+fn few_distinct_floats_are_not_split_into_decimals_and_exceptions() {
+    let float =
+        |code: u64| if code < 4 { 0.1 * (code as f64 + 0.7).sqrt() } else { code as f64 * 17.25 };
+    let floats = (0..8000).map(|row| float(draw(1, row) % 16));
+    let reader = round_trip(&column(Float64Array::from_iter_values(floats)), WriteOptions::new());
+    assert!(chunk(&reader, "x").size() < 8000 * 4 / 8 + 200);
 }
 
 #[test]

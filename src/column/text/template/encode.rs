@@ -10,7 +10,7 @@ use crate::column::integers::StreamEncoder;
 use crate::column::text::encode::{encode_inner, encode_table};
 use crate::column::text::{Strings, TextDraft, counts_of};
 use crate::column::{Effort, ranges_of};
-use crate::format::{Encoding, limits};
+use crate::format::Encoding;
 
 /// The code of the skeleton that is one text field, for the strings that have no common skeleton.
 const ALL_TEXT: i32 = 0;
@@ -24,7 +24,7 @@ pub(crate) struct MainField {
     pub unpredicted: Draft,
 }
 
-/// Drafts the strings in `pages`. `None` if none has a common skeleton, or a stream would be too long.
+/// Drafts the strings in `pages`. `None` if none has a common skeleton.
 pub(crate) fn encode(
     strings: &Strings,
     pages: &[Range<usize>],
@@ -82,10 +82,6 @@ pub(crate) fn encode(
             }
         }
         page_ends.push(streams.iter().map(Vec::len).chain([texts.len()]).collect());
-    }
-    let is_too_long = |stream: &Vec<i64>| stream.len() > limits::CHUNK_VALUES;
-    if streams.iter().any(is_too_long) {
-        return Ok(None);
     }
     let counts_in = |stream: usize| -> Vec<usize> {
         let starts = [0].into_iter().chain(page_ends.iter().map(|ends| ends[stream]));

@@ -23,6 +23,10 @@ pub(crate) use spell::push_integer;
 const MAX_SKELETONS: usize = 4096;
 const MAX_SKELETON_BYTES: usize = 1 << 20;
 
+/// The writer takes about 32 bytes of memory for each field, which may be many times the size of the
+/// text. So it takes no more fields than this from a chunk.
+const MOST_FIELDS: usize = 1 << 22;
+
 /// The stream that has a value for every string, and so can take part in predictions. The others
 /// have a value for each field that names them.
 const MAIN_STREAM: u8 = 0;

@@ -2,6 +2,7 @@
 
 use hashbrown::HashSet;
 
+use super::MOST_FIELDS;
 use super::skeletons::{Extent, write_shape};
 use crate::column::integers::estimate::sample_positions;
 use crate::column::text::Strings;
@@ -60,13 +61,15 @@ pub(crate) fn outlooks(strings: &Strings) -> Vec<Outlook> {
         sample_positions(strings.len(), SAMPLE_STRINGS).map(|at| strings.get(at)).collect();
     let bytes: usize = sample.iter().map(|string| string.len()).sum();
     let whole = Survey::of(&sample, Extent::Whole);
+    let fits = |survey: &Survey| survey.fields * strings.len() <= MOST_FIELDS * sample.len();
     let mut outlooks = Vec::new();
-    if whole.repeat_bytes * 2 > bytes {
+    if whole.repeat_bytes * 2 > bytes && fits(&whole) {
         let is_quick = whole.fields * BYTES_PER_FIELD <= bytes;
         outlooks.push(Outlook { extent: Extent::Whole, is_quick });
     }
-    let are_common =
-        |survey: &Survey| survey.shapes <= MOST_STARTS && survey.repeats * 4 >= sample.len() * 3;
+    let are_common = |survey: &Survey| {
+        fits(survey) && survey.shapes <= MOST_STARTS && survey.repeats * 4 >= sample.len() * 3
+    };
     if !are_common(&whole) {
         let extents = (1..=MOST_STARTING_FIELDS).map(|fields| Extent::Start { fields });
         let longest = extents.take_while(|&extent| are_common(&Survey::of(&sample, extent))).last();

@@ -7,9 +7,9 @@ use foldhash::fast::FixedState;
 use hashbrown::{HashMap, HashSet};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::MAIN_STREAM;
 use super::field::{Field, Kind};
 use super::scan::{Found, scan};
+use super::{MAIN_STREAM, MOST_FIELDS};
 use crate::format::Put;
 
 /// Only this many bytes of a string are searched for fields.
@@ -169,7 +169,8 @@ impl<'a> Scanned<'a> {
         let mut by_shape: HashMap<Vec<u8>, u16, FixedState> = HashMap::default();
         let (mut found, mut shape) = (Vec::new(), Vec::new());
         for string in strings {
-            let Some(string) = extent.scan(string, &mut found) else {
+            let has_room = all.values.len() < MOST_FIELDS;
+            let Some(string) = has_room.then(|| extent.scan(string, &mut found)).flatten() else {
                 all.chosen.push(None);
                 continue;
             };

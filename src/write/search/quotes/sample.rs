@@ -1,22 +1,19 @@
-//! Finds the text columns that quote other columns.
+//! Judges on a sample which columns a text column should quote.
 //!
 //! The start of two pages serves as the sample. A few of its strings show which columns might be
 //! quoted, and compressing it with and without each of those shows which ones pay.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use rayon::prelude::*;
-
-use super::{LEAST_SAVING_BITS, Reach};
+use crate::Result;
+use crate::column::Tree;
 use crate::column::integers::estimate::sample_positions;
 use crate::column::predict::nearby::Finder;
-use crate::column::prepare::QuoteForecast;
 use crate::column::shred::{Shredded, Values};
 use crate::column::text::{PageText, Quotation, Source};
-use crate::column::{Storage, Tree};
-use crate::format::Encoding;
-use crate::{Result, WriteOptions};
+use crate::write::search::{LEAST_SAVING_BITS, Reach};
 
 /// The most slots that are sampled from a page, and the most text of any one column in them.
 const SAMPLE_SLOTS: usize = 1024;
@@ -25,135 +22,26 @@ const SAMPLE_BYTES: usize = 1 << 17;
 /// The strings of a sampled page that are searched for each other column's values.
 const PROBES: usize = 24;
 
-/// A column with less text than this cannot repay a search.
-const LEAST_TEXT_BYTES: usize = 1 << 12;
-
 /// Values of a greater mean length are documents, beside which any quote is small.
-const LONGEST_MEAN_LENGTH: usize = 1 << 12;
+pub(super) const LONGEST_MEAN_LENGTH: usize = 1 << 12;
 
-/// A saving of this part of the sample holds for the whole chunk too, however that is encoded.
-const SURE_SAVING: f64 = 0.25;
-
-pub(in crate::write) struct QuoteSearch {
-    reach: Option<Reach>,
-    /// The first is that of the rows.
-    records: Vec<Vec<usize>>,
-    /// For each column: whether it must not be predicted.
-    independent: Vec<bool>,
-}
-
-struct QuotePlan {
-    target: usize,
+#[derive(Clone)]
+pub(super) struct QuotePlan {
+    pub target: usize,
     /// In the order that they stand in the strings.
-    sources: Vec<Source>,
+    pub sources: Vec<Source>,
     /// The bytes that it should save in the whole chunk, and what part of the chunk that is.
-    saving: f64,
-    saved_share: f64,
-}
-
-impl QuoteSearch {
-    pub fn new(options: &WriteOptions, tree: &Tree, independent: Vec<bool>) -> Self {
-        let effort = options.effort();
-        let reach = Reach::of(options.preset).filter(|_| effort.allows(Encoding::Quotes));
-        Self { reach, records: tree.records(), independent }
-    }
-
-    /// For each column, its text with the quotes cut out, if that looks as if it pays.
-    pub fn forecasts(
-        &self,
-        tree: &Tree,
-        columns: &[Shredded],
-    ) -> Result<Vec<Option<QuoteForecast>>> {
-        let mut forecasts: Vec<_> = columns.iter().map(|_| None).collect();
-        let Some(reach) = self.reach else { return Ok(forecasts) };
-        let mut plans = Vec::new();
-        for record in &self.records {
-            plans.extend(self.search(tree, columns, record, reach)?);
-        }
-        // The greatest savings first. A column that is quoted cannot quote others.
-        plans.sort_by(|one, other| other.saving.total_cmp(&one.saving));
-        let (mut quotes, mut is_quoted) = (vec![false; columns.len()], vec![false; columns.len()]);
-        plans.retain(|plan| {
-            let fits =
-                !is_quoted[plan.target] && plan.sources.iter().all(|source| !quotes[source.column]);
-            if fits {
-                quotes[plan.target] = true;
-                plan.sources.iter().for_each(|source| is_quoted[source.column] = true);
-            }
-            fits
-        });
-        let cut: Vec<_> = plans.par_iter().map(|plan| cut_quotes(plan, columns)).collect();
-        for (plan, quotation) in plans.iter().zip(cut) {
-            let surely_pays = plan.saved_share >= SURE_SAVING;
-            forecasts[plan.target] = Some(QuoteForecast { quotation, surely_pays });
-        }
-        Ok(forecasts)
-    }
-
-    fn search(
-        &self,
-        tree: &Tree,
-        columns: &[Shredded],
-        record: &[usize],
-        reach: Reach,
-    ) -> Result<Vec<QuotePlan>> {
-        let is_quotable = |&column: &usize| {
-            matches!(tree.columns[column].storage, Storage::Text { .. } | Storage::Integer { .. })
-                && columns[column].pages.iter().any(|page| page.present() > 0)
-        };
-        let is_target = |&column: &usize| {
-            !self.independent[column]
-                && tree.columns[column].record == tree.columns[record[0]].record
-                && matches!(&columns[column].values, Values::Text(strings)
-                    if (LEAST_TEXT_BYTES..LONGEST_MEAN_LENGTH * strings.len()).contains(&strings.size()))
-        };
-        let Some(first_target) = record.iter().copied().find(is_target) else {
-            return Ok(Vec::new());
-        };
-        let mut quotable: Vec<usize> = record.iter().copied().filter(is_quotable).collect();
-        if !tree.columns[first_target].is_row_aligned() {
-            // The items of a list may be the text of some row, as a list of parents' ids is.
-            let is_text = |&column: &usize| matches!(columns[column].values, Values::Text(_));
-            quotable.extend(self.records[0].iter().copied().filter(is_text).filter(is_quotable));
-            quotable.sort_unstable();
-        }
-        if quotable.len() < 2 {
-            return Ok(Vec::new());
-        }
-        let sample = Sample::new(tree, columns, &quotable, first_target);
-        let finders: Vec<_> = quotable.iter().map(|_| OnceLock::new()).collect();
-        let plan = |(place, _)| {
-            let neighbours = usize::saturating_sub(place, reach.block_columns)
-                ..quotable.len().min(place + reach.block_columns + 1);
-            sample.plan(place, neighbours, &finders, reach).transpose()
-        };
-        quotable
-            .par_iter()
-            .enumerate()
-            .filter(|(_, column)| is_target(column))
-            .filter_map(plan)
-            .collect()
-    }
-}
-
-fn cut_quotes(plan: &QuotePlan, columns: &[Shredded]) -> Quotation {
-    let pages_of = |column: usize| page_texts(&columns[column]);
-    let mut sources: Vec<_> = plan.sources.iter().map(|source| pages_of(source.column)).collect();
-    let mut quotation = Quotation::new(&plan.sources);
-    for page in pages_of(plan.target) {
-        let texts: Vec<_> = sources.iter_mut().filter_map(Iterator::next).collect();
-        quotation.add_page(&page, &texts.iter().collect::<Vec<_>>());
-    }
-    quotation
-}
-
-fn page_texts(column: &Shredded) -> impl Iterator<Item = PageText<'_>> {
-    let pages = column.page_ranges().into_iter().enumerate();
-    pages.map(|(page, values)| page_text(column, page, values.start, column.pages[page].count))
+    pub saving: f64,
+    pub saved_share: f64,
 }
 
 /// The first `slots` of a page, whose first value is number `start` of the column.
-fn page_text(column: &Shredded, page: usize, start: usize, slots: usize) -> PageText<'_> {
+pub(super) fn page_text(
+    column: &Shredded,
+    page: usize,
+    start: usize,
+    slots: usize,
+) -> PageText<'_> {
     let nulls = column.pages[page].nulls.as_ref().map(|nulls| nulls.slice(0, slots));
     let present = start..start + slots - nulls.as_ref().map_or(0, |nulls| nulls.null_count());
     match &column.values {
@@ -164,7 +52,7 @@ fn page_text(column: &Shredded, page: usize, start: usize, slots: usize) -> Page
 
 /// The same part of each column that a record's text might quote. Methods name a column by its place
 /// among those.
-struct Sample<'a> {
+pub(super) struct Sample<'a> {
     tree: &'a Tree,
     columns: &'a [Shredded],
     quotable: &'a [usize],
@@ -188,7 +76,12 @@ struct Sighting {
 
 impl<'a> Sample<'a> {
     /// `member` is a column of the record.
-    fn new(tree: &'a Tree, columns: &'a [Shredded], quotable: &'a [usize], member: usize) -> Self {
+    pub fn new(
+        tree: &'a Tree,
+        columns: &'a [Shredded],
+        quotable: &'a [usize],
+        member: usize,
+    ) -> Self {
         let all_pages = &columns[member].pages;
         let filled: Vec<usize> =
             (0..all_pages.len()).filter(|&page| all_pages[page].count > 0).collect();
@@ -230,33 +123,39 @@ impl<'a> Sample<'a> {
         finders[place].get_or_init(|| self.texts(place).iter().map(PageText::finder).collect())
     }
 
-    /// The sources among `neighbours` that pay for the column at `target`, if any do.
-    fn plan<'s>(
+    /// The sets of sources among `neighbours` that pay for the column at `target`: the best set, and
+    /// each source alone, which may leave room for better plans of other columns.
+    pub fn plans<'s>(
         &'s self,
         target: usize,
         neighbours: Range<usize>,
         finders: &Finders<'s>,
         reach: Reach,
-    ) -> Result<Option<QuotePlan>> {
+    ) -> Result<Vec<QuotePlan>> {
         // Text with few distinct values gets a dictionary, whose codes a prediction serves better.
         let distinct: usize = self.finders(target, finders).iter().map(Finder::distinct).sum();
         if distinct * 4 < self.texts(target).iter().map(PageText::slots).sum() {
-            return Ok(None);
+            return Ok(Vec::new());
         }
         let others = neighbours.filter(|&place| place != target);
         let mut sightings: Vec<_> =
             others.filter_map(|place| self.sight(target, place, finders)).collect();
         if sightings.is_empty() {
-            return Ok(None);
+            return Ok(Vec::new());
         }
-        sightings.sort_by_key(|sighting| std::cmp::Reverse(sighting.bytes));
+        sightings.sort_by_key(|sighting| Reverse(sighting.bytes));
         sightings.truncate(reach.quoted_columns + 1);
 
-        // Adds each source in turn, and keeps it if it saves enough to be worth reading.
         let alone = self.size_with(target, &[])?;
-        let (mut chosen, mut size) = (Vec::new(), alone);
+        let mut options = Vec::new();
         for sighting in &sightings {
-            let mut with = [&chosen[..], &[sighting]].concat();
+            options.push((vec![sighting], self.size_with(target, &[sighting])?));
+        }
+        // From the best source on, adds each one that saves enough to be worth reading.
+        options.sort_by(|one, other| one.1.total_cmp(&other.1));
+        let (mut chosen, mut size) = options[0].clone();
+        for (source, _) in &options[1..] {
+            let mut with = [&chosen[..], source].concat();
             with.sort_by_key(|sighting| sighting.mean_start);
             let smaller = self.size_with(target, &with)?;
             if with.len() <= reach.quoted_columns
@@ -265,18 +164,21 @@ impl<'a> Sample<'a> {
                 (chosen, size) = (with, smaller);
             }
         }
-        let target_column = self.quotable[target];
+        options.extend((chosen.len() > 1).then_some((chosen, size)));
+
+        let column = self.quotable[target];
         let sampled: usize = self.texts(target).iter().map(PageText::size).sum();
-        let saving =
-            (alone - size) * self.columns[target_column].size() as f64 / sampled.max(1) as f64;
-        let saved_share = 1.0 - size / alone;
-        let pays = saved_share >= reach.least_saving && saving * 8.0 >= LEAST_SAVING_BITS;
-        Ok(pays.then(|| QuotePlan {
-            target: target_column,
-            sources: self.sources(&chosen),
-            saving,
-            saved_share,
-        }))
+        let scale = self.columns[column].size() as f64 / sampled.max(1) as f64;
+        let plans = options.into_iter().map(|(sightings, size)| QuotePlan {
+            target: column,
+            sources: self.sources(&sightings),
+            saving: (alone - size) * scale,
+            saved_share: 1.0 - size / alone,
+        });
+        let pays = |plan: &QuotePlan| {
+            plan.saved_share >= reach.least_saving && plan.saving * 8.0 >= LEAST_SAVING_BITS
+        };
+        Ok(plans.filter(pays).collect())
     }
 
     /// Looks for the values of the column at `place` in a few of the target's strings.
