@@ -105,6 +105,7 @@ impl PcofFormat {
         let options = self.options.clone();
         self.options = match name {
             "PRESET" => options.with_preset(value.to_text(context)?.parse()?),
+            "READABLE_BY" => options.with_readable_by(value.to_text(context)?.parse()?),
             "PAGE_ROWS" => options.with_page_rows(count()?),
             "ROW_GROUP_ROWS" => options.with_row_group_rows(count()?),
             "BLOOM_FILTER" => {
@@ -129,7 +130,7 @@ impl PcofFormat {
             }
             _ => {
                 return Err(Error::invalid_input(
-                    "pcof has no such option; it has PRESET, PAGE_ROWS, ROW_GROUP_ROWS, BLOOM_FILTER and KV_METADATA",
+                    "pcof has no such option; it has PRESET, PAGE_ROWS, ROW_GROUP_ROWS, BLOOM_FILTER, KV_METADATA and READABLE_BY",
                 ));
             }
         };
