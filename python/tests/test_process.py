@@ -109,3 +109,19 @@ def test_reading_copies_nothing_into_pyarrow(path):
     before = pa.total_allocated_bytes()
     table = pcof.read_table(path)
     assert pa.total_allocated_bytes() - before < table.nbytes / 100
+
+
+def test_the_thread_that_imported_it_may_end(path):
+    code = """
+        import sys, threading, time, pyarrow as pa
+        def round_trip():
+            import pcof
+            pcof.write_table(pa.table({"x": range(99)}), sys.argv[1])
+            print(len(pcof.read_table(sys.argv[1])))
+        for _ in range(5):
+            thread = threading.Thread(target=round_trip)
+            thread.start()
+            thread.join()
+            time.sleep(0.1)
+    """
+    assert finish(python(code, path))[0] == "99\n" * 5
