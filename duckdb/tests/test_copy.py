@@ -98,6 +98,7 @@ def test_the_statistics_of_the_file_are_returned(db):
     [
         ("PRESET 'tiny'", "choose fast, default or small"),
         ("COMPRESSION zstd", "COMPRESSION: pcof has no such option"),
+        ("READABLE_BY '9'", "READABLE_BY: there is no release"),
         ("PAGE_ROWS 0", "at least 1"),
         ("PAGE_ROWS -1", "PAGE_ROWS: -1 is no number of rows"),
         ("PAGE_ROWS", "PAGE_ROWS"),

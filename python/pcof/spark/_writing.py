@@ -25,7 +25,7 @@ from .. import _pcof, write_table, write_to_dataset
 from ._options import Options, SessionSettings
 from ._types import SPARK_SCHEMA_KEY, to_arrow
 
-_TEXT_OPTIONS = ("preset",)
+_TEXT_OPTIONS = ("preset", "readable_by")
 _COUNT_OPTIONS = ("page_rows", "page_bytes", "row_group_rows", "row_group_bytes")
 _COLUMN_OPTIONS = ("bloom_filters", "independent_columns")
 _OVERWRITE_MODE = "partitionOverwriteMode"

@@ -150,6 +150,7 @@ def test_refusals_leave_the_folder_alone(spark, tmp_path):
     for attempt, message in [
         (lambda: save(frame, tmp_path), r"partitioned by \['year'\]"),
         (lambda: save(frame, tmp_path, "overwrite", preset="tiny"), "tiny"),
+        (lambda: save(frame, tmp_path, "overwrite", readable_by="9"), "no release"),
         (
             lambda: save(frame, tmp_path, "overwrite", aws_secret_access_key="x"),
             "storage_options",
