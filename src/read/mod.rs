@@ -17,6 +17,7 @@ mod take;
 mod verify;
 
 pub use file_bytes::FileBytes;
+#[cfg(feature = "store")]
 pub(crate) use filter::batch_of;
 pub use filter::{Condition, FieldPath, Literal, Predicate};
 pub use metadata::{Metadata, Opened};
