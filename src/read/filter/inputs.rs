@@ -41,7 +41,7 @@ pub(crate) struct FileInTable {
 impl FileInTable {
     /// A file that is a table by itself. Its values change at most their layout.
     pub fn alone(metadata: Arc<Metadata>) -> Self {
-        let cast: Cast = |array, to| Ok(arrow_cast::cast(array, to)?);
+        let cast = super::kernels::cast_keeping_nulls;
         Self { metadata, constants: HashMap::new(), cast, check_field: |_, _| Ok(()) }
     }
 

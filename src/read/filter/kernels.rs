@@ -32,6 +32,17 @@ pub(super) fn with_canonical_floats(array: &ArrayRef) -> ArrayRef {
     }
 }
 
+/// Arrow's cast from a dictionary to views turns null entries into empty strings, so this goes by way
+/// of the dictionary's own values.
+pub(super) fn cast_keeping_nulls(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
+    Ok(match (array.data_type(), to) {
+        (DataType::Dictionary(_, values), DataType::Utf8View | DataType::BinaryView) => {
+            arrow_cast::cast(&arrow_cast::cast(array, values)?, to)?
+        }
+        _ => arrow_cast::cast(array, to)?,
+    })
+}
+
 pub(super) fn has_nan(array: &ArrayRef) -> bool {
     array.data_type().is_floating()
         && arrow_cast::cast(array, &DataType::Float64).is_ok_and(|floats| {

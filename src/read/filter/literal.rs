@@ -10,7 +10,7 @@ use arrow_cast::cast;
 use arrow_ord::ord::make_comparator;
 use arrow_schema::{DataType, IntervalUnit, SortOptions};
 
-use super::kernels::with_canonical_floats;
+use super::kernels::{cast_keeping_nulls, with_canonical_floats};
 use crate::column::value_type;
 use crate::{Error, Result};
 
@@ -123,7 +123,7 @@ pub(super) fn convert(constants: &ArrayRef, to: &DataType) -> Result<(ArrayRef, 
             return Err(Error::invalid_argument(cause));
         }
     }
-    let constants = with_canonical_floats(&cast(constants, &comparable_type(from))?);
+    let constants = with_canonical_floats(&cast_keeping_nulls(constants, &comparable_type(from))?);
     let nearest = with_canonical_floats(&cast(&constants, to)?);
     if kind(to) == Some(Kind::Bytes) && nearest.null_count() > constants.null_count() {
         return Err(Error::invalid_argument("it is text, and a constant is not valid UTF-8"));

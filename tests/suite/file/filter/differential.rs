@@ -294,6 +294,23 @@ fn two_thousand_predicates_agree_with_arrow() {
 }
 
 #[test]
+fn a_null_entry_of_a_dictionary_is_not_empty_text() {
+    let entries = Arc::new(arrow_array::StringArray::from(vec![None, Some(""), Some("a")]));
+    let texts: ArrayRef = Arc::new(DictionaryArray::new(Int8Array::from(vec![0, 1, 2]), entries));
+    let rows = Arc::new(UInt32Array::from(vec![0, 1, 2]));
+    let whole = table(vec![("row", rows as _), ("text", texts.clone())]);
+    let reader = Reader::from_bytes(write(&whole, WriteOptions::new())).unwrap();
+    let matches = |predicate| {
+        row_numbers(&scan(&reader, &ReadOptions::new().with_filter(predicate)).unwrap())
+    };
+    // A second column keeps the condition from being judged once for each entry.
+    let with_row = |predicate: Predicate| matches(predicate.or(Predicate::is_null("row")));
+    assert_eq!(with_row(Predicate::starts_with("text", "")), [1, 2]);
+    assert_eq!(with_row(Predicate::is_null("text")), [0]);
+    assert_eq!(matches(Predicate::is_in("text", texts.slice(0, 1))), [0; 0]);
+}
+
+#[test]
 #[ignore = "takes minutes unoptimised"]
 fn heavy_hundred_thousand_predicates_agree_with_arrow() {
     compare(40..2040);
