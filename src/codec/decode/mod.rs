@@ -9,8 +9,9 @@ mod value_bins;
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::ops::Range;
 
-use self::page::Chunk;
+use self::page::{Chunk, Request};
 use super::number::{Bits, Word};
 use super::{ChunkMetadata, Header, MAX_CHUNK_LENGTH, Number, kernels};
 use crate::{Error, Result};
@@ -63,6 +64,34 @@ impl<T: Number> ChunkDecoder<T> {
             .inspect_err(|_| out.truncate(length))
     }
 
+    /// Appends the numbers at the positions `wanted` of a page of `count` numbers to `out`.
+    ///
+    /// Decoding stops after the batch that holds the last of them, so damage beyond that batch goes
+    /// unnoticed. The batches before the first of them are passed over as cheaply as possible.
+    #[allow(dead_code)]
+    pub(crate) fn decode_range(
+        &self,
+        page: &[u8],
+        count: usize,
+        wanted: Range<usize>,
+        out: &mut Vec<T>,
+    ) -> Result<()> {
+        check_count(count)?;
+        if wanted.start > wanted.end || wanted.end > count {
+            let message = format!("a Pco page of {count} numbers has no numbers {wanted:?}");
+            return Err(Error::invalid_argument(message));
+        }
+        kernels::append(out, [wanted.len()], |outputs| {
+            self.chunk.decode([Request { bytes: page, count, wanted }], outputs).map(drop)
+        })
+    }
+
+    /// About how many bytes the metadata and the tables take on the heap.
+    #[allow(dead_code)]
+    pub(crate) fn memory_size(&self) -> usize {
+        self.chunk.memory_size()
+    }
+
     /// An estimate of the numbers' distribution that costs no decoding: the least number, the
     /// greatest number and the share of the chunk for each bin.
     ///
@@ -94,7 +123,10 @@ impl<T: Number> ChunkDecoder<T> {
         out: &mut Vec<T>,
     ) -> Result<[usize; N]> {
         kernels::append(out, pages.map(|(_, count)| count), |outputs| {
-            self.chunk.decode(pages, outputs)
+            self.chunk.decode(
+                pages.map(|(bytes, count)| Request { bytes, count, wanted: 0..count }),
+                outputs,
+            )
         })
     }
 }
@@ -111,3 +143,6 @@ fn check_count(count: usize) -> Result<()> {
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests;

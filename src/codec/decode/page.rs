@@ -1,6 +1,7 @@
 //! Decodes one page, or two in lockstep, a batch at a time.
 
 use std::cell::Cell;
+use std::ops::Range;
 
 use super::cursor::Cursor;
 use super::delta::Predictor;
@@ -51,10 +52,20 @@ pub(super) struct Chunk {
     max_number_bits: usize,
 }
 
+/// A page to decode.
+pub(super) struct Request<'a> {
+    pub bytes: &'a [u8],
+    /// How many numbers the page holds.
+    pub count: usize,
+    /// The positions of the numbers to write out.
+    pub wanted: Range<usize>,
+}
+
 /// How far the decoding of a page has come.
 struct Page<'a, W> {
     cursor: Cursor<'a>,
     count: usize,
+    wanted: Range<usize>,
     lanes: [[u32; LANES]; 3],
     predictors: [Predictor<W>; 3],
     batches: &'a mut [Batch; 3],
@@ -102,17 +113,24 @@ impl Chunk {
             .filter_map(|(index, found)| Some((index, found.as_ref()?)))
     }
 
-    /// Decodes one or two pages, each given as bytes and a count, and returns their sizes in bytes.
+    pub fn memory_size(&self) -> usize {
+        let bins = self.metadata.binnings().map(|binning| size_of_val(&binning.bins[..]));
+        let tables = self.variables().map(|(_, variable)| variable.table.memory_size());
+        size_of_val(&self.metadata.dictionary[..]) + bins.chain(tables).sum::<usize>()
+    }
+
+    /// Decodes one or two pages. Returns the size in bytes of each whose last number is wanted, and
+    /// 0 for any other.
     pub fn decode<B: Bits, const N: usize>(
         &self,
-        pages: [(&[u8], usize); N],
+        pages: [Request; N],
         outputs: &mut [Output<B>; N],
     ) -> Result<[usize; N]> {
         let mut scratch = SCRATCH.try_with(Cell::take).ok().flatten().unwrap_or_default();
         let mut sizes = [0; N];
         let Scratch { marks, pages: [one, other] } = &mut *scratch;
-        let result = self.open(pages[0], one).and_then(|first| match pages.get(1) {
-            Some(&second) => {
+        let result = self.open(&pages[0], one).and_then(|first| match pages.get(1) {
+            Some(second) => {
                 let pages = &mut [first, self.open(second, other)?];
                 self.decode_batches(pages, marks, outputs, &mut sizes)
             }
@@ -127,9 +145,10 @@ impl Chunk {
     #[inline]
     fn open<'a, W: Word>(
         &self,
-        (bytes, count): (&'a [u8], usize),
+        request: &Request<'a>,
         scratch: &'a mut PageScratch,
     ) -> Result<Page<'a, W>> {
+        let (bytes, count, wanted) = (request.bytes, request.count, request.wanted.clone());
         let mut reader = BitReader::new(bytes);
         let mut lanes = [[0; LANES]; 3];
         let mut predictors = [const { Predictor::None }; 3];
@@ -138,8 +157,9 @@ impl Chunk {
                 return Err(Error::corrupt("a Pco page has latents but its chunk has no bins"));
             }
             if variable.has_delta {
+                let reached = wanted.end.next_multiple_of(BATCH).min(count);
                 predictors[index] =
-                    Predictor::parse(&self.metadata.delta, &mut reader, variable.width, count)?;
+                    Predictor::parse(&self.metadata.delta, &mut reader, variable.width, reached)?;
             }
             let starts = reader.read(LANES as u32 * variable.table_log)?;
             let slot =
@@ -147,7 +167,7 @@ impl Chunk {
             lanes[index] = variable.table.start(std::array::from_fn(|lane| slot(lane) as u32));
         }
         let cursor = Cursor::new(bytes, reader.align()?, &mut scratch.end);
-        Ok(Page { cursor, count, lanes, predictors, batches: &mut scratch.batches })
+        Ok(Page { cursor, count, wanted, lanes, predictors, batches: &mut scratch.batches })
     }
 
     fn decode_batches<B: Bits>(
@@ -161,19 +181,22 @@ impl Chunk {
         let longest = pages.iter().map(|page| page.count).max().unwrap_or(0);
         // Each variable may end within a byte, and round up on its own.
         let room = longest.min(BATCH) * self.max_number_bits / 8 + 4 + LatentTable::OVERREAD;
-        for done in (0..longest).step_by(BATCH) {
+        let end = pages.iter().map(|page| page.wanted.end).max().unwrap_or(0);
+        for done in (0..end).step_by(BATCH) {
             pages.iter_mut().for_each(|page| page.cursor.make_room(room));
             outputs.iter().for_each(Output::prefetch);
             self.read_latents(path, pages, marks, done);
             for (page, output) in pages.iter_mut().zip(&mut *outputs) {
                 page.cursor.check()?;
-                if done < page.count {
+                if done < page.wanted.end {
                     self.write_numbers(path, page, done, output)?;
                 }
             }
         }
         for (page, size) in pages.iter().zip(sizes) {
-            *size = page.cursor.finish()?;
+            if page.wanted.end == page.count {
+                *size = page.cursor.finish()?;
+            }
         }
         Ok(())
     }
@@ -194,7 +217,12 @@ impl Chunk {
             }
             let count =
                 |page: &Page<W>| page.count.saturating_sub(variable.omitted + done).min(BATCH);
+            let is_needed = variable.has_delta || index == LOOKBACKS || table.constant().is_some();
             match pages {
+                [page] if !is_needed && done + BATCH <= page.wanted.start => {
+                    let count = count(page);
+                    table.skip(path, page.stream(index), &mut marks[0], count);
+                }
                 [first, second] if count(first) == count(second) => {
                     let count = count(first);
                     table.read(
@@ -233,6 +261,10 @@ impl Chunk {
         let delta = &self.metadata.delta;
         page.predictors[PRIMARY].undo(path, delta, primary, lookbacks, done, count)?;
         page.predictors[SECONDARY].undo(path, delta, secondary, lookbacks, done, count)?;
-        join(path, &self.metadata, &primary[..count], &secondary[..count], output)
+        let wanted = page.wanted.start.saturating_sub(done)..count.min(page.wanted.end - done);
+        if wanted.is_empty() {
+            return Ok(());
+        }
+        join(path, &self.metadata, &primary[wanted.clone()], &secondary[wanted], output)
     }
 }

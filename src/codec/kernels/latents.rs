@@ -142,6 +142,20 @@ impl LatentTable {
         if let Symbols::Constant(latent) = self.symbols { Some(latent) } else { None }
     }
 
+    /// About how many bytes the table takes on the heap.
+    pub fn memory_size(&self) -> usize {
+        let symbols = match &self.symbols {
+            Symbols::Coded(table) => table.memory_size(),
+            Symbols::Sparse(table) => table.memory_size(),
+            Symbols::Fixed(_) => size_of::<Marks>(),
+            Symbols::Constant(_) => 0,
+        };
+        match &self.lowers {
+            Lowers::Near(_) => symbols,
+            Lowers::Far(lowers) => symbols + size_of_val(&lowers[..]),
+        }
+    }
+
     /// The most bits that one latent takes.
     pub fn max_latent_bits(&self) -> usize {
         self.max_latent_bits
@@ -164,11 +178,7 @@ impl LatentTable {
         marks: &mut [Marks; N],
         count: usize,
     ) {
-        assert!(count <= BATCH);
-        for stream in &*streams {
-            let room = stream.bytes.len().saturating_sub(*stream.position / 8);
-            assert!(room > (count * self.max_latent_bits).div_ceil(8) + Self::OVERREAD);
-        }
+        streams.iter().for_each(|stream| self.assert_room(stream, count));
         match &self.symbols {
             Symbols::Coded(table) => {
                 // SAFETY: the path proves its features, and the count and lengths were checked.
@@ -205,6 +215,38 @@ impl LatentTable {
                 },
             ),
         }
+    }
+
+    /// Moves a stream past `count` latents, and may overwrite its batch. Panics as [`Self::read`].
+    pub fn skip<W: Word>(
+        &self,
+        path: KernelPath,
+        stream: Stream<W>,
+        marks: &mut Marks,
+        count: usize,
+    ) {
+        self.assert_room(&stream, count);
+        let (streams, marks) = (&mut [stream], std::array::from_mut(marks));
+        let marks = match &self.symbols {
+            Symbols::Coded(table) => {
+                // SAFETY: the path proves its features, and the count and lengths were checked.
+                unsafe { on_path!(path, walk(table, &mut walks(streams), marks, count)) };
+                marks[0].all()
+            }
+            Symbols::Fixed(marks) => marks.all(),
+            Symbols::Sparse(_) | Symbols::Constant(_) => {
+                return self.read(path, streams, marks, count);
+            }
+        };
+        let code_bits = code_position(marks[count]) - code_position(marks[0]);
+        *streams[0].position += code_bits + offset_position(marks[count]);
+    }
+
+    #[inline(always)]
+    fn assert_room<W>(&self, stream: &Stream<W>, count: usize) {
+        assert!(count <= BATCH);
+        let room = stream.bytes.len().saturating_sub(*stream.position / 8);
+        assert!(room > (count * self.max_latent_bits).div_ceil(8) + Self::OVERREAD);
     }
 
     #[inline(always)]

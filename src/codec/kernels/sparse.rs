@@ -39,6 +39,10 @@ impl SparseTable {
         Self { symbols, events, common }
     }
 
+    pub fn memory_size(&self) -> usize {
+        self.symbols.memory_size() + size_of_val(&self.events[..])
+    }
+
     pub fn common_tag(&self) -> u32 {
         (self.common >> 32) as u32
     }

@@ -106,6 +106,10 @@ impl SymbolTable {
         self.0.len() / 2
     }
 
+    pub fn memory_size(&self) -> usize {
+        size_of_val(&self.0[..])
+    }
+
     /// A slot's step, and the slot that it leads to if the bits it reads are zero.
     #[inline(always)]
     pub fn slot(&self, slot: usize) -> (u64, usize) {
