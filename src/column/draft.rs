@@ -1,23 +1,27 @@
 //! An encoding that is chosen and sized, but whose pages are not yet written.
 
+use std::sync::Arc;
+
 use crate::Result;
 use crate::codec::{ChunkEncoder, Delta, EncodeOptions, Number};
 use crate::format::{Encoding, Encodings, Put};
 
 /// Encodings nest by appending: the heads follow one another, and so do the parts of each page.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Draft {
     pub head: Vec<u8>,
     pub encodings: Encodings,
-    /// Of all pages together; an estimate where Pco writes them.
+    /// The bytes of all pages together. For Pco's pages it is an estimate.
     pub pages_size: usize,
     parts: Vec<Part>,
 }
 
+/// What one stream adds to each page. Copies of a draft share it.
+#[derive(Clone)]
 enum Part {
-    Bytes(Vec<Vec<u8>>),
+    Bytes(Arc<[Vec<u8>]>),
     /// Pco has no empty page, so each of ours maps to one of its or to none.
-    Pco(Box<ChunkEncoder>, Vec<Option<usize>>),
+    Pco(Arc<ChunkEncoder>, Vec<Option<usize>>),
 }
 
 impl Draft {
@@ -56,10 +60,11 @@ impl Draft {
     /// Adds bytes to each page.
     pub fn append_bytes(&mut self, pages: Vec<Vec<u8>>) {
         self.pages_size += pages.iter().map(Vec::len).sum::<usize>();
-        self.parts.push(Part::Bytes(pages));
+        self.parts.push(Part::Bytes(pages.into()));
     }
 
-    /// Adds a count to each page that has values, as `outer` tells.
+    /// Adds one of `counts` to each page. A page gets none if `outer`, which counts the values of the
+    /// enclosing stream, says that it is empty.
     pub fn append_counts(&mut self, counts: &[usize], outer: &[usize]) {
         let write = |(&count, &outer): (&usize, &usize)| {
             let mut bytes = Vec::new();
@@ -88,7 +93,7 @@ impl Draft {
         }
         let mut pco_pages = 0..;
         let pages = counts.iter().map(|&count| if count > 0 { pco_pages.next() } else { None });
-        self.parts.push(Part::Pco(Box::new(encoder), pages.collect()));
+        self.parts.push(Part::Pco(Arc::new(encoder), pages.collect()));
         Ok(())
     }
 

@@ -24,6 +24,9 @@ pub(crate) struct Effort {
     pub text_trials: bool,
     /// Whether templates are among those trials.
     pub templates: bool,
+    /// The least size that tokens are expected to reach, as a share of what zstd takes for the same
+    /// strings in no order. Tokens are not learned for text that zstd already stores in less.
+    pub least_token_share: f64,
     /// The share of a text column's size that is worth giving up for an encoding that decodes
     /// faster than zstd. One that decodes slower must save this share.
     pub text_speed_share: f64,
@@ -44,6 +47,7 @@ impl Effort {
         long_text_zstd_level: 1,
         text_trials: false,
         templates: false,
+        least_token_share: 0.67,
         text_speed_share: 0.05,
         readable_by: Release::NEWEST,
     };
@@ -68,6 +72,7 @@ impl Effort {
         pco_detection: true,
         zstd_level: 9,
         long_text_zstd_level: 12,
+        least_token_share: 0.5,
         text_speed_share: 0.005,
         ..Self::DEFAULT
     };

@@ -32,9 +32,23 @@ pub(crate) enum Meaning {
 pub(crate) struct Integers {
     pub lanes: Lanes,
     pub meaning: Meaning,
+    /// Their draft without a prediction, if choosing the chunk's encoding has already made it.
+    unpredicted: Option<Draft>,
 }
 
 impl Integers {
+    fn new(lanes: Lanes, meaning: Meaning) -> Self {
+        Self { lanes, meaning, unpredicted: None }
+    }
+
+    /// About the bits that they take without a prediction.
+    pub fn bits_alone(&self, effort: &Effort) -> f64 {
+        match &self.unpredicted {
+            Some(draft) => draft.size() as f64 * 8.0,
+            None => by_lane!(&self.lanes, values => self.encoder(effort).estimate(values)),
+        }
+    }
+
     pub fn encoder<'a>(&self, effort: &'a Effort) -> StreamEncoder<'a> {
         match self.meaning {
             Meaning::Amount { .. } => StreamEncoder::new(effort),
@@ -44,7 +58,7 @@ impl Integers {
     }
 }
 
-/// How to predict a chunk.
+/// The prediction that the search has chosen for a chunk.
 pub(crate) struct Forecast<'a> {
     pub method: Method,
     /// Each predictor's column and weight.
@@ -55,7 +69,7 @@ pub(crate) struct Forecast<'a> {
     pub surely_pays_below: usize,
 }
 
-/// A text column with its quotes cut out.
+/// A text column with its quotes cut out, which the search expects to be smaller than without.
 pub(crate) struct QuoteForecast {
     pub quotation: Quotation,
     /// Whether a sample showed so large a saving that the text need not be encoded whole to compare.
@@ -125,7 +139,7 @@ impl Prepared {
             && !self.start.encodings.contains(Encoding::KeptDictionary)
     }
 
-    /// Over the whole chunk.
+    /// The nulls of all its pages, end to end.
     pub fn nulls(&self) -> Option<NullBuffer> {
         let mut all = arrow_buffer::NullBufferBuilder::new(0);
         for page in &self.pages {
@@ -141,7 +155,10 @@ impl Prepared {
         let counts: Vec<usize> = self.pages.iter().map(PageSlots::present).collect();
         let (main, predictors) = match &self.integers {
             Some(integers) => {
-                by_lane!(&integers.lanes, lanes => draft_integers(lanes, &counts, integers.encoder(effort), forecast)?)
+                let (encoder, unpredicted) = (integers.encoder(effort), &integers.unpredicted);
+                by_lane!(&integers.lanes, lanes => {
+                    draft_integers(lanes, &counts, encoder, unpredicted.as_ref(), forecast)?
+                })
             }
             None => (Draft::default(), self.quoted.clone()),
         };
@@ -177,11 +194,13 @@ impl Prepared {
     }
 }
 
-/// Returns the predictors that it used, too.
+/// Drafts the main integers, with the forecast if that makes them smaller. Also returns the predictors
+/// that the draft uses.
 fn draft_integers<L: Lane>(
     values: &[L],
     counts: &[usize],
     encoder: StreamEncoder,
+    unpredicted: Option<&Draft>,
     forecast: Option<Forecast>,
 ) -> Result<(Draft, Vec<usize>)> {
     let mut best = None;
@@ -195,7 +214,7 @@ fn draft_integers<L: Lane>(
     let (stream, predictors) = match best {
         Some(best) if best.0.size() < surely_pays_below => best,
         _ => {
-            let alone = encoder.encode(values, counts)?;
+            let alone = unpredicted.cloned().map_or_else(|| encoder.encode(values, counts), Ok)?;
             best.filter(|(predicted, _)| predicted.size() < alone.size())
                 .unwrap_or((alone, Vec::new()))
         }
@@ -214,39 +233,38 @@ fn prepare_text(
     pages: &[Range<usize>],
     effort: &Effort,
 ) -> Result<(Draft, Option<Integers>, Vec<usize>)> {
-    let mut quoting = None;
+    let mut quoted_columns = Vec::new();
+    let mut with_quotes = None;
     if let Some(QuoteForecast { quotation, surely_pays }) = quotes {
-        let (draft, columns) = (quotation.draft(effort)?, quotation.columns());
+        let draft = quotation.draft(effort)?;
+        quoted_columns = quotation.columns();
         // The sample was judged against zstd, which a dictionary may beat by far.
         if surely_pays && coded.is_none() {
-            return Ok((draft, None, columns));
+            return Ok((draft, None, quoted_columns));
         }
-        quoting = Some((draft, columns));
+        with_quotes = Some(TextDraft::from(draft));
     }
-    let (start, integers, size) = match coded {
+    let without_quotes = match coded {
         Some(coded) => {
             let start = coded.draft_entries(effort)?;
-            let encoder = StreamEncoder::new(effort).without_dictionary();
+            let codes = Integers::new(Lanes::Narrow(coded.codes), Meaning::Codes);
             // Codes count half, since a prediction may yet shrink them or they may predict others.
-            let code_bytes = quoting.as_ref().map_or(0.0, |_| encoder.estimate(&coded.codes) / 8.0);
-            let size = start.size() + code_bytes as usize / 2;
-            let codes = Integers { lanes: Lanes::Narrow(coded.codes), meaning: Meaning::Codes };
-            (start, Some(codes), size)
+            let size = || start.size() + (codes.bits_alone(effort) / 8.0 / 2.0) as usize;
+            let is_smaller = with_quotes.as_ref().is_none_or(|other| size() <= other.size());
+            is_smaller.then_some((start, Some(codes)))
         }
-        None => {
-            let draft = text::encode(strings, pages, effort)?;
-            let size = draft.size();
-            let TextDraft { start, main } = draft;
-            let integers = main.map(|main| Integers {
+        None => text::encode_or_keep(strings, pages, effort, with_quotes.as_ref())?.map(|draft| {
+            let integers = draft.main.map(|main| Integers {
                 lanes: Lanes::Wide(main.values),
                 meaning: Meaning::Amount { scale: main.scale.into() },
+                unpredicted: Some(main.unpredicted),
             });
-            (start, integers, size)
-        }
+            (draft.start, integers)
+        }),
     };
-    Ok(match quoting {
-        Some((draft, columns)) if draft.size() < size => (draft, None, columns),
-        _ => (start, integers, Vec::new()),
+    Ok(match without_quotes {
+        Some((start, integers)) => (start, integers, Vec::new()),
+        None => (with_quotes.expect("only quotes can be smaller").start, None, quoted_columns),
     })
 }
 
@@ -263,20 +281,17 @@ fn prepare_lanes(
                 Decimals::of(floats, counts).filter(|decimals| decimals.beat(floats, effort))
             });
             let Some(decimals) = decimals else {
-                return Ok((
-                    Draft::default(),
-                    Some(Integers { lanes, meaning: Meaning::FloatBits }),
-                ));
+                return Ok((Draft::default(), Some(Integers::new(lanes, Meaning::FloatBits))));
             };
             let mut draft = Draft::new(Encoding::Decimal);
             draft.head.push(decimals.exponent);
-            let mut exceptions =
-                StreamEncoder::new(effort).encode_patches(&decimals.exceptions, counts)?;
-            // They are an aside, and would crowd the chunk's description.
-            exceptions.encodings = Default::default();
-            draft.append(exceptions);
+            let mut patches =
+                StreamEncoder::new(effort).encode_patches(&decimals.patches, counts)?;
+            // The chunk's list of encodings describes its main values, so those of the patches are left out.
+            patches.encodings = Default::default();
+            draft.append(patches);
             let meaning = Meaning::Amount { scale: decimals.exponent.into() };
-            return Ok((draft, Some(Integers { lanes: decimals.integers, meaning })));
+            return Ok((draft, Some(Integers::new(decimals.integers, meaning))));
         }
         (Storage::Wide { words }, ByLane::Wide(lanes)) => {
             let word = |number: usize| {
@@ -294,7 +309,7 @@ fn prepare_lanes(
         (Storage::Boolean, lanes) => (lanes, Meaning::Codes),
         (_, lanes) => (lanes, amount),
     };
-    Ok((Draft::default(), Some(Integers { lanes, meaning })))
+    Ok((Draft::default(), Some(Integers::new(lanes, meaning))))
 }
 
 #[inline]

@@ -116,6 +116,9 @@ pub(crate) fn child_slots(array: &dyn Array, slots: &Slots, present: &Slots) -> 
             slots.ranges.iter().for_each(|range| child.push(range.start * size..range.end * size));
         }
         DataType::Dictionary(..) => for_each_key(array, present, |key| child.push(key..key + 1)),
+        DataType::List(_) => return vec![items_of(array.as_list::<i32>().offsets(), present)],
+        DataType::LargeList(_) => return vec![items_of(array.as_list::<i64>().offsets(), present)],
+        DataType::Map(..) => return vec![items_of(array.as_map().offsets(), present)],
         _ => downcast_run_array!(
             array => for range in &slots.ranges {
                 let ends = array.run_ends();
@@ -129,6 +132,13 @@ pub(crate) fn child_slots(array: &dyn Array, slots: &Slots, present: &Slots) -> 
         ),
     }
     vec![child]
+}
+
+/// The items of some lists. Those of consecutive lists lie end to end, so they need no walk.
+fn items_of<O: OffsetSizeTrait>(offsets: &[O], lists: &Slots) -> Slots {
+    let items =
+        |lists: &Range<usize>| offsets[lists.start].as_usize()..offsets[lists.end].as_usize();
+    lists.ranges.iter().map(items).collect()
 }
 
 pub(crate) fn for_each_key(array: &dyn Array, present: &Slots, mut visit: impl FnMut(usize)) {

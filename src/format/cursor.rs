@@ -85,14 +85,19 @@ pub(crate) trait Put {
 }
 
 impl Put for Vec<u8> {
+    #[inline]
     fn put_varint(&mut self, value: u64) {
-        prost::encoding::encode_varint(value, self);
+        match u8::try_from(value) {
+            Ok(byte @ ..0x80) => self.push(byte),
+            _ => prost::encoding::encode_varint(value, self),
+        }
     }
 
     fn put_signed(&mut self, value: i64) {
         self.put_varint(((value << 1) ^ (value >> 63)) as u64);
     }
 
+    #[inline]
     fn put_count(&mut self, count: usize) {
         self.put_varint(count as u64);
     }
@@ -102,6 +107,7 @@ impl Put for Vec<u8> {
         counts.iter().for_each(|&count| self.put_count(count));
     }
 
+    #[inline]
     fn put_sized(&mut self, bytes: &[u8]) {
         self.put_count(bytes.len());
         self.extend_from_slice(bytes);

@@ -17,7 +17,7 @@ use crate::threads::Threads;
 /// A top-level column within this size cannot have more values than a chunk may.
 const COLUMN_BYTES: usize = limits::CHUNK_VALUES * SLOT_BYTES;
 
-/// Fewer values are copied sooner than other threads would wake.
+/// Copying fewer values than this takes less time than waking other threads would.
 const LEAST_FOR_THREADS: usize = 1 << 16;
 
 pub(super) struct RowGroupBuffer {
@@ -78,29 +78,25 @@ impl RowGroupBuffer {
             return Ok(());
         }
         while rows.start < rows.end && self.rows < options.row_group_rows {
-            let sizes = |count: usize| -> Vec<usize> {
-                let slots = Slots::of(rows.start..rows.start + count);
+            // The bytes of each field in some of the next rows.
+            let sizes = |next: Range<usize>| -> Vec<usize> {
+                let slots = Slots::of(rows.start + next.start..rows.start + next.end);
                 batch.columns().iter().map(|array| measure(array, &slots)).collect()
             };
             let mut count = rows
                 .len()
                 .min(options.page_rows - self.rows_in_page)
                 .min(options.row_group_rows - self.rows);
-            let mut added = sizes(count);
+            let mut added = sizes(0..count);
             if self.room(&added, options) != Room::Enough {
-                match self.room(&sizes(1), options) {
+                match self.room(&sizes(0..1), options) {
                     Room::RowGroupFull if self.rows > 0 => return Ok(()),
                     Room::PageFull if self.rows_in_page > 0 => {
                         self.end_page();
                         continue;
                     }
-                    _ => {
-                        count = last_that(1..count, |count| {
-                            self.room(&sizes(count), options) == Room::Enough
-                        })
-                    }
+                    _ => (count, added) = self.rows_that_fit(count, sizes, options),
                 }
-                added = sizes(count);
             }
             let slots = Slots::of(rows.start..rows.start + count);
             let append = |((field, array), bytes): ((&mut FieldBuffer, &ArrayRef), &usize)| {
@@ -136,7 +132,8 @@ impl RowGroupBuffer {
     }
 
     /// Sizes the buffers for a full row group, once enough rows have come to tell how large that is.
-    /// Left to double, thousands of them would take and scatter several times the budget.
+    /// If they grew by doubling instead, the thousands of buffers of a wide table would take several
+    /// times the memory budget.
     fn reserve(&mut self, options: &WriteOptions) {
         if self.has_reserved {
             return;
@@ -147,9 +144,34 @@ impl RowGroupBuffer {
             .min(COLUMN_BYTES as f64 / bytes().fold(0.0, f64::max));
         self.has_reserved = factor <= 32.0;
         if self.has_reserved {
-            // A little more, since text varies.
+            // It reserves a little extra, since later text may be longer.
             self.fields.iter_mut().for_each(|field| field.column.reserve(factor * 1.05));
         }
+    }
+
+    /// How many of the next rows there is room for, given that there is none for `too_many`, and the
+    /// bytes of each field in them. It takes one row even if that does not fit.
+    fn rows_that_fit(
+        &self,
+        mut too_many: usize,
+        sizes: impl Fn(Range<usize>) -> Vec<usize>,
+        options: &WriteOptions,
+    ) -> (usize, Vec<usize>) {
+        let (mut count, mut added) = (1, sizes(0..1));
+        while count + 1 < too_many {
+            // Sizes add up over rows, so those that are known to fit are not measured again.
+            let middle = count.midpoint(too_many);
+            let mut more = sizes(count..middle);
+            more.iter_mut()
+                .zip(&added)
+                .for_each(|(more, &added)| *more = more.saturating_add(added));
+            if self.room(&more, options) == Room::Enough {
+                (count, added) = (middle, more);
+            } else {
+                too_many = middle;
+            }
+        }
+        (count, added)
     }
 
     fn room(&self, added: &[usize], options: &WriteOptions) -> Room {
@@ -174,7 +196,8 @@ impl RowGroupBuffer {
         }
     }
 
-    /// A row group has one order for each ordered dictionary, so another order needs another one.
+    /// Whether the batch's ordered dictionaries agree with those of the rows so far. A row group stores
+    /// each of them once, so a batch that orders the entries differently must start a new row group.
     fn shares_ordered_dictionaries(&mut self, tree: &Tree, batch: &RecordBatch) -> bool {
         self.ordered_dictionaries.iter_mut().all(|(column, shared)| {
             let entries = array_of(tree, batch, *column + 1);
@@ -193,17 +216,4 @@ fn array_of(tree: &Tree, batch: &RecordBatch, column: usize) -> ArrayRef {
             .swap_remove(position(tree.columns[parent].children())),
         None => batch.column(position(&tree.roots)).clone(),
     }
-}
-
-/// The last of `range` for which `holds` does, given that it stops holding once; else its start.
-fn last_that(mut range: Range<usize>, holds: impl Fn(usize) -> bool) -> usize {
-    while range.len() > 1 {
-        let middle = range.start.midpoint(range.end);
-        if holds(middle) {
-            range.start = middle;
-        } else {
-            range.end = middle;
-        }
-    }
-    range.start
 }

@@ -15,21 +15,21 @@ const ROUNDER: f64 = (3u64 << 51) as f64;
 pub(crate) trait FloatBits: Lane {
     /// Integers from here on take as many bits as the float itself.
     const INTEGER_LIMIT: f64;
-    /// What an exception costs, its position included.
-    const EXCEPTION_BITS: f64;
+    /// What a patch costs, its position included.
+    const PATCH_BITS: f64;
     /// About what a value costs as a float.
     const FLOAT_BITS: f64;
 }
 
 impl FloatBits for i32 {
     const INTEGER_LIMIT: f64 = (1u64 << 24) as f64;
-    const EXCEPTION_BITS: f64 = 32.0;
+    const PATCH_BITS: f64 = 32.0;
     const FLOAT_BITS: f64 = 26.0;
 }
 
 impl FloatBits for i64 {
     const INTEGER_LIMIT: f64 = (1u64 << 50) as f64;
-    const EXCEPTION_BITS: f64 = 56.0;
+    const PATCH_BITS: f64 = 56.0;
     const FLOAT_BITS: f64 = 55.0;
 }
 
@@ -63,7 +63,7 @@ pub(crate) struct Decimals {
     pub exponent: u8,
     pub integers: Lanes,
     /// The bits of the floats that their integer does not give back.
-    pub exceptions: Split<i64>,
+    pub patches: Split<i64>,
 }
 
 impl Decimals {
@@ -73,26 +73,26 @@ impl Decimals {
         let power = power_of_ten(exponent);
         let integers = Lanes::narrowest(convert(floats, |bits| scale(bits, power)));
         let restored: Vec<F> = to_floats(integers.as_slice(), exponent);
-        let exceptions = Split::patches(counts, |page, patch| {
+        let patches = Split::patches(counts, |page, patch| {
             let floats = &floats[page.clone()];
             for_each_difference(floats, &restored[page], |at| patch(at, floats[at].into()));
         });
-        Some(Self { exponent, integers, exceptions })
+        Some(Self { exponent, integers, patches })
     }
 
     /// Whether they should be stored in place of the `floats` that they were made from.
     ///
-    /// With many exceptions, few distinct floats can take less as a dictionary. Decimals are still
+    /// With many patches, few distinct floats can take less as a dictionary. Decimals are still
     /// preferred when it is close, since sums can predict them.
     pub fn beat<F: FloatBits>(&self, floats: &[F], effort: &Effort) -> bool {
-        const LEAST_EXCEPTION_SHARE: f64 = 0.1;
+        const LEAST_PATCH_SHARE: f64 = 0.1;
         const PREFERENCE: f64 = 1.1;
-        if (self.exceptions.values.len() as f64) < LEAST_EXCEPTION_SHARE * floats.len() as f64 {
+        if (self.patches.values.len() as f64) < LEAST_PATCH_SHARE * floats.len() as f64 {
             return true;
         }
         let encoder = StreamEncoder::new(effort);
         let bits = by_lane!(&self.integers, integers => encoder.estimate(integers))
-            + encoder.estimate_patches(&self.exceptions);
+            + encoder.estimate_patches(&self.patches);
         bits < PREFERENCE * encoder.with_floats(true).estimate(floats)
     }
 }
@@ -111,14 +111,14 @@ fn best_exponent<F: FloatBits>(floats: &[F]) -> Option<u8> {
         let misses =
             voters.iter().filter(|&&bits| F::from_f64(scale(bits, power) as f64 / power) != bits);
         let miss_share = misses.count() as f64 / voters.len().max(1) as f64;
-        let bits = f64::from(exponent) * std::f64::consts::LOG2_10 + miss_share * F::EXCEPTION_BITS;
+        let bits = f64::from(exponent) * std::f64::consts::LOG2_10 + miss_share * F::PATCH_BITS;
         // Integers near the limit give back many floats by chance, but are as long as those floats.
         let is_shorter = || {
             let length = |&bits: &F| {
                 f64::from(u64::BITS - scale(bits, power).unsigned_abs().leading_zeros())
             };
             let mean_length = voters.iter().map(length).sum::<f64>() / voters.len().max(1) as f64;
-            mean_length + miss_share * F::EXCEPTION_BITS < F::FLOAT_BITS
+            mean_length + miss_share * F::PATCH_BITS < F::FLOAT_BITS
         };
         if miss_share < 0.4 && best.is_none_or(|(least, _)| bits < least) && is_shorter() {
             best = Some((bits, exponent));

@@ -7,6 +7,9 @@ use hashbrown::HashMap;
 
 use super::{Lane, extremes};
 
+/// A full hash table gains room for at most this many times its entries.
+const MOST_GROWTH: usize = 7;
+
 /// Codes are given out in the order that values first appear.
 #[derive(Default)]
 pub(crate) struct Distinct {
@@ -34,6 +37,7 @@ impl Distinct {
         span < (8 * count as u64 + 1024).min(1 << 22)
     }
 
+    /// Numbers values that are given as places from 0 to `span`.
     pub fn by_table(places: impl Iterator<Item = usize>, span: usize) -> Self {
         let mut table = vec![0; span + 1];
         let mut firsts = Vec::new();
@@ -49,23 +53,30 @@ impl Distinct {
     }
 
     /// Gives up once `go_on(distinct values, values seen)` is false.
-    pub fn by_hash<K: Hash + Eq>(
+    pub fn by_hash<K: Copy + Hash + Eq>(
         values: impl ExactSizeIterator<Item = K>,
         go_on: impl Fn(usize, usize) -> bool,
     ) -> Option<Self> {
-        let mut seen =
-            HashMap::with_capacity_and_hasher(values.len().min(1024), FixedState::default());
-        let mut found = Self { codes: Vec::with_capacity(values.len()), firsts: Vec::new() };
+        let count = values.len();
+        let mut seen = HashMap::with_capacity_and_hasher(count.min(1024), FixedState::default());
+        let mut found = Self { codes: Vec::with_capacity(count), firsts: Vec::new() };
+        let (mut last_value, mut code) = (None, 0);
         for (at, value) in values.enumerate() {
-            let next = found.firsts.len() as i32;
-            let code = match seen.get(&value) {
-                Some(&code) => code,
-                None => {
-                    seen.insert(value, next);
+            // Equal values often come in runs, which need no lookup.
+            if last_value.replace(value) != Some(value) {
+                let next = found.firsts.len() as i32;
+                code = *seen.entry(value).or_insert(next);
+                if code == next {
                     found.firsts.push(at as u32);
-                    go_on(found.firsts.len(), at + 1).then_some(next)?
+                    go_on(found.firsts.len(), at + 1).then_some(())?;
+                    if seen.len() == seen.capacity() {
+                        // Growing moves every entry, so it grows at once by what the rate of new
+                        // values so far suggests.
+                        let growth = (count / (at + 1) / 2).clamp(1, MOST_GROWTH);
+                        seen.reserve(seen.len() * growth);
+                    }
                 }
-            };
+            }
             found.codes.push(code);
         }
         Some(found)

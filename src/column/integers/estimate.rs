@@ -74,7 +74,8 @@ impl Sample {
             let count = bin.len() as f32;
             let mut width = bin[0].abs_diff(bin[bin.len() - 1]) as f32 / step + 1.0;
             if distinct == bin.len() && distinct > 1 {
-                // Values that never tie fall short of their bin's true edges.
+                // If no two values are equal, the sample is sparse here, and the bin's real values
+                // reach further than the sampled ones.
                 width += (width - count).max(0.0) * 1.5 / (count - 1.5);
             }
             count * (width * total / count).log2()
@@ -95,25 +96,36 @@ impl Sample {
         }
     }
 
-    /// The distinct values among the `count` that this was drawn from, and the bits for a code.
+    /// See [`dictionary_estimate`].
     pub fn as_dictionary(&self, count: usize) -> (f64, f64) {
-        let total = self.0.len() as f64;
-        let (mut seen, mut once, mut twice, mut bits) = (0.0, 0.0, 0.0, 0.0);
-        for ties in self.ties() {
-            seen += 1.0;
-            twice += f64::from(ties.len() == 2);
-            match ties.len() {
-                1 => once += 1.0,
-                // A value's own presence in the sample overstates its share.
-                ties => bits += ties as f64 * f64::from(total as f32 / (ties as f32 - 0.5)).log2(),
-            }
-        }
-        let unseen = unseen_values(once, twice, count as f64 / total);
-        if once > 0.0 {
-            bits += once * ((once + unseen) * total / once).log2();
-        }
-        (seen + unseen, bits / total.max(1.0))
+        dictionary_estimate(self.ties().map(<[i64]>::len), self.0.len(), count)
     }
+}
+
+/// About how many distinct values there are among `count`, and the bits that a code for one takes.
+/// `appearances` says how often each value appears in a sample of `sample_size`.
+pub(crate) fn dictionary_estimate(
+    appearances: impl Iterator<Item = usize>,
+    sample_size: usize,
+    count: usize,
+) -> (f64, f64) {
+    let total = sample_size as f64;
+    let (mut seen, mut once, mut twice, mut bits) = (0.0, 0.0, 0.0, 0.0);
+    for times in appearances {
+        seen += 1.0;
+        twice += f64::from(times == 2);
+        match times {
+            1 => once += 1.0,
+            // The values that a sample holds are those that were lucky, so their counts are a little
+            // too high on average.
+            _ => bits += times as f64 * f64::from(total as f32 / (times as f32 - 0.5)).log2(),
+        }
+    }
+    let unseen = unseen_values(once, twice, count as f64 / total);
+    if once > 0.0 {
+        bits += once * ((once + unseen) * total / once).log2();
+    }
+    (seen + unseen, bits / total.max(1.0))
 }
 
 /// The distance at which values resemble each other much more than neighbours do, if there is one.
@@ -143,7 +155,7 @@ pub(crate) fn period<L: Lane>(values: &[L]) -> Option<usize> {
 
 /// How many values a sample missed, from those it saw once and twice (Chao's estimate), when the
 /// whole is `scale` times its size.
-pub(crate) fn unseen_values(once: f64, twice: f64, scale: f64) -> f64 {
+fn unseen_values(once: f64, twice: f64, scale: f64) -> f64 {
     if once == 0.0 || scale <= 1.0 {
         return 0.0;
     }

@@ -6,8 +6,9 @@ use super::Distinct;
 use super::estimate::{Sample, sample_positions};
 use super::split::{count_changes, for_each_difference};
 
-/// The same for every preset. The orders are often close in price, and with a sample of its own a
-/// stronger preset would sometimes pick a worse one by chance.
+/// The pairs of neighbouring codes that each order is priced on. All presets use the same number. The
+/// orders are often close in price, so a stronger preset with another sample would sometimes pick a
+/// worse one by chance.
 const SAMPLE_PAIRS: usize = 1024;
 
 /// Gives the values new codes, and returns the old code of each new one.

@@ -2,6 +2,7 @@
 
 mod compress;
 mod dictionary;
+mod draft;
 mod encode;
 mod pattern;
 mod quotes;
@@ -14,7 +15,8 @@ use std::ops::Range;
 
 pub(crate) use compress::quick_size;
 pub(crate) use dictionary::{Coded, Dictionary};
-pub(crate) use encode::{TextDraft, encode};
+pub(crate) use draft::TextDraft;
+pub(crate) use encode::{encode, encode_or_keep};
 pub(crate) use quotes::{Excerpts, PageText, Quotation, Quoted, Quotes, Source};
 pub(crate) use stream::{Text, TextStream};
 pub(crate) use template::{Template, push_integer};

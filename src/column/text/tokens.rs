@@ -7,7 +7,7 @@ use std::sync::Arc;
 use onpair::{Dictionary, DictionaryView, MAX_TOKEN_SIZE, Parser, Rows, Threshold};
 use rayon::prelude::*;
 
-use super::encode::encode_table;
+use super::draft::{EncodeText, append_table};
 use super::{Strings, TextStream, size_mismatch};
 use crate::column::Effort;
 use crate::column::draft::Draft;
@@ -149,6 +149,7 @@ impl Tokenizer {
         strings: &Strings,
         pages: &[Range<usize>],
         effort: &Effort,
+        encode_text: EncodeText,
     ) -> Result<Option<Draft>> {
         let parse = |page: &Range<usize>| {
             let (mut codes, mut starts) = (Vec::new(), Vec::<u32>::new());
@@ -181,7 +182,7 @@ impl Tokenizer {
         let counts: Vec<usize> = pages.iter().map(Range::len).collect();
         let encoder = StreamEncoder::new(effort).without_dictionary();
         let mut draft = Draft::new(Encoding::Tokens);
-        encode_table(&table, &Effort { templates: false, ..*effort }, &mut draft)?;
+        append_table(&mut draft, &table, encode_text)?;
         draft.append(encoder.encode(&lengths, &counts)?);
         draft.append(encoder.encode(&codes, &code_counts)?);
         Ok(Some(draft))

@@ -5,10 +5,11 @@
 
 use rayon::prelude::*;
 
+use super::limits::SearchLimits;
+use super::plan::{Plan, Proposal};
 use super::table::{Member, Table, magnitude_bits};
-use super::{Plan, Proposal, Reach};
-use crate::column::integers::Distinct;
-use crate::column::integers::estimate::{sample_positions, scramble, unseen_values};
+use crate::column::integers::estimate::{dictionary_estimate, sample_positions, scramble};
+use crate::column::integers::{Distinct, Lane};
 use crate::column::predict::Method;
 use crate::column::prepare::Meaning;
 
@@ -16,6 +17,15 @@ const PAIRS: usize = 512;
 
 /// The most rows among which pairs are sought.
 const DRAWN_ROWS: usize = 16_384;
+
+/// A column that agrees in fewer pairs than this may do so by chance.
+const LEAST_EQUAL_PAIRS: f64 = 4.0;
+
+/// An entry of a table of ranks takes at least this share of the bits of a value in the column.
+const ENTRY_SHARE: f64 = 0.6;
+
+/// About the bits that a table takes for each of its keys.
+const KEY_BITS: f64 = 3.0;
 
 /// A bit for each pair.
 type Mask = [u64; PAIRS / 64];
@@ -26,7 +36,7 @@ fn count_both(one: &Mask, other: &Mask) -> f64 {
 
 /// How alike a column is within pairs of rows.
 struct Likeness {
-    /// The pairs in which it has two values.
+    /// The pairs in which neither row is null.
     present: Mask,
     /// Those in which its integers are equal, nulls being zero.
     equal: Mask,
@@ -53,7 +63,15 @@ impl Likeness {
         }
     }
 
-    /// The bits of surprise that it is equal, within the pairs of `among`; `None` if they are few.
+    /// Whether its values are equal in enough of the pairs of `among` to rule out chance.
+    fn often_agrees(&self, among: &Mask) -> bool {
+        let among: Mask = std::array::from_fn(|word| among[word] & self.present[word]);
+        count_both(&among, &self.equal) >= LEAST_EQUAL_PAIRS
+    }
+
+    /// How seldom its values are equal within the pairs of `among`, in bits: 0 if always, 1 if in half
+    /// of them, and so on. That is about what a value costs once its key is known. `None` if the
+    /// pairs are too few to tell.
     fn surprise(&self, among: &Mask) -> Option<f64> {
         let among: Mask = std::array::from_fn(|word| among[word] & self.present[word]);
         let (pairs, equal) = (count_both(&among, &among), count_both(&among, &self.equal));
@@ -61,21 +79,26 @@ impl Likeness {
     }
 }
 
+/// A column whose values repeat often enough to be the keys of a table.
 struct Key<'a> {
     member: &'a Member<'a>,
     distinct: f64,
-    /// For each column of the block.
+    /// For each column of the block, how alike it is within pairs of rows that share this key.
     likeness: Vec<Likeness>,
 }
 
-pub(super) struct Screen<'a> {
+/// Rows drawn from a block of columns, and what they tell about each column as a key.
+pub(super) struct KeySample<'a> {
     block: &'a [&'a Member<'a>],
     keys: Vec<Key<'a>>,
-    /// Of each column within pairs that have nothing in common.
+    drawn: Vec<usize>,
+    /// For each column, its values in the drawn rows.
+    drawn_values: Vec<Distinct>,
+    /// For each column, how alike it is within pairs of rows that were drawn at random.
     by_chance: Vec<Likeness>,
 }
 
-impl<'a> Screen<'a> {
+impl<'a> KeySample<'a> {
     pub fn new(block: &'a [&'a Member<'a>]) -> Self {
         let rows = block[0].rows;
         let mut drawn: Vec<usize> =
@@ -86,8 +109,13 @@ impl<'a> Screen<'a> {
         let likeness = |pairs: &[(u32, u32)]| {
             block.iter().map(|member| Likeness::new(member, pairs)).collect()
         };
-        let key = |member: &&'a Member<'a>| {
-            let (pairs, distinct) = pairs_of(member, &drawn)?;
+        let number = |member: &&Member| {
+            let lanes = member.lanes();
+            numbered(&drawn.iter().map(|&row| lanes.get(row)).collect::<Vec<_>>())
+        };
+        let drawn_values: Vec<Distinct> = block.par_iter().map(number).collect();
+        let key = |(member, values): (&&'a Member<'a>, &Distinct)| {
+            let (pairs, distinct) = pairs_of(values, &drawn, rows)?;
             Some(Key { member, distinct, likeness: likeness(&pairs) })
         };
         let chance_pairs: Vec<_> = drawn
@@ -97,16 +125,24 @@ impl<'a> Screen<'a> {
             .collect();
         Self {
             block,
-            keys: block.par_iter().filter_map(key).collect(),
+            keys: block.par_iter().zip(&drawn_values).filter_map(key).collect(),
             by_chance: likeness(&chance_pairs),
+            drawn,
+            drawn_values,
         }
     }
 
-    pub fn propose(&self, target: &Member, reach: Reach) -> Vec<Proposal> {
+    fn place_of(&self, column: usize) -> usize {
+        self.block.partition_point(|member| member.column < column)
+    }
+
+    /// Proposes a table for each key column, and the best table that has two of them as its key.
+    pub fn propose(&self, target: &Member, limits: SearchLimits) -> Vec<Proposal> {
         const ALL: Mask = [u64::MAX; PAIRS / 64];
-        let place = self.block.partition_point(|member| member.column < target.column);
+        let place = self.place_of(target.column);
         let (by_chance, values) = (&self.by_chance[place], target.present() as f64);
-        // Chance may never repeat a value in the sample, but it cannot surprise more than this.
+        // If random pairs are hardly ever equal, there are too few of them to measure how seldom. The
+        // bits of a value then stand in for that, since they are about the most that it can be.
         let chance_surprise = match by_chance.surprise(&ALL) {
             Some(surprise) if surprise < 6.0 => surprise,
             _ => (target.value_bits - 1.0).max(6.0),
@@ -115,7 +151,7 @@ impl<'a> Screen<'a> {
         let ranked_bits = |surprise: f64, keys: f64| {
             let rank_bits = target.value_bits * surprise / chance_surprise;
             let entries = (keys * rank_bits.exp2()).min(values);
-            values * rank_bits + entries * target.value_bits + keys * 3.0
+            values * rank_bits + entries * target.value_bits + keys * KEY_BITS
         };
 
         let mut proposals = Vec::new();
@@ -124,11 +160,16 @@ impl<'a> Screen<'a> {
             let likeness = &key.likeness[place];
             let Some(surprise) = likeness.surprise(&ALL) else { continue };
             let terms = vec![(key.member.column, 1)];
-            let mut best = (plan(Method::Rank, terms.clone()), ranked_bits(surprise, key.distinct));
+            let bits = match likeness.often_agrees(&ALL) {
+                true => ranked_bits(surprise, key.distinct),
+                false => f64::INFINITY,
+            };
+            let mut best = (plan(Method::Rank, terms.clone()), bits);
             if matches!(target.meaning(), Meaning::Amount { .. }) && surprise > 0.5 {
-                let difference_bits = (target.value_bits - (by_chance.scatter - likeness.scatter))
+                let difference_bits = (target.binned_bits - (by_chance.scatter - likeness.scatter))
                     .max(0.5 * surprise);
-                let bits = values * difference_bits + key.distinct * (target.value_bits + 3.0);
+                let bits =
+                    values * difference_bits + key.distinct * (target.binned_bits + KEY_BITS);
                 if bits < best.1 {
                     best = (plan(Method::Lookup, terms), bits);
                 }
@@ -139,15 +180,17 @@ impl<'a> Screen<'a> {
             }
         }
 
-        // Among the pairs that share a telling key, those that share a second one too.
+        // A key that tells something about the target, but not all, may tell more together with a
+        // second column. That shows in those of its pairs that also agree in the second column.
         let mut double_keys = Vec::new();
-        for (key, alone) in telling.into_iter().filter(|_| reach.predictors > 1) {
+        for (key, alone) in telling.into_iter().filter(|_| limits.predictors > 1) {
             let pairs = count_both(&key.likeness[place].present, &ALL);
             for (second, likeness) in self.block.iter().zip(&key.likeness) {
                 let is_other = second.column != target.column && second.column != key.member.column;
                 if let Some(surprise) = key.likeness[place]
                     .surprise(&likeness.equal)
                     .filter(|both| is_other && *both < 0.7 * alone)
+                    && key.likeness[place].often_agrees(&likeness.equal)
                     && let Some(terms) = double_key(key.member, second)
                 {
                     let keys = key.distinct * pairs
@@ -159,26 +202,67 @@ impl<'a> Screen<'a> {
         proposals.extend(double_keys.into_iter().min_by(|one, other| one.1.total_cmp(&other.1)));
         proposals
     }
+
+    /// Replaces the estimate for a table of ranks by a better one. Other proposals are left as they are.
+    ///
+    /// Pairs of rows mostly show a key's commonest values, so they miss that the table must list all
+    /// the rare ones too. This counts those among the drawn rows. It errs on the low side, and takes
+    /// about a tenth of the time of measuring the plan on the whole chunk.
+    pub fn refine(&self, (plan, bits): Proposal) -> Proposal {
+        if plan.method != Method::Rank {
+            return (plan, bits);
+        }
+        let target = self.block[self.place_of(plan.target)];
+        let present: Vec<usize> =
+            (0..self.drawn.len()).filter(|&at| !target.is_null(self.drawn[at])).collect();
+        // Each call joins one more column to `joined`, and estimates a dictionary of the combinations.
+        let mut joined = vec![0; present.len()];
+        let mut join = |column: usize| {
+            let values = &self.drawn_values[self.place_of(column)];
+            let width = values.firsts.len() as i32;
+            let pair = |(joined, &at): (&i32, &usize)| joined * width + values.codes[at];
+            let distinct = numbered(&joined.iter().zip(&present).map(pair).collect::<Vec<_>>());
+            let appearances = distinct.counts().into_iter().map(|count| count as usize);
+            joined = distinct.codes;
+            dictionary_estimate(appearances, present.len(), target.present())
+        };
+        let (keys, key_bits) = plan.terms.iter().fold((0.0, 0.0), |_, &(column, _)| join(column));
+        let (entries, entry_bits) = join(plan.target);
+
+        let values = target.present() as f64;
+        let unordered_bits = values * target.value_bits;
+        // If runs or deltas shrink the column, they may shrink its ranks as much. If it takes more than
+        // its codes do, the excess is its dictionary, which the table needs too.
+        let rank_bits = values * (entry_bits - key_bits) * (target.bits / unordered_bits).min(1.0);
+        let dictionary_bits = (target.bits - unordered_bits).max(0.0);
+        let table_bits = entries * target.value_bits * ENTRY_SHARE + keys * KEY_BITS;
+        let is_possible = entries <= values / 2.0;
+        (plan, if is_possible { rank_bits + dictionary_bits + table_bits } else { f64::INFINITY })
+    }
 }
 
-/// Pairs of rows with equal values, and about how many distinct values the column has. `None` if
-/// values repeat too seldom for a table of them to pay.
-fn pairs_of(member: &Member, drawn: &[usize]) -> Option<(Vec<(u32, u32)>, f64)> {
-    let lanes = member.lanes();
-    let values: Vec<i64> = drawn.iter().map(|&row| lanes.get(row)).collect();
-    let distinct = Distinct::of(&values, values.len() - 32)?;
-    let counts = distinct.counts();
-    let seen = |times| counts.iter().filter(|&&count| count == times).count() as f64;
-    let estimate = counts.len() as f64
-        + unseen_values(seen(1), seen(2), member.rows as f64 / drawn.len() as f64);
-    // From the end, where most values have been seen, so that common ones are not favoured twice.
-    let mut last_rows = vec![None; counts.len()];
+fn numbered<L: Lane>(values: &[L]) -> Distinct {
+    Distinct::of(values, values.len()).expect("no more values are distinct than there are")
+}
+
+/// Pairs of the drawn rows that have equal values, and about how many distinct values the column has
+/// in all its `rows`. `None` if values repeat too seldom for a table of them to pay.
+fn pairs_of(distinct: &Distinct, drawn: &[usize], rows: usize) -> Option<(Vec<(u32, u32)>, f64)> {
+    const LEAST_PAIRS: usize = 32;
+    if distinct.firsts.len() + LEAST_PAIRS > drawn.len() {
+        return None;
+    }
+    let appearances = distinct.counts().into_iter().map(|count| count as usize);
+    let (estimate, _) = dictionary_estimate(appearances, drawn.len(), rows);
+    let mut last_rows = vec![None; distinct.firsts.len()];
     let pairs: Vec<_> = (distinct.codes.iter().zip(drawn))
         .filter_map(|(&code, &row)| {
             Some((last_rows[code as usize].replace(row as u32)?, row as u32))
         })
         .collect();
-    (estimate <= member.rows as f64 / 3.0)
+    // The last pairs are taken. By then most values have been seen, so a value is paired about as often
+    // as it appears. The first pairs would nearly all be of the commonest values.
+    (estimate <= rows as f64 / 3.0)
         .then(|| (pairs[pairs.len().saturating_sub(PAIRS)..].to_vec(), estimate))
 }
 

@@ -1,14 +1,22 @@
 //! Finds the columns that other columns predict.
 //!
 //! Only the columns of one record can predict each other: those of a row, or those of a list's item.
-//! They are searched in blocks of neighbours, so the cost for each does not grow with the width
-//! of the table. Within a block, `sums`, `keys`, `products` and `references` propose plans from small
-//! samples, the best proposals are measured on the whole chunk, and `select` picks a set in which no
-//! predictor is itself predicted. Later row groups keep those plans while they pay.
+//! The search has three steps.
+//!
+//! 1. `sums`, `keys`, `products` and `references` propose plans from small samples. They look only
+//!    within a block of neighbouring columns, so the cost for each column does not grow with the
+//!    width of the table.
+//! 2. `select` picks a set of the proposals in which no predictor is itself predicted.
+//! 3. Those are measured on the whole chunk. Steps 2 and 3 are repeated with the measured savings
+//!    until every plan that is picked has been measured.
+//!
+//! Later row groups keep those plans while they pay.
 //!
 //! All of that works on integers. `quotes` does the same for text, before it is turned into integers.
 
 mod keys;
+mod limits;
+mod plan;
 mod products;
 mod quotes;
 mod references;
@@ -20,12 +28,14 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
+use keys::KeySample;
+use limits::SearchLimits;
+use plan::{Plan, Proposal};
 pub(super) use quotes::QuoteSearch;
 use table::Member;
 pub(super) use table::Table;
 
-use super::{Preset, WriteOptions};
-use crate::column::predict::Method;
+use super::WriteOptions;
 use crate::column::prepare::Forecast;
 use crate::column::{Effort, Tree};
 use crate::format::Encoding;
@@ -33,81 +43,12 @@ use crate::format::Encoding;
 /// Plans are searched afresh after this many row groups, in case the data has changed.
 const PLAN_LIFETIME: usize = 16;
 
-/// Smaller savings do not cover a plan's entries in the index, nor the time to find it.
-const LEAST_SAVING_BITS: f64 = 1024.0;
+/// A plan from an earlier row group is kept while it saves this share of what a new one must.
+const KEPT_PLAN_STRICTNESS: f64 = 0.5;
 
-#[derive(Clone, Copy)]
-struct Reach {
-    block_columns: usize,
-    predictors: usize,
-    /// The most columns that one column of text may quote.
-    quoted_columns: usize,
-    /// A prediction that takes less than this part of the estimate for its column alone is kept
-    /// without encoding the column alone to compare.
-    sure_share: f64,
-    /// How many proposals for each column are measured.
-    trials: usize,
-    /// The part of a column's bits that a plan must save.
-    least_saving: f64,
-    /// The bits that it must save for each row and predictor, to be worth reading them.
-    least_bits_per_row: f64,
-}
-
-impl Reach {
-    fn of(preset: Preset) -> Option<Self> {
-        match preset {
-            Preset::Fast => None,
-            Preset::Default => Some(Self {
-                block_columns: 24,
-                predictors: 2,
-                quoted_columns: 3,
-                sure_share: 0.25,
-                trials: 3,
-                least_saving: 0.15,
-                least_bits_per_row: 0.2,
-            }),
-            Preset::Small => Some(Self {
-                block_columns: 64,
-                predictors: 8,
-                quoted_columns: 8,
-                sure_share: 0.0,
-                trials: 5,
-                least_saving: 0.01,
-                least_bits_per_row: 0.0,
-            }),
-        }
-    }
-
-    /// The most bits that `target` may take under a plan with this many predictors.
-    fn budget(&self, target: &Member, predictors: usize) -> f64 {
-        let for_reading = self.least_bits_per_row * (target.rows * predictors) as f64;
-        target.bits - (target.bits * self.least_saving).max(for_reading).max(LEAST_SAVING_BITS)
-    }
-}
-
-#[derive(Clone, Debug, PartialEq)]
-struct Plan {
-    target: usize,
-    method: Method,
-    /// Each predictor's column and weight.
-    terms: Vec<(usize, i64)>,
-}
-
-impl select::Dependency for Plan {
-    fn target(&self) -> usize {
-        self.target
-    }
-
-    fn reads(&self, column: usize) -> bool {
-        self.terms.iter().any(|&(predictor, _)| predictor == column)
-    }
-}
-
-/// A plan and the bits that its target is thought to take under it.
-type Proposal = (Plan, f64);
-
+/// Chooses the plans for each row group in turn.
 pub(super) struct Planner {
-    reach: Option<Reach>,
+    limits: Option<SearchLimits>,
     effort: Effort,
     records: Vec<Vec<usize>>,
     /// For each column: whether it must not be predicted.
@@ -120,7 +61,7 @@ pub(super) struct Planner {
 impl Planner {
     pub fn new(options: &WriteOptions, tree: &Tree, independent: Vec<bool>) -> Self {
         Self {
-            reach: Reach::of(options.preset),
+            limits: SearchLimits::of(options.preset),
             effort: options.effort(),
             records: records_to_search(tree, &options.effort()),
             independent,
@@ -131,21 +72,23 @@ impl Planner {
 
     /// Makes the plans suit this row group.
     pub fn update(&mut self, table: &Table) {
-        let Some(reach) = self.reach else { return };
+        let Some(limits) = self.limits else { return };
         let chosen: Vec<Plan> = if self.row_groups_until_search == 0 {
             self.row_groups_until_search = PLAN_LIFETIME;
             let search_record = |columns: &Vec<usize>| {
                 let members = table.members(columns);
-                let blocks = members.len().div_ceil(reach.block_columns).max(1);
+                let blocks = members.len().div_ceil(limits.block_columns).max(1);
                 let blocks = members.par_chunks(members.len().div_ceil(blocks).max(1));
-                blocks.flat_map_iter(|block| self.search(table, block, reach)).collect::<Vec<_>>()
+                let proposals = blocks.flat_map_iter(|block| self.propose(table, block, limits));
+                choose(table, proposals.collect(), limits)
             };
             self.records.par_iter().flat_map_iter(search_record).collect()
         } else {
             let plans = self.plans.par_iter().filter(|(target, _)| !table.is_quoted[**target]);
             let renewed = plans.filter_map(|(_, plan)| keys::renew(table, plan));
-            let kept: Vec<_> =
-                renewed.filter(|plan| saving(table, plan, reach, 0.5).is_some()).collect();
+            let kept: Vec<_> = renewed
+                .filter(|plan| saving(table, plan, limits, KEPT_PLAN_STRICTNESS).is_some())
+                .collect();
             if kept.len() * 2 < self.plans.len() {
                 self.row_groups_until_search = 1;
             }
@@ -161,42 +104,68 @@ impl Planner {
             method: plan.method,
             terms: &plan.terms,
             clues: table.clues(plan)?,
-            surely_pays_below: (table.member(column)?.bits / 8.0 * self.reach?.sure_share) as usize,
+            surely_pays_below: (table.member(column)?.bits / 8.0 * self.limits?.sure_share)
+                as usize,
         })
     }
 
-    fn search(&self, table: &Table, block: &[&Member], reach: Reach) -> Vec<Plan> {
+    /// The best few proposals for each column of `block`.
+    fn propose(&self, table: &Table, block: &[&Member], limits: SearchLimits) -> Vec<Proposal> {
         let is_target = |member: &&&Member| {
             !self.independent[member.column]
                 && !table.is_quoted[member.column]
-                && reach.budget(member, 1) > 0.0
+                && member.budget(limits, 1) > 0.0
         };
         if block.len() < 2 || !block.iter().any(|member| is_target(&member)) {
             return Vec::new();
         }
-        let screen = keys::Screen::new(block);
+        let keys = KeySample::new(block);
         let references = references::Stretches::new(block);
         let propose = |target: &&Member| {
-            let mut proposals = screen.propose(target, reach);
-            proposals.extend(sums::propose(target, block, reach));
-            // These are rare and their estimates are sober, so they would lose a contest with the
-            // hopeful estimates for tables. They get a trial of their own.
+            let mut proposals = keys.propose(target, limits);
+            proposals.extend(sums::propose(target, block, limits));
+            // The estimates for tables tend to be too low and those for these two methods do not, so
+            // these would lose a contest that they should win. They get a trial of their own.
             let mut rare = products::propose(target, block);
             rare.extend(references.propose(target));
-            let best = |mut proposals: Vec<Proposal>, count| {
-                proposals.retain(|(plan, bits)| {
+            let best = |mut proposals: Vec<Proposal>, count: usize| {
+                let pays = |(plan, bits): &Proposal| {
                     self.effort.allows(plan.method.encoding())
-                        && *bits < reach.budget(target, plan.terms.len())
-                });
+                        && *bits < target.budget(limits, plan.terms.len())
+                };
+                proposals.retain(pays);
                 proposals.sort_by(|one, other| one.1.total_cmp(&other.1));
-                proposals.into_iter().take(count).map(|(plan, _)| plan)
+                let refined = proposals.into_iter().take(2 * count).map(|one| keys.refine(one));
+                refined.filter(pays).take(count).collect::<Vec<_>>()
             };
-            best(proposals, reach.trials).chain(best(rare, 1)).collect::<Vec<_>>()
+            [best(proposals, limits.trials), best(rare, 1)].concat()
         };
-        let proposed: Vec<Plan> =
-            block.par_iter().filter(is_target).flat_map_iter(propose).collect();
-        let measure = |plan: Plan| Some((saving(table, &plan, reach, 1.0)?, plan));
-        select::compatible(proposed.into_par_iter().with_max_len(1).filter_map(measure).collect())
+        block.par_iter().filter(is_target).flat_map_iter(propose).collect()
+    }
+}
+
+/// The proposals that can be used together and that pay when they are measured.
+///
+/// Measuring is the slow part of the search. A proposal that would not be picked even if its estimate
+/// were true is never measured, since estimates are seldom too high.
+fn choose(table: &Table, proposals: Vec<Proposal>, limits: SearchLimits) -> Vec<Plan> {
+    let (plans, estimates): (Vec<Plan>, Vec<f64>) = proposals.into_iter().unzip();
+    // For each plan, the bits that it saves, or `None` once it is known not to pay.
+    let mut savings: Vec<Option<f64>> = (plans.iter().zip(estimates))
+        .map(|(plan, bits)| Some(table.member(plan.target)?.bits - bits))
+        .collect();
+    let mut is_measured = vec![false; plans.len()];
+    loop {
+        let mut picked = select::compatible(&plans, &savings);
+        if picked.iter().all(|&at| is_measured[at]) {
+            return picked.into_iter().map(|at| plans[at].clone()).collect();
+        }
+        picked.retain(|&at| !is_measured[at]);
+        let measure = |&at: &usize| saving(table, &plans[at], limits, 1.0);
+        let measured: Vec<_> = picked.par_iter().with_max_len(1).map(measure).collect();
+        for (at, saving) in picked.into_iter().zip(measured) {
+            (savings[at], is_measured[at]) = (saving, true);
+        }
     }
 }
 
@@ -210,10 +179,11 @@ fn records_to_search(tree: &Tree, effort: &Effort) -> Vec<Vec<usize>> {
     records
 }
 
-/// The bits that a plan saves on the whole chunk, if that is `strictness` times what is asked.
-fn saving(table: &Table, plan: &Plan, reach: Reach, strictness: f64) -> Option<f64> {
+/// The bits that a plan saves on the whole chunk, if that is at least `strictness` times what
+/// `limits` asks for.
+fn saving(table: &Table, plan: &Plan, limits: SearchLimits, strictness: f64) -> Option<f64> {
     let target = table.member(plan.target)?;
     let saving = target.bits - table.measure(plan)?;
-    (saving >= (target.bits - reach.budget(target, plan.terms.len())) * strictness)
+    (saving >= limits.least_saved_bits(target.bits, target.rows, plan.terms.len()) * strictness)
         .then_some(saving)
 }

@@ -2,8 +2,8 @@
 //!
 //! Floats that are short decimals have become integers by now, and `sums` finds their multiples.
 
+use super::plan::{Plan, Proposal};
 use super::table::Member;
-use super::{Plan, Proposal};
 use crate::column::integers::estimate::{Sample, sample_positions};
 use crate::column::integers::{ByLane, Lane};
 use crate::column::predict::{Method, product};

@@ -5,8 +5,8 @@ use std::ops::Range;
 use foldhash::fast::FixedState;
 use hashbrown::HashMap;
 
+use super::plan::{Plan, Proposal};
 use super::table::{Member, magnitude_bits};
-use super::{Plan, Proposal};
 use crate::column::integers::estimate::sample_positions;
 use crate::column::predict::Method;
 use crate::column::prepare::Meaning;

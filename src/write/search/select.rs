@@ -1,43 +1,75 @@
-//! Picks plans that can stand together.
+//! Picks the plans that can be used together.
+//!
+//! A column can have only one plan, and a column that predicts another cannot have any.
+
+use std::collections::BTreeSet;
+
+/// Plans are weighed against each other in groups of this many, the most valuable first. That keeps
+/// the time for a wide table in proportion to its width.
+const PLANS_AT_ONCE: usize = 96;
 
 /// A plan to compute one column from others.
-pub(super) trait Dependency: Clone {
+pub(super) trait Dependency {
     fn target(&self) -> usize;
-    fn reads(&self, column: usize) -> bool;
+    fn predictors(&self) -> impl Iterator<Item = usize>;
 
     fn conflicts_with(&self, other: &Self) -> bool {
-        self.target() == other.target() || self.reads(other.target()) || other.reads(self.target())
+        self.target() == other.target()
+            || self.predictors().any(|column| column == other.target())
+            || other.predictors().any(|column| column == self.target())
     }
 }
 
-/// From plans and their savings, a set with a large total in which each column has at most one plan
-/// and no predictor has any.
-///
-/// Taking the greatest saving first can rule out several that are together greater. So each plan
-/// that was left out is then tried in place of those that it conflicts with.
-pub(super) fn compatible<P: Dependency>(mut options: Vec<(f64, P)>) -> Vec<P> {
-    options.sort_by(|one, other| other.0.total_cmp(&one.0));
-    let fits = |chosen: &[usize], next: usize| {
-        chosen.iter().all(|&at| !options[at].1.conflicts_with(&options[next].1))
-    };
-    let fill = |mut chosen: Vec<usize>| {
-        for next in 0..options.len() {
-            if fits(&chosen, next) {
-                chosen.push(next);
-            }
+/// Picks some of `plans` that have no conflicts and together save much, and returns their positions.
+/// A plan whose saving is `None` is never picked.
+pub(super) fn compatible<P: Dependency>(plans: &[P], savings: &[Option<f64>]) -> Vec<usize> {
+    let mut options: Vec<(usize, f64)> =
+        savings.iter().enumerate().filter_map(|(at, saving)| Some((at, (*saving)?))).collect();
+    options.sort_by(|one, other| other.1.total_cmp(&one.1));
+    let mut options = options.into_iter();
+    let (mut picked, mut targets, mut predictors) = (Vec::new(), BTreeSet::new(), BTreeSet::new());
+    loop {
+        let is_still_possible = |&(at, _): &(usize, f64)| {
+            let target = plans[at].target();
+            !predictors.contains(&target)
+                && !plans[at].predictors().chain([target]).any(|column| targets.contains(&column))
+        };
+        let group: Vec<_> =
+            options.by_ref().filter(is_still_possible).take(PLANS_AT_ONCE).collect();
+        if group.is_empty() {
+            return picked;
         }
-        chosen
-    };
-    let total = |chosen: &[usize]| chosen.iter().map(|&at| options[at].0).sum::<f64>();
-    let mut best = fill(Vec::new());
-    for forced in (0..options.len()).chain(0..options.len()) {
-        if !best.contains(&forced) {
-            let kept = best.iter().copied().filter(|&at| fits(&[at], forced));
-            let other = fill(kept.chain([forced]).collect());
-            if total(&other) > total(&best) {
-                best = other;
-            }
+        for at in best_of(plans, &group) {
+            targets.insert(plans[at].target());
+            predictors.extend(plans[at].predictors());
+            picked.push(at);
         }
     }
-    best.into_iter().map(|at| options[at].1.clone()).collect()
+}
+
+/// Each of `options` is a position in `plans` and its saving, the greatest saving first.
+///
+/// Taking the greatest saving first can rule out several plans that together save more. So each plan
+/// that was left out is then tried in place of those that it conflicts with.
+fn best_of<P: Dependency>(plans: &[P], options: &[(usize, f64)]) -> Vec<usize> {
+    // A set of plans has a bit for each of `options`.
+    const _: () = assert!(PLANS_AT_ONCE <= u128::BITS as usize);
+    let members = |set: u128| (0..options.len()).filter(move |at| set >> at & 1 == 1);
+    let conflicts_of = |&(one, _): &(usize, f64)| {
+        let conflicts = options.iter().map(|&(other, _)| plans[one].conflicts_with(&plans[other]));
+        conflicts.enumerate().fold(0, |set, (at, conflicts)| set | u128::from(conflicts) << at)
+    };
+    let conflicts: Vec<u128> = options.iter().map(conflicts_of).collect();
+    let add_all_that_fit = |set: u128| {
+        (0..options.len()).fold(set, |set, at| set | u128::from(set & conflicts[at] == 0) << at)
+    };
+    let saving = |set: u128| members(set).map(|at| options[at].1).sum::<f64>();
+    let mut best = add_all_that_fit(0);
+    for forced in (0..options.len()).chain(0..options.len()) {
+        let other = add_all_that_fit(best & !conflicts[forced] | 1 << forced);
+        if saving(other) > saving(best) {
+            best = other;
+        }
+    }
+    members(best).map(|at| options[at].0).collect()
 }

@@ -1,7 +1,8 @@
 //! Proposes that a column is close to a sum of others, or to a multiple of one.
 
+use super::limits::SearchLimits;
+use super::plan::{Plan, Proposal};
 use super::table::{Member, magnitude_bits};
-use super::{Plan, Proposal, Reach};
 use crate::codec::with_best_features;
 use crate::column::integers::estimate::{Sample, sample_positions};
 use crate::column::predict::Method;
@@ -9,7 +10,7 @@ use crate::column::prepare::Meaning;
 
 const SAMPLE_ROWS: usize = 256;
 
-/// A multiple is a fraction over two to this power.
+/// The factor of a multiple is a fraction whose denominator is two to this power.
 const FRACTION_BITS: u8 = 12;
 
 /// A column's values in the sampled rows, and in the rows before them.
@@ -41,8 +42,9 @@ impl Draw {
         }
     }
 
-    /// The mean bits of the distance between two values of this less `weight` times `other`, for
-    /// distant rows or for neighbours, whichever are closer. Only differences of it mean anything.
+    /// How widely the values would scatter if `weight` times `other` were subtracted from them, as the
+    /// mean bits of the distance between two. It compares distant rows, and also neighbouring rows as
+    /// delta encoding would, and takes the lesser. The result serves only to compare alternatives.
     fn scatter_without(&self, other: &Self, weight: i64, step: f32) -> f32 {
         let half = self.values.len() / 2;
         let far = mean_bits(self.values.split_at(half), other.values.split_at(half), weight, step);
@@ -52,7 +54,8 @@ impl Draw {
         )
     }
 
-    /// Bits for a value, by a slower and better estimate.
+    /// About the bits that a value takes in a column of `count`. This is slower than
+    /// [`Self::scatter_without`], and closer to the truth.
     fn bits(&self, count: usize) -> f64 {
         let levels = Sample::new(self.values.clone());
         let steps =
@@ -68,7 +71,8 @@ fn mean_bits(ours: (&[i64], &[i64]), theirs: (&[i64], &[i64]), weight: i64, step
     with_best_features(
         #[inline(always)]
         || {
-            // In fixed point, since a sum of floats would not vectorise.
+            // A sum of floats would not vectorise, so this one counts in 256ths of a bit. Adding 2^23
+            // to a small float leaves its nearest integer in the low bits.
             let mut sum = 0;
             for ((one, two), (other_one, other_two)) in
                 ours.0.iter().zip(ours.1).zip(theirs.0.iter().zip(theirs.1))
@@ -84,14 +88,15 @@ fn mean_bits(ours: (&[i64], &[i64]), theirs: (&[i64], &[i64]), weight: i64, step
     )
 }
 
+/// A column that might be a term of the sum.
 struct Addend {
     column: usize,
     draw: Draw,
-    /// What brings it to the target's scale, if a whole number does.
+    /// The factor that brings its values to the target's scale, if that is a whole number.
     weight: Option<i64>,
 }
 
-pub(super) fn propose(target: &Member, block: &[&Member], reach: Reach) -> Vec<Proposal> {
+pub(super) fn propose(target: &Member, block: &[&Member], limits: SearchLimits) -> Vec<Proposal> {
     let rows: Vec<usize> = sample_positions(target.rows - 1, SAMPLE_ROWS)
         .map(|row| row + 1)
         .filter(|&row| !target.is_null(row))
@@ -119,7 +124,7 @@ pub(super) fn propose(target: &Member, block: &[&Member], reach: Reach) -> Vec<P
     let (mut proposals, mut terms, mut residual) = (Vec::new(), Vec::new(), own.clone());
     let own_scatter = own.scatter_without(&own, 0, step);
     let mut scatter = own_scatter;
-    while terms.len() < reach.predictors {
+    while terms.len() < limits.predictors {
         let unused = addends
             .iter()
             .filter(|addend| terms.iter().all(|&(column, _)| column != addend.column));
@@ -144,7 +149,8 @@ pub(super) fn propose(target: &Member, block: &[&Member], reach: Reach) -> Vec<P
         terms.push((addend.column, weight));
         proposals.push(proposal(0, terms.clone(), &residual));
     }
-    // The best, and the first as well, since it asks the least of other plans.
+    // Two of these sums are proposed: the smallest, and the one with a single term. The latter reads
+    // only one column, so it conflicts with fewer plans of other columns.
     let best = proposals.iter().min_by(|one, other| one.1.total_cmp(&other.1)).cloned();
     proposals.truncate(1);
     proposals.extend(best.filter(|best| best.0.terms.len() > 1));
@@ -157,6 +163,8 @@ pub(super) fn propose(target: &Member, block: &[&Member], reach: Reach) -> Vec<P
     });
     if let Some((narrower, column, weight, residual)) =
         multiples.min_by(|one, other| one.0.total_cmp(&other.0))
+        // A whole multiple has been proposed above.
+        && terms.first().is_none_or(|&(first, whole)| (first, whole << FRACTION_BITS) != (column, weight))
         && narrower < scatter.min(own_scatter - 0.3) + 0.2
     {
         proposals.push(proposal(FRACTION_BITS, vec![(column, weight)], &residual));

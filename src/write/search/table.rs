@@ -5,7 +5,8 @@ use std::sync::OnceLock;
 use arrow_buffer::NullBuffer;
 use rayon::prelude::*;
 
-use super::Plan;
+use super::limits::{LEAST_SAVING_BITS, SearchLimits};
+use super::plan::Plan;
 use crate::column::integers::estimate::Sample;
 use crate::column::integers::{ByLane, LaneSlice, Lanes, by_lane, extremes};
 use crate::column::predict::nearby::Finder;
@@ -21,18 +22,21 @@ pub(in crate::write) struct Table<'a> {
     effort: &'a Effort,
     /// For each column: whether some text quotes it. It then cannot be predicted itself.
     pub(super) is_quoted: Vec<bool>,
-    /// Made when first wanted, since a row group that follows old plans needs few.
+    /// Each is made when first wanted, since a row group that keeps earlier plans needs only a few.
     members: Vec<OnceLock<Option<Member<'a>>>>,
 }
 
-/// A column with an integer for each slot. The search calls the slots rows, as most of them are.
+/// A column that takes part in the search, with an integer for each slot. The search calls the slots
+/// rows, though they may also be the items of a list.
 pub(super) struct Member<'a> {
     pub column: usize,
     pub rows: usize,
     pub nulls: Option<NullBuffer>,
-    /// What the column takes on its own.
+    /// About the bits that the whole column takes without a prediction.
     pub bits: f64,
-    /// What one value takes when nothing is known of its neighbours.
+    /// The bits for one value in Pco's bins, without delta encoding.
+    pub binned_bits: f64,
+    /// The same, or the bits for its code in a dictionary if those are fewer.
     pub value_bits: f64,
     /// A number that divides all differences.
     pub step: f64,
@@ -63,10 +67,11 @@ impl<'a> Table<'a> {
         self.members[column].get_or_init(make).as_ref()
     }
 
-    /// Those of `columns` that hold enough to save on, or to tell anything about another.
+    /// Those of `columns` that are large enough to be worth predicting, or to tell anything about
+    /// another column.
     pub(super) fn members(&self, columns: &[usize]) -> Vec<&Member<'a>> {
         let all = columns.par_iter().filter_map(|&column| self.member(column));
-        all.filter(|member| member.bits > super::LEAST_SAVING_BITS).collect()
+        all.filter(|member| member.bits > LEAST_SAVING_BITS).collect()
     }
 
     /// `None` if a column of the plan has no integers in this row group.
@@ -110,6 +115,7 @@ impl<'a> Member<'a> {
         });
         let count = integers.lanes.as_slice().len();
         let sample = by_lane!(&integers.lanes, values => Sample::of(values, 512));
+        let binned_bits = sample.binned_bits();
         let (least, greatest) = match spread.as_ref().unwrap_or(&integers.lanes) {
             ByLane::Narrow(values) => (extremes(values).0.into(), extremes(values).1.into()),
             ByLane::Wide(values) => extremes(values),
@@ -118,8 +124,9 @@ impl<'a> Member<'a> {
             column,
             rows: nulls.as_ref().map_or(count, NullBuffer::len),
             nulls,
-            bits: by_lane!(&integers.lanes, values => integers.encoder(effort).estimate(values)),
-            value_bits: sample.binned_bits().min(sample.as_dictionary(count).1 + 0.5),
+            bits: integers.bits_alone(effort),
+            binned_bits,
+            value_bits: binned_bits.min(sample.as_dictionary(count).1 + 0.5),
             step: sample.common_step() as f64,
             least,
             greatest,
@@ -132,7 +139,12 @@ impl<'a> Member<'a> {
         self.integers.meaning
     }
 
-    /// The rows that are not null.
+    /// The most bits that it may take under a plan with this many predictors.
+    pub fn budget(&self, limits: SearchLimits, predictors: usize) -> f64 {
+        self.bits - limits.least_saved_bits(self.bits, self.rows, predictors)
+    }
+
+    /// How many rows are not null.
     pub fn present(&self) -> usize {
         self.integers.lanes.as_slice().len()
     }
@@ -141,7 +153,7 @@ impl<'a> Member<'a> {
         self.nulls.as_ref().is_some_and(|nulls| nulls.is_null(row))
     }
 
-    /// One for each row.
+    /// Its integer in each row, which is 0 for a null.
     pub fn lanes(&self) -> LaneSlice<'_> {
         self.spread.as_ref().unwrap_or(&self.integers.lanes).as_slice()
     }

@@ -285,3 +285,20 @@ fn repeated_values_fill_several_blocks() {
     assert!(has(&reader, "x", Encoding::Repeats));
     assert_rows_come_back(&reader, &batch, 97);
 }
+
+#[test]
+fn an_arrow_dictionary_whose_entries_are_the_text_of_some_rows_comes_back() {
+    // A kept dictionary lies in page 0 and serves every page, so what it quotes must come with it.
+    let id = |row| format!("{:016x}", draw(2, row));
+    let entries = Arc::new(StringArray::from_iter_values((0..600).map(id)));
+    let keys = Int32Array::from_iter_values((0..ROWS).map(|row| (draw(1, row) % 600) as i32));
+    let batch = table([
+        ("id", Arc::new(StringArray::from_iter_values((0..ROWS).map(id))) as ArrayRef),
+        ("other", Arc::new(DictionaryArray::new(keys, entries))),
+    ]);
+    let reader = round_trip(&batch, options());
+    assert_rows_come_back(&reader, &batch, 1801);
+    let options = ReadOptions::new().with_columns(["other"]);
+    let last = scan(&reader, &options.with_rows(RowSelection::from_rows([2999]))).unwrap();
+    assert_same(&last, &[batch.project(&[1]).unwrap().slice(2999, 1)]);
+}

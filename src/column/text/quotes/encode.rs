@@ -90,10 +90,11 @@ pub(crate) struct Quotation {
     counts: Vec<usize>,
 }
 
-/// The quotes of one column.
+/// The quotes that were taken from one source.
 struct Cuts {
     source: Source,
-    /// Each string's place, counted both ways. The cheaper way is stored.
+    /// Each string's place, counted from its start and from its end. Only the list that compresses
+    /// better is stored.
     from_start: Vec<i32>,
     from_end: Vec<i32>,
     distances: Vec<i32>,
@@ -110,8 +111,9 @@ impl Cuts {
 }
 
 impl Quotation {
-    /// Within a string, the quotes are sought in the order of `sources`.
-    pub fn new(sources: &[Source]) -> Self {
+    /// Within a string, the quotes are sought in the order of `sources`. `text_size` is about how
+    /// many bytes of text will be added.
+    pub fn new(sources: &[Source], text_size: usize) -> Self {
         let cuts = |&source| Cuts {
             source,
             from_start: Vec::new(),
@@ -121,7 +123,7 @@ impl Quotation {
         };
         Self {
             sources: sources.iter().map(cuts).collect(),
-            rest: Strings::default(),
+            rest: Strings::with_capacity(0, text_size),
             counts: Vec::new(),
         }
     }
@@ -138,7 +140,6 @@ impl Quotation {
         let strings_before = self.rest.len();
         let quotes_before: Vec<usize> =
             self.sources.iter().map(|cuts| cuts.distances.len()).collect();
-        self.rest.data.reserve(page.size());
         // For each source, where in the data of the rest this string's quote was cut.
         let mut cut_at = vec![None; sources.len()];
         for slot in (0..page.slots())

@@ -7,7 +7,7 @@ use super::skeletons::{Extent, Scanned, assign_streams, write_text_field};
 use crate::Result;
 use crate::column::draft::Draft;
 use crate::column::integers::StreamEncoder;
-use crate::column::text::encode::{encode_inner, encode_table};
+use crate::column::text::draft::{EncodeText, MainField, append_table};
 use crate::column::text::{Strings, TextDraft, counts_of};
 use crate::column::{Effort, ranges_of};
 use crate::format::Encoding;
@@ -15,21 +15,14 @@ use crate::format::Encoding;
 /// The code of the skeleton that is one text field, for the strings that have no common skeleton.
 const ALL_TEXT: i32 = 0;
 
-/// The values of the main stream.
-pub(crate) struct MainField {
-    pub values: Vec<i64>,
-    /// The power of ten that they are scaled by.
-    pub scale: u8,
-    /// Their stream, for when they get no prediction.
-    pub unpredicted: Draft,
-}
-
-/// Drafts the strings in `pages`. `None` if none has a common skeleton.
+/// Drafts the strings in `pages`, or returns `None` if no skeleton is common enough to keep.
+/// `encode_text` drafts the table of skeletons and the text fields.
 pub(crate) fn encode(
     strings: &Strings,
     pages: &[Range<usize>],
     extent: Extent,
     effort: &Effort,
+    encode_text: EncodeText,
 ) -> Result<Option<TextDraft>> {
     let all = || pages.iter().flat_map(|page| strings.iter(page.clone()));
     let counts = counts_of(pages);
@@ -88,14 +81,13 @@ pub(crate) fn encode(
         page_ends.iter().zip(starts).map(|(ends, start)| ends[stream] - start).collect()
     };
 
-    let (encoder, inner_effort) =
-        (StreamEncoder::new(effort), Effort { templates: false, ..*effort });
+    let encoder = StreamEncoder::new(effort);
     let mut start = Draft::new(Encoding::Template);
     start.head.push(stream_count);
-    encode_table(&table, &inner_effort, &mut start)?;
+    append_table(&mut start, &table, encode_text)?;
     start.append(encoder.without_dictionary().encode(&codes, &counts)?);
     let text_pages: Vec<_> = ranges_of(counts_in(streams.len())).collect();
-    start.append(encode_inner(&texts, &text_pages, &inner_effort)?);
+    start.append(encode_text(&texts, &text_pages)?);
     for (number, stream) in streams.iter().enumerate().skip(1) {
         start.append(encoder.encode(stream, &counts_in(number))?);
     }

@@ -8,16 +8,16 @@
 mod decode;
 mod encode;
 mod field;
-mod outlook;
 mod scan;
 mod skeletons;
 mod spell;
+mod survey;
 
 pub(crate) use decode::{Filled, Template};
-pub(crate) use encode::{MainField, encode};
-pub(crate) use outlook::outlooks;
+pub(crate) use encode::encode;
 pub(crate) use skeletons::Extent;
 pub(crate) use spell::push_integer;
+pub(crate) use survey::suggestions;
 
 /// The most skeletons that a template may have, and the most bytes that they may take.
 const MAX_SKELETONS: usize = 4096;

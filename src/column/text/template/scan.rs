@@ -58,10 +58,11 @@ pub(super) fn scan(string: &[u8], most: usize, fields: &mut Vec<Found>) {
         let mut is_hex = false;
         if digit >= no_hex_until {
             let before = string[done..digit].iter().rev().take_while(|&&byte| is_hex_digit(byte));
-            let after = string[digit..].iter().take_while(|&&byte| is_hex_digit(byte));
-            let word = digit - before.count()..digit + after.count();
+            let start = digit - before.count();
+            let (word, classes) = hex_word_at(string, start);
             no_hex_until = word.end;
-            is_hex = add_uuid(string, word.start, fields) || add_hex_word(string, word, fields);
+            is_hex = (word.len() == UUID_GROUPS[0] && add_uuid(string, start, fields))
+                || add_hex_word(string, word, classes, fields);
         }
         if !is_hex {
             fields.push(time(string, digit).unwrap_or_else(|| number(string, digit)));
@@ -74,6 +75,16 @@ pub(super) fn scan(string: &[u8], most: usize, fields: &mut Vec<Found>) {
 #[inline]
 fn is_hex_digit(byte: u8) -> bool {
     BYTES[usize::from(byte)] != 0
+}
+
+/// The run of hexadecimal digits that begins at `start`, and the classes of all of them together.
+#[inline]
+fn hex_word_at(string: &[u8], start: usize) -> (Range<usize>, u8) {
+    let entries = string[start..].iter().map(|&byte| BYTES[usize::from(byte)]);
+    let (length, all) = entries
+        .take_while(|&entry| entry != 0)
+        .fold((0, 0), |(length, all), entry| (length + 1, all | entry));
+    (start..start + length, all & (DIGIT | LOWER | UPPER))
 }
 
 /// The classes of all the bytes together.
@@ -107,7 +118,7 @@ fn add_uuid(string: &[u8], start: usize, fields: &mut Vec<Found>) -> bool {
     let is_dash = |at| matches!(at, 8 | 13 | 18 | 23);
     let fits =
         |(at, &byte): (usize, &u8)| if is_dash(at) { byte == b'-' } else { is_hex_digit(byte) };
-    if uuid[8] != b'-' || !uuid.iter().enumerate().all(fits) {
+    if !uuid.iter().enumerate().all(fits) {
         return false;
     }
     let Some(kind) = hex_kind(classes(uuid)) else { return false };
@@ -119,11 +130,10 @@ fn add_uuid(string: &[u8], start: usize, fields: &mut Vec<Found>) -> bool {
     true
 }
 
-fn add_hex_word(string: &[u8], word: Range<usize>, fields: &mut Vec<Found>) -> bool {
+fn add_hex_word(string: &[u8], word: Range<usize>, classes: u8, fields: &mut Vec<Found>) -> bool {
     if word.len() < SHORTEST_HEX_WORD {
         return false;
     }
-    let classes = classes(&string[word.clone()]);
     // The `x` of `0x` does not make the digits part of a longer word.
     let is_letter = |byte: &u8| byte.is_ascii_alphabetic() && *byte != b'x';
     let stands_alone = !string[..word.start].last().is_some_and(is_letter)

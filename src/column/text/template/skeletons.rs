@@ -56,8 +56,9 @@ impl Extent {
     }
 }
 
-/// What strings must have in common to share a skeleton. Unlike a skeleton it leaves out the digits
-/// of numbers, since it takes all the strings to tell whether those are padded with zeros.
+/// Writes a string's *shape*: the literals and the kinds of its fields. Strings of one shape share a
+/// skeleton. A shape leaves out how many digits a number has, because only after all the strings
+/// have been seen is it known whether that number is padded with zeros.
 pub(super) fn write_shape(string: &[u8], found: &[Found], shape: &mut Vec<u8>) {
     shape.clear();
     let mut done = 0;
@@ -107,7 +108,8 @@ pub(super) struct Value {
 
 impl<'a> Candidate<'a> {
     fn new(string: &'a [u8], found: &[Found], extent: Extent) -> Self {
-        /// A shorter literal is mere punctuation, which says little without the field before it.
+        /// A shorter literal is mere punctuation, such as the dots of an address. It does not tell
+        /// what the next field means, so the context of the field before it is mixed in.
         const TELLING_BYTES: usize = 3;
         /// Only the end of a literal names the field after it.
         const NAME_BYTES: usize = 12;
@@ -153,7 +155,7 @@ pub(super) fn write_text_field(skeleton: &mut Vec<u8>) {
     Field::TEXT.write(skeleton);
 }
 
-/// Strings, taken apart.
+/// Strings that have been split into skeletons and the values of their fields.
 #[derive(Default)]
 pub(super) struct Scanned<'a> {
     pub candidates: Vec<Candidate<'a>>,
@@ -168,6 +170,8 @@ impl<'a> Scanned<'a> {
         let mut all = Self::default();
         let mut by_shape: HashMap<Vec<u8>, u16, FixedState> = HashMap::default();
         let (mut found, mut shape) = (Vec::new(), Vec::new());
+        // Neighbours often have the same shape, and comparing it is quicker than looking it up.
+        let (mut last_shape, mut chosen) = (Vec::new(), None);
         for string in strings {
             let has_room = all.values.len() < MOST_FIELDS;
             let Some(string) = has_room.then(|| extent.scan(string, &mut found)).flatten() else {
@@ -175,11 +179,14 @@ impl<'a> Scanned<'a> {
                 continue;
             };
             write_shape(string, &found, &mut shape);
-            let mut chosen = by_shape.get(&shape).copied();
-            if chosen.is_none() && all.candidates.len() < MOST_CANDIDATES {
-                chosen = Some(all.candidates.len() as u16);
-                by_shape.insert(shape.clone(), all.candidates.len() as u16);
-                all.candidates.push(Candidate::new(string, &found, extent));
+            if shape != last_shape {
+                chosen = by_shape.get(&shape).copied();
+                if chosen.is_none() && all.candidates.len() < MOST_CANDIDATES {
+                    chosen = Some(all.candidates.len() as u16);
+                    by_shape.insert(shape.clone(), all.candidates.len() as u16);
+                    all.candidates.push(Candidate::new(string, &found, extent));
+                }
+                std::mem::swap(&mut shape, &mut last_shape);
             }
             all.chosen.push(chosen.map(|number| (number, string.len() as u16)));
             let Some(candidate) = chosen.map(|at| &mut all.candidates[at as usize]) else {

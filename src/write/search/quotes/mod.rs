@@ -7,7 +7,7 @@ use std::sync::OnceLock;
 use rayon::prelude::*;
 
 use self::sample::{LONGEST_MEAN_LENGTH, QuotePlan, Sample, page_text};
-use super::Reach;
+use super::limits::SearchLimits;
 use super::select::{Dependency, compatible};
 use crate::column::prepare::QuoteForecast;
 use crate::column::shred::{Shredded, Values};
@@ -19,16 +19,13 @@ use crate::{Result, WriteOptions};
 /// A column with less text than this cannot repay a search.
 const LEAST_TEXT_BYTES: usize = 1 << 12;
 
-/// Plans are weighed against each other in groups of this many, which keeps the time for a wide table
-/// in proportion to its width.
-const PLANS_AT_ONCE: usize = 64;
-
-/// A saving of this part of the sample holds for the whole chunk too, however that is encoded.
+/// If quotes save this share of the sample, they are taken to pay for the whole chunk too, and the
+/// text is not encoded without them to compare.
 const SURE_SAVING: f64 = 0.25;
 
 pub(in crate::write) struct QuoteSearch {
-    reach: Option<Reach>,
-    /// The first is that of the rows.
+    limits: Option<SearchLimits>,
+    /// The columns of each record. The first record is that of the rows.
     records: Vec<Vec<usize>>,
     /// For each column: whether it must not be predicted.
     independent: Vec<bool>,
@@ -39,16 +36,16 @@ impl Dependency for QuotePlan {
         self.target
     }
 
-    fn reads(&self, column: usize) -> bool {
-        self.sources.iter().any(|source| source.column == column)
+    fn predictors(&self) -> impl Iterator<Item = usize> {
+        self.sources.iter().map(|source| source.column)
     }
 }
 
 impl QuoteSearch {
     pub fn new(options: &WriteOptions, tree: &Tree, independent: Vec<bool>) -> Self {
         let effort = options.effort();
-        let reach = Reach::of(options.preset).filter(|_| effort.allows(Encoding::Quotes));
-        Self { reach, records: tree.records(), independent }
+        let limits = SearchLimits::of(options.preset).filter(|_| effort.allows(Encoding::Quotes));
+        Self { limits, records: tree.records(), independent }
     }
 
     /// For each column, its text with the quotes cut out, if that looks as if it pays.
@@ -58,18 +55,13 @@ impl QuoteSearch {
         columns: &[Shredded],
     ) -> Result<Vec<Option<QuoteForecast>>> {
         let mut forecasts: Vec<_> = columns.iter().map(|_| None).collect();
-        let Some(reach) = self.reach else { return Ok(forecasts) };
+        let Some(limits) = self.limits else { return Ok(forecasts) };
         let mut options = Vec::new();
         for record in &self.records {
-            options.extend(self.search(tree, columns, record, reach)?);
+            options.extend(self.search(tree, columns, record, limits)?);
         }
-        options.sort_by_key(|plan| plan.target);
-        let mut plans: Vec<QuotePlan> = Vec::new();
-        for group in options.chunks(PLANS_AT_ONCE) {
-            let fits = |plan: &&QuotePlan| !plans.iter().any(|chosen| chosen.conflicts_with(plan));
-            let group = group.iter().filter(fits).map(|plan| (plan.saving, plan.clone())).collect();
-            plans.extend(compatible(group));
-        }
+        let savings: Vec<_> = options.iter().map(|plan| Some(plan.saving)).collect();
+        let plans: Vec<_> = compatible(&options, &savings).iter().map(|&at| &options[at]).collect();
         let cut: Vec<_> = plans.par_iter().map(|plan| cut_quotes(plan, columns)).collect();
         for (plan, quotation) in plans.iter().zip(cut) {
             let surely_pays = plan.saved_share >= SURE_SAVING;
@@ -83,7 +75,7 @@ impl QuoteSearch {
         tree: &Tree,
         columns: &[Shredded],
         record: &[usize],
-        reach: Reach,
+        limits: SearchLimits,
     ) -> Result<Vec<QuotePlan>> {
         let is_quotable = |&column: &usize| {
             matches!(tree.columns[column].storage, Storage::Text { .. } | Storage::Integer { .. })
@@ -111,9 +103,9 @@ impl QuoteSearch {
         let sample = Sample::new(tree, columns, &quotable, first_target);
         let finders: Vec<_> = quotable.iter().map(|_| OnceLock::new()).collect();
         let plan = |(place, _)| {
-            let neighbours = usize::saturating_sub(place, reach.block_columns)
-                ..quotable.len().min(place + reach.block_columns + 1);
-            sample.plans(place, neighbours, &finders, reach)
+            let neighbours = usize::saturating_sub(place, limits.block_columns)
+                ..quotable.len().min(place + limits.block_columns + 1);
+            sample.plans(place, neighbours, &finders, limits)
         };
         let targets = quotable.par_iter().enumerate().filter(|(_, column)| is_target(column));
         Ok(targets.map(plan).collect::<Result<Vec<_>>>()?.concat())
@@ -123,7 +115,7 @@ impl QuoteSearch {
 fn cut_quotes(plan: &QuotePlan, columns: &[Shredded]) -> Quotation {
     let pages_of = |column: usize| page_texts(&columns[column]);
     let mut sources: Vec<_> = plan.sources.iter().map(|source| pages_of(source.column)).collect();
-    let mut quotation = Quotation::new(&plan.sources);
+    let mut quotation = Quotation::new(&plan.sources, columns[plan.target].size());
     for page in pages_of(plan.target) {
         let texts: Vec<_> = sources.iter_mut().filter_map(Iterator::next).collect();
         quotation.add_page(&page, &texts.iter().collect::<Vec<_>>());

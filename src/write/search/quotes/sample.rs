@@ -13,7 +13,7 @@ use crate::column::integers::estimate::sample_positions;
 use crate::column::predict::nearby::Finder;
 use crate::column::shred::{Shredded, Values};
 use crate::column::text::{PageText, Quotation, Source};
-use crate::write::search::{LEAST_SAVING_BITS, Reach};
+use crate::write::search::limits::{LEAST_SAVING_BITS, SearchLimits};
 
 /// The most slots that are sampled from a page, and the most text of any one column in them.
 const SAMPLE_SLOTS: usize = 1024;
@@ -25,6 +25,7 @@ const PROBES: usize = 24;
 /// Values of a greater mean length are documents, beside which any quote is small.
 pub(super) const LONGEST_MEAN_LENGTH: usize = 1 << 12;
 
+/// A way for one column of text, the target, to quote others.
 #[derive(Clone)]
 pub(super) struct QuotePlan {
     pub target: usize,
@@ -50,8 +51,8 @@ pub(super) fn page_text(
     }
 }
 
-/// The same part of each column that a record's text might quote. Methods name a column by its place
-/// among those.
+/// The same slots of each column that the text of one record might quote. The methods name a column
+/// by its *place*, which is its position in `quotable`.
 pub(super) struct Sample<'a> {
     tree: &'a Tree,
     columns: &'a [Shredded],
@@ -123,14 +124,15 @@ impl<'a> Sample<'a> {
         finders[place].get_or_init(|| self.texts(place).iter().map(PageText::finder).collect())
     }
 
-    /// The sets of sources among `neighbours` that pay for the column at `target`: the best set, and
-    /// each source alone, which may leave room for better plans of other columns.
+    /// The plans that pay for the column at `target`, with sources among `neighbours`. One has the best
+    /// set of sources. The others have one source each: they save less, but conflict with fewer plans
+    /// of other columns.
     pub fn plans<'s>(
         &'s self,
         target: usize,
         neighbours: Range<usize>,
         finders: &Finders<'s>,
-        reach: Reach,
+        limits: SearchLimits,
     ) -> Result<Vec<QuotePlan>> {
         // Text with few distinct values gets a dictionary, whose codes a prediction serves better.
         let distinct: usize = self.finders(target, finders).iter().map(Finder::distinct).sum();
@@ -144,7 +146,7 @@ impl<'a> Sample<'a> {
             return Ok(Vec::new());
         }
         sightings.sort_by_key(|sighting| Reverse(sighting.bytes));
-        sightings.truncate(reach.quoted_columns + 1);
+        sightings.truncate(limits.quoted_columns + 1);
 
         let alone = self.size_with(target, &[])?;
         let mut options = Vec::new();
@@ -158,8 +160,8 @@ impl<'a> Sample<'a> {
             let mut with = [&chosen[..], source].concat();
             with.sort_by_key(|sighting| sighting.mean_start);
             let smaller = self.size_with(target, &with)?;
-            if with.len() <= reach.quoted_columns
-                && smaller < size * (1.0 - reach.least_saving / 3.0)
+            if with.len() <= limits.quoted_columns
+                && smaller < size * (1.0 - limits.least_saving / 3.0)
             {
                 (chosen, size) = (with, smaller);
             }
@@ -176,7 +178,7 @@ impl<'a> Sample<'a> {
             saved_share: 1.0 - size / alone,
         });
         let pays = |plan: &QuotePlan| {
-            plan.saved_share >= reach.least_saving && plan.saving * 8.0 >= LEAST_SAVING_BITS
+            plan.saved_share >= limits.least_saving && plan.saving * 8.0 >= LEAST_SAVING_BITS
         };
         Ok(plans.filter(pays).collect())
     }
@@ -203,7 +205,8 @@ impl<'a> Sample<'a> {
         }
         let (is_nearby, bytes) = (nearby > in_row + in_row / 4, in_row.max(nearby));
         let mean_start = if is_nearby { 0 } else { starts / usize::max(rows_with_quote, 1) };
-        // A quote that is a small part of the text may be a large part of its compressed size.
+        // A hundredth of the text is enough, since an id that is a small part of the text may be a
+        // large part of its compressed size.
         (bytes * 100 > probed).then_some(Sighting { place, is_nearby, bytes, mean_start })
     }
 
@@ -217,7 +220,7 @@ impl<'a> Sample<'a> {
 
     /// About the bytes that the target's sample takes if it quotes these columns.
     fn size_with(&self, target: usize, sightings: &[&Sighting]) -> Result<f64> {
-        let mut quotation = Quotation::new(&self.sources(sightings));
+        let mut quotation = Quotation::new(&self.sources(sightings), SAMPLE_BYTES);
         for (page, text) in self.texts(target).iter().enumerate() {
             let sources: Vec<_> =
                 sightings.iter().map(|sighting| &self.texts(sighting.place)[page]).collect();

@@ -15,11 +15,11 @@ const BYTES_PER_FIELD: usize = 6;
 /// The most fields that are taken from the start of strings whose rest is free text.
 const MOST_STARTING_FIELDS: usize = 8;
 
-/// A start is common if the sample has at most this many different ones.
+/// The strings count as having common starts if the sample has at most this many skeletons for them.
 const MOST_STARTS: usize = 24;
 
 /// A template that a sample suggests.
-pub(crate) struct Outlook {
+pub(crate) struct Suggestion {
     pub extent: Extent,
     /// Whether it should decode at least as fast as zstd.
     pub is_quick: bool,
@@ -54,18 +54,19 @@ impl Survey {
     }
 }
 
-/// A template for whole strings if most of the text has a common skeleton, and one for their starts
-/// if those are much more alike than the whole strings are.
-pub(crate) fn outlooks(strings: &Strings) -> Vec<Outlook> {
+/// The templates that are worth a trial. One that covers whole strings is suggested if most of the
+/// text has a common skeleton. One that covers only their first fields is suggested if the strings
+/// start alike but go on in many different ways, as the lines of a log do.
+pub(crate) fn suggestions(strings: &Strings) -> Vec<Suggestion> {
     let sample: Vec<&[u8]> =
         sample_positions(strings.len(), SAMPLE_STRINGS).map(|at| strings.get(at)).collect();
     let bytes: usize = sample.iter().map(|string| string.len()).sum();
     let whole = Survey::of(&sample, Extent::Whole);
     let fits = |survey: &Survey| survey.fields * strings.len() <= MOST_FIELDS * sample.len();
-    let mut outlooks = Vec::new();
+    let mut suggestions = Vec::new();
     if whole.repeat_bytes * 2 > bytes && fits(&whole) {
         let is_quick = whole.fields * BYTES_PER_FIELD <= bytes;
-        outlooks.push(Outlook { extent: Extent::Whole, is_quick });
+        suggestions.push(Suggestion { extent: Extent::Whole, is_quick });
     }
     let are_common = |survey: &Survey| {
         fits(survey) && survey.shapes <= MOST_STARTS && survey.repeats * 4 >= sample.len() * 3
@@ -74,7 +75,7 @@ pub(crate) fn outlooks(strings: &Strings) -> Vec<Outlook> {
         let extents = (1..=MOST_STARTING_FIELDS).map(|fields| Extent::Start { fields });
         let longest = extents.take_while(|&extent| are_common(&Survey::of(&sample, extent))).last();
         // The rest of each string still has to be decompressed.
-        outlooks.extend(longest.map(|extent| Outlook { extent, is_quick: false }));
+        suggestions.extend(longest.map(|extent| Suggestion { extent, is_quick: false }));
     }
-    outlooks
+    suggestions
 }
