@@ -252,6 +252,14 @@ pub(super) const fn low_ones(count: u32) -> u64 {
     if count >= 64 { u64::MAX } else { (1 << count) - 1 }
 }
 
+/// The number that gives 1 when multiplied by `odd`, with wrapping.
+#[inline(always)]
+pub(super) fn inverse<W: Word>(odd: W) -> W {
+    // An odd number is its own inverse in the low three bits, and each round of Newton's method
+    // doubles the number of correct bits.
+    (0..5).fold(odd, |inverse, _| inverse.times(W::cut(2).minus(odd.times(inverse))))
+}
+
 /// How many bits it takes to write `value`.
 #[inline(always)]
 pub(super) const fn bit_length(value: u64) -> u32 {

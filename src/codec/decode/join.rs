@@ -23,6 +23,12 @@ pub(super) fn join<B: Bits>(
     match metadata.mode {
         Mode::Classic if !number_type.is_float() => latents.map(move |p, _| p ^ order.always),
         Mode::Classic => latents.map(move |p, _| order.bits_of(p)),
+        // Without AVX-512, a product of 64-bit lanes takes three multiplications of halves. It takes
+        // two if the compiler can see that the base has no upper half.
+        Mode::IntMult(base) if size_of::<B>() == 8 && base <= u32::MAX.into() => {
+            let base = base as u32;
+            latents.map(move |p, s| p.times(B::Word::cut(base.into())).plus(s) ^ order.always);
+        }
         Mode::IntMult(base) => {
             let base = B::Word::cut(base);
             latents.map(move |p, s| p.times(base).plus(s) ^ order.always);

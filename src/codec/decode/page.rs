@@ -7,7 +7,7 @@ use super::cursor::Cursor;
 use super::delta::Predictor;
 use super::join::join;
 use crate::codec::bits::BitReader;
-use crate::codec::kernels::{Batch, KernelPath, LatentTable, Marks, Output, Stream};
+use crate::codec::kernels::{Batch, KernelPath, LatentTable, Marks, OVERREAD, Output, Stream};
 use crate::codec::metadata::{Binning, DeltaCoding};
 use crate::codec::number::{Bits, Word};
 use crate::codec::{BATCH, ChunkMetadata, LANES};
@@ -180,7 +180,7 @@ impl Chunk {
         let path = KernelPath::current();
         let longest = pages.iter().map(|page| page.count).max().unwrap_or(0);
         // Each variable may end within a byte, and round up on its own.
-        let room = longest.min(BATCH) * self.max_number_bits / 8 + 4 + LatentTable::OVERREAD;
+        let room = longest.min(BATCH) * self.max_number_bits / 8 + 4 + OVERREAD;
         let end = pages.iter().map(|page| page.wanted.end).max().unwrap_or(0);
         for done in (0..end).step_by(BATCH) {
             pages.iter_mut().for_each(|page| page.cursor.make_room(room));

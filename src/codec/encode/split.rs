@@ -3,7 +3,7 @@
 use hashbrown::HashMap;
 
 use crate::codec::float::{Float, with_float};
-use crate::codec::number::Word;
+use crate::codec::number::{Word, inverse};
 use crate::codec::{Mode, NumberType, with_best_features};
 
 /// A mode, with what it needs to be applied to the numbers of one chunk.
@@ -117,9 +117,7 @@ fn divide_exactly<W: Word>(
     let Some(first) = numbers.first().map(|&bits| bits ^ flip) else { return true };
     let remainder = first.minus(first.over(base).times(base));
     let zeros = base.wide().trailing_zeros();
-    let odd = base >> zeros;
-    // Each round of Newton's method doubles the correct low bits of the inverse, from three.
-    let inverse = (0..5).fold(odd, |inverse, _| inverse.times(W::cut(2).minus(odd.times(inverse))));
+    let inverse = inverse(base >> zeros);
     let start = primary.len();
     let quotients = grow(primary, numbers.len());
     let (low_bits, greatest) = with_best_features(

@@ -7,9 +7,8 @@
 
 use std::arch::x86_64::*;
 
-pub use super::avx2::walk;
-use super::latents::Offsets;
-use super::symbols::offset_position;
+pub(super) use super::avx2::walk;
+use super::marks::{Offsets, offset_position};
 use crate::codec::BATCH;
 use crate::codec::number::Word;
 
@@ -149,7 +148,7 @@ pub unsafe fn far_latents(offsets: &Offsets, lowers: &[u64], out: &mut [u64; BAT
     }
 }
 
-/// See [`super::running_sum`].
+/// See [`super::portable::running_sum`].
 #[target_feature(enable = "avx512f")]
 pub fn running_sum<W: Word>(values: &mut [W; BATCH], count: usize, total: W) -> W {
     let zero = _mm512_setzero_si512();

@@ -1,8 +1,8 @@
 //! The serial half of encoding: turns bins into tANS codes, from the last to the first.
 
-use super::with_best_features;
+use super::dispatch::with_best_features;
 use crate::codec::LANES;
-use crate::codec::ans::spread;
+use crate::codec::ans::Spread;
 use crate::codec::metadata::Binning;
 
 /// How one bin moves a state, which is a slot plus the size of the table.
@@ -37,7 +37,7 @@ impl Codes {
 impl CodeTable {
     /// Panics if the weights do not fill the table.
     pub fn new(binning: &Binning) -> Self {
-        let (owners, log) = (spread(binning), binning.table_log);
+        let (spread, log) = (Spread::new(binning), binning.table_log);
         let (mut moves, mut places, mut taken) = (Vec::new(), Vec::new(), 0u32);
         for bin in &binning.bins {
             let most = log - bin.weight.ilog2();
@@ -47,10 +47,11 @@ impl CodeTable {
             taken += bin.weight;
         }
         moves.resize(moves.len().next_power_of_two(), moves[0]);
-        let mut states = vec![0; owners.len()];
-        for (slot, &owner) in owners.iter().enumerate() {
-            let place = &mut places[usize::from(owner)];
-            states[*place] = (slot + owners.len()) as u16;
+        let size = 1 << log;
+        let mut states = vec![0; size];
+        for slot in 0..size {
+            let place = &mut places[spread.owner(slot)];
+            states[*place] = (slot + size) as u16;
             *place += 1;
         }
         Self { moves, states }

@@ -2,10 +2,11 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::dispatch::{InstructionSet, KernelPath};
+use super::dispatch::{InstructionSet, KernelPath, with_best_features};
+use super::marks::{Marks, OVERREAD, Offsets, bin_step, code_position, offset_position};
 use super::portable;
 use super::sparse::{self, SparseTable};
-use super::symbols::{Marks, SymbolTable, Walk, bin_step, code_position, offset_position};
+use super::symbols::{SymbolTable, Walk};
 #[cfg(target_arch = "x86_64")]
 use super::{avx2, avx512};
 use crate::codec::metadata::{Bin, Binning};
@@ -58,19 +59,6 @@ pub struct Stream<'a, W> {
     pub latents: &'a mut [W; BATCH],
 }
 
-/// The offsets of a batch, as the kernels take them.
-///
-/// Its invariant is the contract of every offset kernel: `count` is at most `BATCH`, the offset
-/// positions of `marks[..=count]` never fall, and `bytes` goes on for [`LatentTable::OVERREAD`]
-/// bytes after bit `first_bit` plus the last of them. Later marks hold anything.
-pub(super) struct Offsets<'a> {
-    pub bytes: &'a [u8],
-    /// Under 8.
-    pub first_bit: usize,
-    pub marks: &'a [u64; BATCH + 1],
-    pub count: usize,
-}
-
 enum Symbols {
     Coded(SymbolTable),
     Sparse(SparseTable),
@@ -92,12 +80,10 @@ pub struct LatentTable {
     symbols: Symbols,
     lowers: Lowers,
     max_latent_bits: usize,
+    max_offset_bits: u32,
 }
 
 impl LatentTable {
-    /// How far past the last bit of a batch the kernels may read, in bytes.
-    pub const OVERREAD: usize = 80;
-
     /// A table whose latents all come out greater by `shift`, wrapping. Bits of the results above
     /// the variable's width mean nothing.
     pub fn new(binning: &Binning, shift: u64) -> Self {
@@ -114,7 +100,7 @@ impl LatentTable {
         });
         let symbols = if bins.len() > 1 {
             let bin_steps: Vec<u64> = bin_steps.collect();
-            let table = super::with_best_features(
+            let table = with_best_features(
                 #[inline(always)]
                 || SymbolTable::new(binning, &bin_steps),
             );
@@ -134,7 +120,12 @@ impl LatentTable {
                 |index| bins.get(index).map_or(0, |bin: &Bin| bin.lower.wrapping_add(shift));
             Lowers::Far((0..bins.len().next_power_of_two().max(8)).map(lower).collect())
         };
-        Self { symbols, lowers, max_latent_bits: (binning.table_log + max_offset_bits) as usize }
+        Self {
+            symbols,
+            lowers,
+            max_offset_bits,
+            max_latent_bits: (binning.table_log + max_offset_bits) as usize,
+        }
     }
 
     /// The one latent that the variable has, if it takes no bits.
@@ -169,7 +160,7 @@ impl LatentTable {
 
     /// Reads `count` latents from each stream, and may overwrite the rest of its batch.
     ///
-    /// Panics unless each has the bytes for the longest possible latents and [`Self::OVERREAD`] more.
+    /// Panics unless each has the bytes for the longest possible latents and [`OVERREAD`] more.
     #[inline(always)]
     pub fn read<W: Word, const N: usize>(
         &self,
@@ -196,7 +187,7 @@ impl LatentTable {
                         let stream = &mut streams[page];
                         *stream.position = *stream.position / 8 * 8 + end;
                         stream.latents.fill(W::cut(self.lower(table.common_tag())));
-                        self.patch(stream, &marks[page].as_list()[..listed]);
+                        self.patch(stream, &marks[page].all()[..listed]);
                     }
                 },
             ),
@@ -246,7 +237,7 @@ impl LatentTable {
     fn assert_room<W>(&self, stream: &Stream<W>, count: usize) {
         assert!(count <= BATCH);
         let room = stream.bytes.len().saturating_sub(*stream.position / 8);
-        assert!(room > (count * self.max_latent_bits).div_ceil(8) + Self::OVERREAD);
+        assert!(room > (count * self.max_latent_bits).div_ceil(8) + OVERREAD);
     }
 
     #[inline(always)]
@@ -290,9 +281,11 @@ impl LatentTable {
         let length = offset_position(marks[count]);
         *stream.position = start + length;
         let bytes = &stream.bytes[start / 8..];
-        let offsets = &Offsets { bytes, first_bit: start % 8, marks, count };
+        let offsets =
+            &Offsets { bytes, first_bit: start % 8, marks, count, max_width: self.max_offset_bits };
         // SAFETY: the path proves its features. The marks rise by no more than the longest latents,
-        // for which there are bytes, so `offsets` keeps its invariant.
+        // for which there are bytes, so `offsets` keeps its invariant. Their tags are this table's,
+        // so those of far bins are indexes of `lowers`.
         unsafe {
             match &self.lowers {
                 Lowers::Near(least) => {

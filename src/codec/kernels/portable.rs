@@ -3,8 +3,8 @@
 //! Apart from the walk and the running sum, no iteration depends on another, which leaves the
 //! compiler free to vectorise.
 
-use super::latents::Offsets;
-use super::symbols::{Marks, SymbolTable, Walk, offset_position};
+use super::marks::{Marks, Offsets, bits_at, offset_position};
+use super::symbols::{SymbolTable, Walk};
 use crate::codec::BATCH;
 use crate::codec::number::{Word, low_ones};
 
@@ -18,18 +18,6 @@ static LOW_ONES: [u64; 256] = {
     }
     masks
 };
-
-/// At least 57 bits, from bit `position` on.
-///
-/// # Safety
-/// `bytes` has eight bytes from the one that holds that bit.
-#[inline(always)]
-pub unsafe fn load(bytes: &[u8], position: usize) -> u64 {
-    debug_assert!(position / 8 + 8 <= bytes.len());
-    // SAFETY: the caller's promise.
-    let word = unsafe { bytes.as_ptr().add(position / 8).cast::<u64>().read_unaligned() };
-    u64::from_le(word) >> (position % 8)
-}
 
 /// # Safety
 /// As for [`SymbolTable::walk`].
@@ -47,10 +35,10 @@ pub unsafe fn walk<const N: usize>(
     }
 }
 
-/// For each latent of a batch: where its offset starts, the mask for it, and its bin's tag.
+/// For each latent of a batch from the `first` on: where its offset starts, the mask for it, and its bin's tag.
 #[inline(always)]
-fn fields(offsets: &Offsets) -> impl Iterator<Item = (usize, u64, u32)> {
-    let (marks, first_bit) = (&offsets.marks[..=offsets.count], offsets.first_bit);
+fn fields(first: usize, offsets: &Offsets) -> impl Iterator<Item = (usize, u64, u32)> {
+    let (marks, first_bit) = (&offsets.marks[first..=offsets.count], offsets.first_bit);
     marks.iter().zip(&marks[1..]).map(move |(&before, &after)| {
         let step = after.wrapping_sub(before);
         let mask = LOW_ONES[usize::from((step >> 16) as u8)];
@@ -61,7 +49,7 @@ fn fields(offsets: &Offsets) -> impl Iterator<Item = (usize, u64, u32)> {
 /// Writes `least + tag` for a batch without offset bits.
 #[inline(always)]
 pub fn near_lowers<W: Word>(offsets: &Offsets, least: W, out: &mut [W; BATCH]) {
-    for (latent, (_, _, tag)) in out.iter_mut().zip(fields(offsets)) {
+    for (latent, (_, _, tag)) in out.iter_mut().zip(fields(0, offsets)) {
         *latent = least.plus(W::cut(tag.into()));
     }
 }
@@ -71,7 +59,7 @@ pub fn near_lowers<W: Word>(offsets: &Offsets, least: W, out: &mut [W; BATCH]) {
 pub fn far_lowers(offsets: &Offsets, lowers: &[u64], out: &mut [u64; BATCH]) {
     // A power of two lets a mask stand in for the bounds check.
     assert!(!lowers.is_empty() && lowers.len().is_power_of_two());
-    for (latent, (_, _, tag)) in out.iter_mut().zip(fields(offsets)) {
+    for (latent, (_, _, tag)) in out.iter_mut().zip(fields(0, offsets)) {
         *latent = lowers[tag as usize & (lowers.len() - 1)];
     }
 }
@@ -82,9 +70,9 @@ pub fn far_lowers(offsets: &Offsets, lowers: &[u64], out: &mut [u64; BATCH]) {
 /// `offsets` keeps its invariant.
 #[inline(never)]
 pub unsafe fn near_latents<W: Word>(offsets: &Offsets, least: W, out: &mut [W; BATCH]) {
-    for (latent, (position, mask, tag)) in out.iter_mut().zip(fields(offsets)) {
+    for (latent, (position, mask, tag)) in out.iter_mut().zip(fields(0, offsets)) {
         // SAFETY: the bytes go on well past the last position.
-        let offset = unsafe { load(offsets.bytes, position) } & mask;
+        let offset = unsafe { bits_at(offsets.bytes, position) } & mask;
         *latent = least.plus(W::cut(u64::from(tag) + offset));
     }
 }
@@ -102,7 +90,7 @@ pub unsafe fn even_latents<W: Word>(offsets: &Offsets, least: W, out: &mut [W; B
         let bytes = &offsets.bytes[group * width..];
         for (index, latent) in latents.iter_mut().enumerate() {
             // SAFETY: the group starts within the count, and its loads reach at most 36 bytes.
-            let offset = unsafe { load(bytes, offsets.first_bit + index * width) } & mask;
+            let offset = unsafe { bits_at(bytes, offsets.first_bit + index * width) } & mask;
             *latent = least.plus(W::cut(offset));
         }
     }
@@ -114,18 +102,34 @@ pub unsafe fn even_latents<W: Word>(offsets: &Offsets, least: W, out: &mut [W; B
 /// `offsets` keeps its invariant.
 #[inline(never)]
 pub unsafe fn far_latents(offsets: &Offsets, lowers: &[u64], out: &mut [u64; BATCH]) {
-    for (latent, (position, mask, tag)) in out.iter_mut().zip(fields(offsets)) {
+    // SAFETY: the caller's promise.
+    unsafe { far_latents_from(0, offsets, lowers, out) }
+}
+
+/// Does the work of [`far_latents`] for the latents from the `first` on.
+///
+/// # Safety
+/// `offsets` keeps its invariant.
+#[inline(always)]
+pub unsafe fn far_latents_from(
+    first: usize,
+    offsets: &Offsets,
+    lowers: &[u64],
+    out: &mut [u64; BATCH],
+) {
+    for (latent, (position, mask, tag)) in out[first..].iter_mut().zip(fields(first, offsets)) {
         // SAFETY: the bytes go on well past the last position.
-        let mut bits = unsafe { load(offsets.bytes, position) };
+        let mut bits = unsafe { bits_at(offsets.bytes, position) };
         if mask >> 57 != 0 {
             // SAFETY: as above.
-            bits |= unsafe { load(offsets.bytes, position + 56) } << 56;
+            bits |= unsafe { bits_at(offsets.bytes, position + 56) } << 56;
         }
         *latent = lowers[tag as usize].wrapping_add(bits & mask);
     }
 }
 
-/// See [`super::running_sum`].
+/// Replaces each of the first `count` values by `total` plus the values before it. Returns the
+/// total after them if they are a whole batch. May overwrite the rest of the batch.
 #[inline(never)]
 pub fn running_sum<W: Word>(values: &mut [W; BATCH], count: usize, mut total: W) -> W {
     for value in &mut values[..count] {

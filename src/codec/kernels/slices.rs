@@ -2,7 +2,7 @@
 
 use std::mem::MaybeUninit;
 
-use super::with_best_features;
+use super::dispatch::with_best_features;
 
 /// Maps a slice with the widest vectors that the CPU has.
 #[inline]

@@ -5,12 +5,16 @@
 //! taken in order, since the lanes share one stream of bits, and there are few enough of them that
 //! this beats visiting every symbol. Sorted, sparse and slowly changing columns are like this.
 
-use super::symbols::{Marks, SymbolTable, Walk, code_position, offset_position};
+use super::marks::{Marks, code_position, offset_position};
+use super::symbols::{SymbolTable, Walk};
 use crate::codec::metadata::{Binning, MAX_TABLE_LOG};
 use crate::codec::{BATCH, LANES};
 
 /// An event is the index of its latent in the batch, times this, plus its slot.
 const INDEX: u32 = 1 << MAX_TABLE_LOG;
+
+/// Skipping beats the ordinary walk once at most one symbol in this many is not the common one.
+const RARITY: u32 = 20;
 
 pub(super) struct SparseTable {
     symbols: SymbolTable,
@@ -24,7 +28,10 @@ impl SparseTable {
     /// The bin that is common enough for skipping to pay, if there is one.
     pub fn common_bin(binning: &Binning) -> Option<usize> {
         let slots = 1u32 << binning.table_log;
-        binning.bins.iter().position(|bin| bin.offset_bits == 0 && bin.weight >= slots - slots / 14)
+        binning
+            .bins
+            .iter()
+            .position(|bin| bin.offset_bits == 0 && bin.weight >= slots - slots / RARITY)
     }
 
     pub fn new(symbols: SymbolTable, common: u64) -> Self {
@@ -104,7 +111,7 @@ impl SparseTable {
         let word = u32::from_le_bytes(bytes[*position / 8..*position / 8 + 4].try_into().unwrap());
         let slot = base + (word >> (*position % 8) & !u32::MAX.wrapping_shl(step as u32)) as usize;
         *position += code_position(step);
-        list.as_list()[*listed % BATCH] = step & !0xffff | u64::from(event / INDEX);
+        list.all_mut()[*listed % BATCH] = step & !0xffff | u64::from(event / INDEX);
         *listed += usize::from(step >> 16 != self.common >> 16);
         let next = event - event % INDEX + LANES as u32 * INDEX + self.events[slot];
         let (later, latest) = (next.max(second), next.max(third));

@@ -1,74 +1,25 @@
-//! The serial half of decoding: the walk through a tANS table.
-//!
-//! Each slot has a 64-bit *step* of three fields: the bits that the slot reads (0..16), the width of
-//! its bin's offsets (16..32) and its bin's *tag* (32..64). The walk keeps one running sum of the
-//! steps and stores it after every symbol, as a *mark*. That single addition tracks the position in
-//! the tANS bits, tells each offset where it starts, and leaves widths and tags as the differences
-//! of neighbouring marks. The two low fields cannot carry within a batch.
+//! The serial half of decoding: the walk through a tANS table, which turns codes into
+//! [marks](super::marks).
 
-use crate::codec::ans::spread;
+use super::marks::{Marks, bits_at, code_position};
+use crate::codec::ans::Spread;
 use crate::codec::metadata::Binning;
 use crate::codec::{BATCH, LANES};
 
-/// The mark before each symbol of a batch, and after the last.
-#[derive(Clone)]
-#[repr(C, align(64))]
-pub struct Marks([u64; Marks::FIRST + 1 + BATCH]);
-
-impl Default for Marks {
-    fn default() -> Self {
-        Self([0; _])
-    }
-}
-
-impl Marks {
-    /// Placed so that the marks after the symbols are aligned for vector loads.
-    const FIRST: usize = 7;
-
-    /// The marks of a variable whose every symbol takes the same step.
-    pub(super) fn repeating(step: u64) -> Box<Self> {
-        let mut marks = Box::<Self>::default();
-        for (index, mark) in marks.0[Self::FIRST..].iter_mut().enumerate() {
-            *mark = step.wrapping_mul(index as u64);
-        }
-        marks
-    }
-
-    #[inline(always)]
-    pub(super) fn all(&self) -> &[u64; BATCH + 1] {
-        self.0.last_chunk().unwrap()
-    }
-
-    /// The same space, for a sparse table to list events in.
-    #[inline(always)]
-    pub(super) fn as_list(&mut self) -> &mut [u64; BATCH] {
-        self.0.last_chunk_mut().unwrap()
-    }
-}
-
-/// The bit of the tANS codes at which a mark stands.
-#[inline(always)]
-pub(super) fn code_position(mark: u64) -> usize {
-    mark as u16 as usize
-}
-
-/// The bit of the offsets at which a mark stands.
-#[inline(always)]
-pub(super) fn offset_position(mark: u64) -> usize {
-    (mark as u32 >> 16) as usize
-}
-
-/// The part of a step that all slots of a bin share.
-pub(super) fn bin_step(offset_bits: u32, tag: u32) -> u64 {
-    u64::from(offset_bits) << 16 | u64::from(tag) << 32
-}
-
-/// A tANS table of `size` slots, addressed by *state*: a slot plus `size`.
+/// A tANS table, arranged for decoding.
 ///
-/// A state indexes its step among the 64-bit words, and its *base* among the 16-bit ones. The two
-/// ranges do not overlap, and one pointer for both leaves a register that the walk badly needs.
-/// A state's base plus the bits that it reads is again a state.
-pub(super) struct SymbolTable(Vec<u64>);
+/// Each slot has a 64-bit step and a 16-bit *base*, and the walk has no register to spare for a
+/// second pointer. So both lie in one vector, and a slot is addressed by its *state*, which is the
+/// slot plus `first_state`. A state is the index of the step if the vector is read as 64-bit words,
+/// and the index of the base if it is read as 16-bit words. `first_state` is just large enough for
+/// the bases to end before the steps begin.
+///
+/// # Invariant
+/// The base of a state, plus any value of the bits that it reads, is again a state.
+pub(super) struct SymbolTable {
+    words: Vec<u64>,
+    first_state: usize,
+}
 
 /// One page's walk through a batch.
 pub(super) struct Walk<'a> {
@@ -76,49 +27,73 @@ pub(super) struct Walk<'a> {
     pub bytes: &'a [u8],
     /// Where in that byte the code starts.
     pub first_bit: usize,
-    /// The slot of each lane or, in a sparse table, their next events.
+    /// The slot at which each lane stands or, in a sparse table, the lanes' next events.
     pub lanes: &'a mut [u32; LANES],
 }
 
 impl SymbolTable {
-    /// `bin_steps` holds a [`bin_step`] for each bin. Panics if the weights do not fill the table.
+    /// `bin_steps` holds a [`bin_step`](super::marks::bin_step) for each bin.
+    ///
+    /// Panics if the weights do not fill the table, or if one of them is 0.
     #[inline(always)]
     pub fn new(binning: &Binning, bin_steps: &[u64]) -> Self {
-        let mut counters: Vec<u32> = binning.bins.iter().map(|bin| bin.weight).collect();
-        let owners = spread(binning);
-        let mut words = vec![0; 2 * owners.len()];
-        let (front, steps) = words.split_at_mut(owners.len());
-        let bases = &mut bytemuck::cast_slice_mut::<_, u16>(front)[owners.len()..];
-        for ((step, base), &owner) in steps.iter_mut().zip(bases).zip(&owners) {
-            let counter = &mut counters[usize::from(owner)];
-            // A counter stays under twice its weight, so `counter << bits` is a state, and has
-            // `bits` low zeros.
-            let bits = counter.leading_zeros() - (31 - binning.table_log);
-            *step = bin_steps[usize::from(owner)] | u64::from(bits);
-            *base = (*counter << bits) as u16;
-            *counter += 1;
+        let (spread, size) = (Spread::new(binning), 1usize << binning.table_log);
+        let first_state = size.div_ceil(3);
+        let mut words = vec![0; first_state + size];
+        let (front, steps) = words.split_at_mut(first_state);
+        let bases = &mut bytemuck::cast_slice_mut::<_, u16>(front)[first_state..][..size];
+
+        // A bin numbers its slots upwards from its weight. This first pass leaves each slot's number
+        // in the lowest field of its step, so that the second has no lookups and can be vectorised.
+        // Each update of a bin's counter has to wait for the one before, so the table is filled from
+        // both ends at once, with separate counters.
+        let counters = bin_steps.iter().zip(&binning.bins).map(|(step, bin)| {
+            [step | u64::from(bin.weight), step | u64::from(2 * bin.weight - 1)]
+        });
+        let mut counters: Vec<[u64; 2]> = counters.collect();
+        for low in 0..size.div_ceil(2) {
+            let rising = &mut counters[spread.owner(low)][0];
+            steps[low] = std::mem::replace(rising, *rising + 1);
+            let high = size - 1 - low;
+            let falling = &mut counters[spread.owner(high)][1];
+            steps[high] = std::mem::replace(falling, *falling - 1);
         }
-        Self(words)
+
+        // A slot shifts its number left until it lies in `size..2 * size`. It reads as many bits as
+        // it shifted, and the bits below the leading one are its base. Conversion to a float does
+        // the same to a number: the exponent tells the shift, and the mantissa holds those bits.
+        const MANTISSA_BITS: u32 = f32::MANTISSA_DIGITS - 1;
+        let exponent_of_size = (size as f32).to_bits() >> MANTISSA_BITS;
+        for (step, base) in steps.iter_mut().zip(bases) {
+            let number = f32::from(*step as u16).to_bits();
+            let mantissa = number & ((1 << MANTISSA_BITS) - 1);
+            *step = *step & !0xffff | u64::from(exponent_of_size - (number >> MANTISSA_BITS));
+            *base = (first_state as u32 + (mantissa >> (MANTISSA_BITS - binning.table_log))) as u16;
+        }
+        Self { words, first_state }
     }
 
+    /// How many slots the table has.
     #[inline(always)]
     pub fn size(&self) -> usize {
-        self.0.len() / 2
+        self.words.len() - self.first_state
     }
 
     pub fn memory_size(&self) -> usize {
-        size_of_val(&self.0[..])
+        size_of_val(&self.words[..])
     }
 
     /// A slot's step, and the slot that it leads to if the bits it reads are zero.
     #[inline(always)]
     pub fn slot(&self, slot: usize) -> (u64, usize) {
-        let (state, bases) = (self.size() + slot, bytemuck::cast_slice::<_, u16>(&self.0));
-        (self.0[state], usize::from(bases[state]) - self.size())
+        let (state, bases) = (self.first_state + slot, bytemuck::cast_slice::<_, u16>(&self.words));
+        (self.words[state], usize::from(bases[state]) - self.first_state)
     }
 
-    /// Decodes `count` symbols of each walk. Taking turns between two hides the latency of the
-    /// table loads, which the four lanes of one cannot.
+    /// Decodes `count` symbols of each walk into its marks.
+    ///
+    /// Each symbol has to wait for a load from the table, and the four lanes of one page are too few
+    /// to keep the processor busy meanwhile. That is why two pages can take turns here.
     ///
     /// # Safety
     /// `count` is at most `BATCH`. Each walk has a `first_bit` under 8, and 9 bytes more than
@@ -132,26 +107,26 @@ impl SymbolTable {
         count: usize,
         low_bits: impl Fn(u32, u32) -> u32,
     ) {
-        let (table, size) = (self.0.as_ptr(), self.size());
+        debug_assert!(count <= BATCH);
+        let (table, first_state, size) = (self.words.as_ptr(), self.first_state, self.size());
         let bytes = walks.each_ref().map(|walk| walk.bytes);
         let mut sums = walks.each_ref().map(|walk| walk.first_bit as u64);
         let mut states = [[0; LANES]; N];
         for page in 0..N {
-            states[page] = walks[page].lanes.map(|slot| size + (slot as usize & (size - 1)));
-            marks[page].0[Marks::FIRST] = sums[page];
+            states[page] = walks[page].lanes.map(|slot| first_state + (slot as usize & (size - 1)));
+            marks[page].all_mut()[0] = sums[page];
         }
         // SAFETY: states stay within the table, by its invariant. No code is longer than
         // `table_log`, so the caller's bytes cover the loads. Each page has `BATCH` marks to write,
         // and `next` moves over `count` of the first page's.
         unsafe {
-            let mut next = marks.as_mut_ptr().cast::<u64>().add(Marks::FIRST + 1);
+            let mut next = marks.as_mut_ptr().cast::<u64>().add(Marks::PADDING + 1);
             let end = next.add(count - count % LANES);
             macro_rules! advance {
                 ($lanes:expr) => {
                     for page in 0..N {
                         // Four codes take at most 56 of the 57 or more bits that this yields.
-                        let mut word =
-                            super::portable::load(bytes[page], code_position(sums[page]));
+                        let mut word = bits_at(bytes[page], code_position(sums[page]));
                         for lane in 0..LANES {
                             if lane < $lanes {
                                 let state = &mut states[page][lane];
@@ -176,7 +151,7 @@ impl SymbolTable {
             }
         }
         for page in 0..N {
-            *walks[page].lanes = states[page].map(|state| (state - size) as u32);
+            *walks[page].lanes = states[page].map(|state| (state - first_state) as u32);
         }
     }
 }
