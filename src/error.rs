@@ -104,6 +104,10 @@ impl Error {
         self
     }
 
+    pub(crate) fn is_in_column(&self) -> bool {
+        self.0.column.is_some()
+    }
+
     pub(crate) fn in_row_group(mut self, row_group: usize) -> Self {
         self.0.row_group.get_or_insert(row_group);
         self

@@ -62,6 +62,7 @@ pub use format::{Chunk, Encoding, Encodings, Page, Release, RowGroup, SortKey, l
 pub use read::{
     Batches, Condition, FieldPath, FileBytes, Literal, Metadata, Opened, Predicate, Projection,
     ReadAt, ReadOptions, Reader, RowGroupBatches, RowGroupScan, RowGroupScans, RowSelection, Scan,
+    cache_size, set_cache_limit,
 };
 pub use write::{FileWriter, Preset, WriteOptions, WriteSummary, Writer};
 

@@ -2,36 +2,74 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::mpsc::{Receiver, sync_channel};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::thread;
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::{process, thread};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::{Error, Result};
 
-/// A pool of a given size, or rayon's global one.
-#[derive(Clone, Debug)]
-pub(crate) struct Threads(Option<Arc<ThreadPool>>);
+/// How many pools wait for a next user. Further ones end their threads.
+const MOST_IDLE_POOLS: usize = 4;
 
-impl Threads {
-    pub fn new(count: Option<usize>) -> Result<Self> {
-        let build = |count| {
-            ThreadPoolBuilder::new().num_threads(count).thread_name(|_| "pcof".into()).build()
-        };
-        let pool = count.map(build).transpose();
+/// A pool of a given size, or rayon's global one.
+///
+/// Starting threads takes longer than reading a few rows, so a pool passes from one reader or writer
+/// to the next. Those that run at the same time do not share one: each gets the threads it asked for.
+#[derive(Clone, Debug)]
+pub(crate) struct Threads(Option<Arc<BorrowedPool>>);
+
+#[derive(Debug)]
+struct BorrowedPool {
+    pool: Arc<ThreadPool>,
+    /// Where it goes back to. In a forked child that is the parent's list, which is never read again.
+    idle: &'static IdlePools,
+}
+
+type IdlePools = Mutex<Vec<Arc<ThreadPool>>>;
+
+impl BorrowedPool {
+    fn new(count: usize) -> Result<Self> {
+        static IDLE: PerProcess<IdlePools> = PerProcess::new();
+        let idle = IDLE.get(Mutex::default);
+        let fits = |pool: &mut Arc<ThreadPool>| pool.current_num_threads() == count;
+        if let Some(pool) = lock(idle).extract_if(.., fits).next() {
+            return Ok(Self { pool, idle });
+        }
+        let pool =
+            ThreadPoolBuilder::new().num_threads(count).thread_name(|_| "pcof".into()).build();
         let pool = pool.map_err(|error| {
             Error::io(std::io::ErrorKind::Other, format!("cannot start threads: {error}"))
         })?;
-        Ok(Self(pool.map(Arc::new)))
+        Ok(Self { pool: Arc::new(pool), idle })
+    }
+}
+
+impl Drop for BorrowedPool {
+    fn drop(&mut self) {
+        let mut idle = lock(self.idle);
+        idle.insert(0, Arc::clone(&self.pool));
+        idle.truncate(MOST_IDLE_POOLS);
+    }
+}
+
+impl Threads {
+    /// Fails if the system cannot start them.
+    pub fn new(count: Option<usize>) -> Result<Self> {
+        Ok(Self(count.map(BorrowedPool::new).transpose()?.map(Arc::new)))
+    }
+
+    fn pool(&self) -> Option<&ThreadPool> {
+        self.0.as_ref().map(|borrowed| &*borrowed.pool)
     }
 
     pub fn count(&self) -> usize {
-        self.0.as_ref().map_or_else(rayon::current_num_threads, |pool| pool.current_num_threads())
+        self.pool().map_or_else(rayon::current_num_threads, ThreadPool::current_num_threads)
     }
 
     /// Runs `work`, whose parallel iterators then use these threads.
     pub fn run<R: Send>(&self, work: impl FnOnce() -> R + Send) -> R {
-        match &self.0 {
+        match self.pool() {
             Some(pool) => pool.install(work),
             None => work(),
         }
@@ -44,7 +82,7 @@ impl Threads {
     ) -> Started<R> {
         let (sender, receiver) = sync_channel(1);
         let work = move || drop(sender.send(catch_unwind(AssertUnwindSafe(work))));
-        match &self.0 {
+        match self.pool() {
             Some(pool) => pool.spawn(work),
             None => rayon::spawn(work),
         }
@@ -69,6 +107,37 @@ impl<R> Started<R> {
             }
         };
         outcome.unwrap_or_else(|panic| resume_unwind(panic))
+    }
+}
+
+/// A global value that a forked child makes anew.
+///
+/// A child has none of its parent's threads, and a lock that one of them held would stay locked.
+pub(crate) struct PerProcess<T>(OnceLock<Box<Generation<T>>>);
+
+struct Generation<T> {
+    process: u32,
+    value: T,
+    /// That of a child, in the child's copy of the memory.
+    next: PerProcess<T>,
+}
+
+impl<T> PerProcess<T> {
+    pub const fn new() -> Self {
+        Self(OnceLock::new())
+    }
+
+    pub fn get(&self, make: impl Fn() -> T) -> &T {
+        let (process, mut link) = (process::id(), self);
+        loop {
+            let new = || Box::new(Generation { process, value: make(), next: Self::new() });
+            let generation = link.0.get_or_init(new);
+            // A descendant may be given the id of an ancestor that has ended.
+            if generation.process == process && generation.next.0.get().is_none() {
+                return &generation.value;
+            }
+            link = &generation.next;
+        }
     }
 }
 

@@ -9,6 +9,7 @@
 import os as _os
 
 from . import _pcof
+from ._cache import cache_size, set_cache_limit
 from ._dataset import dataset
 from ._dataset_writer import write_to_dataset
 from ._pcof import CorruptFileError, __version__
@@ -30,6 +31,7 @@ __all__ = [
     "TableProvider",
     "Writer",
     "__version__",
+    "cache_size",
     "dataset",
     "open",
     "read_metadata",
@@ -38,6 +40,7 @@ __all__ = [
     "read_schema",
     "read_table",
     "scan_polars",
+    "set_cache_limit",
     "write_table",
     "write_to_dataset",
 ]

@@ -17,6 +17,9 @@ use crate::batches::Batches;
 use crate::location::Store;
 use crate::runtime::wait;
 
+/// Handing this few rows to another thread would take about as long as reading them.
+const FEW_ROWS: usize = 16;
+
 enum Source {
     /// Reads on the caller's thread, which saves a small file most of its time.
     Local(Reader),
@@ -86,13 +89,10 @@ impl File {
         let footer = self.footer();
         columns.map_or(Ok(Projection::all(footer)), |names| Projection::by_names(footer, names))
     }
+}
 
-    /// Threads are started for each read, so it starts no more than it has pages for.
-    fn options(&self, projection: Projection, threads: usize) -> ReadOptions {
-        let pages = self.footer().row_groups().iter().map(|group| group.page_rows().len()).max();
-        let threads = threads.min(pages.unwrap_or(1)).max(1);
-        ReadOptions::new().with_projection(projection).with_threads(threads)
-    }
+fn options(projection: Projection, threads: usize) -> ReadOptions {
+    ReadOptions::new().with_projection(projection).with_threads(threads.max(1))
 }
 
 #[pymethods]
@@ -175,7 +175,7 @@ impl File {
         wait(py, async {
             let projection = self.projection(columns)?;
             let schema = projection.schema().clone();
-            let mut options = self.options(projection, threads).with_batch_rows(batch_rows);
+            let mut options = options(projection, threads).with_batch_rows(batch_rows);
             if let Some((start, end)) = rows {
                 options = options.with_rows(RowSelection::from_ranges(Some(start..end)));
             }
@@ -198,9 +198,10 @@ impl File {
         wait(py, async {
             let projection = self.projection(columns)?;
             let schema = projection.schema().clone();
-            let options = self.options(projection, threads.min(rows.len()));
+            let options = options(projection, threads);
             let batches = match &self.0 {
-                // It may take long, and this thread has to look for signals.
+                Source::Local(reader) if rows.len() <= FEW_ROWS => reader.take(&rows, &options)?,
+                // More may take long, and this thread has to look for signals.
                 Source::Local(reader) => {
                     let reader = reader.clone();
                     let taken = tokio::task::spawn_blocking(move || reader.take(&rows, &options));

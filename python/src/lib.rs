@@ -3,6 +3,7 @@
 //! `pcof/_pcof.pyi` describes them.
 
 mod batches;
+mod cache;
 mod condition;
 mod dataset_writer;
 mod errors;
@@ -39,6 +40,8 @@ fn _pcof(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(runtime::before_fork, module)?)?;
     module.add_function(wrap_pyfunction!(runtime::after_fork_in_parent, module)?)?;
     module.add_function(wrap_pyfunction!(runtime::after_fork_in_child, module)?)?;
+    module.add_function(wrap_pyfunction!(cache::set_cache_limit, module)?)?;
+    module.add_function(wrap_pyfunction!(cache::cache_size, module)?)?;
     module.add_function(wrap_pyfunction!(condition::keep_rows, module)?)?;
     module.add_function(wrap_pyfunction!(condition::ipc_metadata, module)?)
 }

@@ -232,7 +232,7 @@ impl Table {
         columns: Option<Vec<String>>,
         threads: usize,
     ) -> PyResult<Batches> {
-        let options = self.options(columns, threads.min(rows.len()));
+        let options = self.options(columns, threads);
         let schema = self.schema_for(&options)?;
         let batches = wait(py, async { self.dataset.relist().await?.take(&rows, &options).await })?;
         Ok(Batches::new(schema, stream::iter(batches.into_iter().map(Result::Ok))))

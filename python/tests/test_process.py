@@ -125,3 +125,32 @@ def test_the_thread_that_imported_it_may_end(path):
             time.sleep(0.1)
     """
     assert finish(python(code, path))[0] == "99\n" * 5
+
+
+def test_lookups_keep_no_more_than_the_limit_and_a_child_starts_anew(path):
+    names = pa.table({"x": [f"{row % 1000 * 7919:x} street" for row in range(40_000)]})
+    pcof.write_table(names, path, row_group_rows=4000, page_rows=500)
+    code = """
+        import os, sys, pcof
+        file = pcof.open(sys.argv[1])
+        def kept():
+            rows = [file.take([row])["x"][0].as_py() for row in range(1, 40_000, 4000)]
+            assert rows == ["1eef street"] * 10
+            return pcof.cache_size()
+        everything = kept()
+        pcof.set_cache_limit(everything // 2)
+        assert 0 < pcof.cache_size() <= everything // 2 and 0 < kept() <= everything // 2
+        if os.fork() == 0:
+            print(pcof.cache_size(), 0 < kept() <= everything // 2, flush=True)
+            os._exit(0)
+        os.wait()
+        pcof.set_cache_limit(0)
+        print(kept())
+        pcof.set_cache_limit(2 * everything)
+        print(kept() == everything)
+        file.close()
+        print(pcof.cache_size())
+    """
+    assert finish(python(code, path))[0] == "0 True\n0\nTrue\n0\n"
+    with pytest.raises(ValueError, match="from 0 up"):
+        pcof.set_cache_limit(-1)

@@ -40,7 +40,9 @@ pub use decode::ChunkDecoder;
 pub use encode::ChunkEncoder;
 pub use header::Header;
 pub use kernels::KernelPath;
-pub(crate) use kernels::{convert, gather, with_best_features};
+pub(crate) use kernels::{
+    Filler, all_below, convert, gather, hexadecimal_digits, with_best_features,
+};
 pub use metadata::{ChunkMetadata, Delta, Mode};
 pub use number::{Number, NumberType};
 pub use options::{DeltaChoice, EncodeOptions, ModeChoice};

@@ -12,9 +12,10 @@ use arrow_schema::{DataType, SortOptions, UnionFields, UnionMode};
 use super::decode::Decoded;
 use super::head::Head;
 use super::integers::check_codes;
-use super::leaf::{self, Picked, invalid};
+use super::leaf::{self, invalid};
+use super::picked::Picked;
 use super::text::offsets_of;
-use super::text_array::text_array;
+use super::wanted::{Wanted, pick_lists};
 use super::{Storage, Tree, nulls};
 use crate::codec::convert;
 use crate::format::limits;
@@ -22,8 +23,8 @@ use crate::{Error, Result};
 
 /// The decoded columns of the pages that are being read.
 pub(crate) trait DecodedColumns {
-    /// Fails unless the column has `count` slots there.
-    fn decode(&mut self, column: usize, count: usize) -> Result<Arc<Decoded>>;
+    /// At least the wanted slots. Fails unless the column has `count` slots there.
+    fn decode(&mut self, column: usize, count: usize, slots: Wanted) -> Result<Arc<Decoded>>;
 
     /// The Arrow dictionary that the column's chunk keeps, if it keeps one.
     fn kept_dictionary(&mut self, column: usize) -> Result<Option<ArrayRef>>;
@@ -59,9 +60,6 @@ pub(crate) struct Assembler<'a> {
     pub selected: &'a [usize],
 }
 
-/// Rising positions among a column's slots; `None` for all.
-type Slots<'a> = Option<&'a [u32]>;
-
 impl Assembler<'_> {
     /// The array for `slots` of a column that must have `count` of them.
     pub fn array(
@@ -69,7 +67,7 @@ impl Assembler<'_> {
         id: usize,
         data_type: &DataType,
         count: usize,
-        slots: Slots,
+        slots: Wanted,
     ) -> Result<ArrayRef, Failure> {
         self.build(id, data_type, count, slots).map_err(|failure| match failure {
             Failure::Error(error) => error.in_column(self.tree.columns[id].path()).into(),
@@ -82,12 +80,14 @@ impl Assembler<'_> {
         id: usize,
         data_type: &DataType,
         count: usize,
-        slots: Slots,
+        slots: Wanted,
     ) -> Result<ArrayRef, Failure> {
         use DataType::*;
         let column = &self.tree.columns[id];
-        let decoded = self.source.decode(id, count)?;
-        let picked = Picked::new(&decoded, slots);
+        // Where a column's children have their slots depends on all its own.
+        let is_leaf = column.children().is_empty();
+        let decoded = self.source.decode(id, count, slots.filter(|_| is_leaf))?;
+        let picked = decoded.pick(slots);
         let data =
             ArrayData::builder(data_type.clone()).len(picked.count).nulls(picked.nulls.clone());
         let data = match data_type {
@@ -148,7 +148,7 @@ impl Assembler<'_> {
                     .map_err(invalid)?;
                 data.child_data(vec![ends, values.to_data()])
             }
-            _ => return Ok(leaf::build(data_type, column.storage, decoded, picked)?),
+            _ => return Ok(leaf::build(data_type, column.storage, &decoded, picked)?),
         };
         Ok(make_array(data.build().map_err(invalid)?))
     }
@@ -161,17 +161,11 @@ impl Assembler<'_> {
         picked: &Picked,
     ) -> Result<(Vec<i32>, ArrayRef), Failure> {
         let lengths = decoded.narrow_integers()?;
-        let mut offsets = offsets_of(&lengths, limits::CHUNK_VALUES)?;
+        let offsets = offsets_of(&lengths, limits::CHUNK_VALUES)?;
         let item_count = offsets[lengths.len()] as usize;
-        let items_of =
-            |&list: &u32| offsets[list as usize] as u32..offsets[list as usize + 1] as u32;
-        let items: Option<Vec<u32>> =
-            picked.values.as_ref().map(|lists| lists.iter().flat_map(items_of).collect());
-        if items.is_some() {
-            offsets = offsets_of(&picked.gather(lengths), item_count)?;
-        }
-        let items = self.array(id + 1, item_type, item_count, items.as_deref())?;
-        Ok((nulls::spread_offsets(offsets, picked.nulls.as_ref()), items))
+        let (offsets, items) = pick_lists(offsets, picked.values.as_deref());
+        let offsets = nulls::spread_offsets(offsets, picked.nulls.as_ref());
+        Ok((offsets, self.array(id + 1, item_type, item_count, items.as_deref())?))
     }
 
     fn union(
@@ -180,7 +174,7 @@ impl Assembler<'_> {
         fields: &UnionFields,
         mode: UnionMode,
         decoded: &Decoded,
-        slots: Slots,
+        slots: Wanted,
     ) -> Result<ArrayRef, Failure> {
         let all_ids = decoded.narrow_integers()?;
         check_codes(&all_ids, 128)?;
@@ -230,13 +224,14 @@ impl Assembler<'_> {
             return Ok((keys.to_vec(), values));
         }
         if let Storage::Text { .. } = self.tree.columns[id + 1].storage {
-            let text = self.source.decode(id + 1, decoded.present())?;
+            let slots = picked.values.as_deref();
+            let text = self.source.decode(id + 1, decoded.present(), slots)?;
             if let Head::Dictionary { dictionary, .. } = &*text.head
                 && text.nulls.is_none()
                 && dictionary.entries().len() <= key_limit.min(picked.count)
             {
-                let values = text_array(value_type, dictionary.entries().clone(), None)?;
-                return Ok((picked.gather(text.narrow_integers()?).to_vec(), values));
+                let keys = text.pick(slots).gather(text.narrow_integers()?).to_vec();
+                return Ok((keys, dictionary.entries().array(value_type, None)?));
             }
         }
         let values = self.array(id + 1, value_type, decoded.present(), picked.values.as_deref())?;
@@ -376,5 +371,5 @@ fn pick(values: &ArrayRef, positions: Vec<u32>) -> Result<ArrayRef> {
 /// A dictionary-encoded chunk's code for each slot.
 pub(crate) fn codes(decoded: &Decoded) -> Result<Int32Array> {
     let nulls: Option<NullBuffer> = decoded.nulls.clone();
-    Ok(Int32Array::new(Picked::new(decoded, None).spread(decoded.narrow_integers()?), nulls))
+    Ok(Int32Array::new(decoded.pick(None).spread(decoded.narrow_integers()?), nulls))
 }

@@ -1,11 +1,15 @@
 //! A chunk's head, parsed: all that its pages share.
 
+use std::borrow::Cow;
+use std::cell::Cell;
+
 use super::integers::decimal::MAX_EXPONENT;
 use super::integers::{
     ByLane, Context, Lane, LaneBuffer, LaneSlice, Pages, Patches, Stream, by_lane,
 };
 use super::predict::{Prediction, Predictors};
 use super::text::{Dictionary, Quotes, Template, TextStream};
+use super::wanted::Wanted;
 use super::{Column, Storage};
 use crate::codec::Header;
 use crate::format::{Chunk, Cursor, Encoding};
@@ -17,7 +21,7 @@ pub(crate) enum Head {
     Integers(Integers),
     Decimal {
         exponent: u8,
-        exceptions: Patches<i64>,
+        patches: Patches<i64>,
         integers: Integers,
     },
     Words(Vec<Stream<i64>>),
@@ -56,13 +60,21 @@ pub struct Bin {
 }
 
 impl Head {
-    pub fn parse(bytes: &[u8], column: &Column, chunk: &Chunk, pco_header: Header) -> Result<Self> {
+    /// Also returns about how many bytes of memory the head may come to hold.
+    pub fn parse(
+        bytes: &[u8],
+        column: &Column,
+        chunk: &Chunk,
+        pco_header: Header,
+    ) -> Result<(Self, usize)> {
         chunk.encodings.check_known()?;
         let total =
             |count: fn(&crate::format::Page) -> u64| chunk.pages.iter().map(count).sum::<u64>();
         let size = |total: u64| usize::try_from(total).unwrap_or(usize::MAX);
         let text_size = size(total(|page| page.decoded_size()));
-        let context = Context::new(pco_header, size(total(|page| page.value_count())), text_size);
+        let (slots, memory) =
+            (size(total(|page| page.value_count())), Cell::new(size_of::<Self>()));
+        let context = Context::new(pco_header, slots, text_size, &memory);
         let predictors = chunk.predictors.len();
         let head = &mut Cursor::new(bytes);
         let encoding =
@@ -73,7 +85,7 @@ impl Head {
                 head.byte()?;
                 Self::Decimal {
                     exponent: head.count(MAX_EXPONENT.into(), "a decimal's exponent")? as u8,
-                    exceptions: Patches::parse(head, context)?,
+                    patches: Patches::parse(head, context)?,
                     integers: Integers::parse(head, predictors, context)?,
                 }
             }
@@ -83,19 +95,20 @@ impl Head {
                     (0..words).map(|_| Stream::parse(head, context)).collect::<Result<_>>()?,
                 )
             }
-            (Some(Encoding::Dictionary), Storage::Text { .. }) => {
+            (Some(Encoding::Dictionary), Storage::Text { utf8 }) => {
                 head.byte()?;
                 Self::Dictionary {
-                    dictionary: Dictionary::parse(head, context)?,
+                    dictionary: Dictionary::parse(head, utf8, context)?,
                     codes: Integers::parse(head, predictors, context)?,
                 }
             }
             (Some(Encoding::Template), Storage::Text { .. }) => {
                 head.byte()?;
-                Self::Template {
-                    template: Template::parse(head, context.nested()?)?,
-                    main: Integers::parse(head, predictors, context)?,
-                }
+                let template = Template::parse(head, context.nested()?)?;
+                let main @ ByLane::Wide(_) = Integers::parse(head, predictors, context)? else {
+                    return Err(Error::corrupt("a template's fields must be 8 bytes wide"));
+                };
+                Self::Template { template, main }
             }
             (Some(Encoding::Quotes), Storage::Text { .. }) => {
                 head.byte()?;
@@ -106,7 +119,7 @@ impl Head {
             _ => Self::Integers(Integers::parse(head, predictors, context)?),
         };
         head.finish()?;
-        Ok(parsed)
+        Ok((parsed, memory.get()))
     }
 
     /// Pco's bins, if they are of the values themselves.
@@ -161,16 +174,44 @@ impl Integers {
         &self,
         pages: &mut Pages,
         counts: &[usize],
-        predictors: &Predictors,
+        wanted: Wanted,
+        predictors: &mut Predictors,
     ) -> Result<LaneBuffer> {
         Ok(match self {
+            Self::Narrow(integers) => ByLane::Narrow(
+                integers
+                    .decode_as(pages, counts, wanted, predictors, &|it| it.into_owned())?
+                    .into(),
+            ),
+            Self::Wide(integers) => ByLane::Wide(
+                integers
+                    .decode_as(pages, counts, wanted, predictors, &|it| it.into_owned())?
+                    .into(),
+            ),
+        })
+    }
+
+    /// Like [`Self::decode`], with the values mapped as [`Stream::decode_as`] does it.
+    pub fn decode_as<T: Copy>(
+        &self,
+        pages: &mut Pages,
+        counts: &[usize],
+        wanted: Wanted,
+        predictors: &mut Predictors,
+        map: impl Fn(LaneSlice) -> Vec<T>,
+    ) -> Result<Vec<T>> {
+        match self {
             Self::Narrow(integers) => {
-                ByLane::Narrow(integers.decode(pages, counts, predictors)?.into())
+                integers.decode_as(pages, counts, wanted, predictors, &|values| {
+                    map(ByLane::Narrow(&values))
+                })
             }
             Self::Wide(integers) => {
-                ByLane::Wide(integers.decode(pages, counts, predictors)?.into())
+                integers.decode_as(pages, counts, wanted, predictors, &|values| {
+                    map(ByLane::Wide(&values))
+                })
             }
-        })
+        }
     }
 
     pub fn known_values(&self) -> Option<LaneSlice<'_>> {
@@ -193,15 +234,19 @@ impl<L: Lane> Predictable<L> {
         Ok(Self { prediction, stream: Stream::parse(head, context)? })
     }
 
-    fn decode(
+    fn decode_as<T: Copy>(
         &self,
         pages: &mut Pages,
         counts: &[usize],
-        predictors: &Predictors,
-    ) -> Result<Vec<L>> {
+        wanted: Wanted,
+        predictors: &mut Predictors,
+        map: &dyn Fn(Cow<[L]>) -> Vec<T>,
+    ) -> Result<Vec<T>> {
         match &self.prediction {
-            Some(prediction) => prediction.decode(&self.stream, pages, counts, predictors),
-            None => self.stream.decode(pages, counts),
+            Some(prediction) => {
+                Ok(map(prediction.decode(&self.stream, pages, counts, wanted, predictors)?.into()))
+            }
+            None => self.stream.decode_as(pages, counts, wanted, map),
         }
     }
 }

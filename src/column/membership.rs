@@ -64,10 +64,7 @@ impl<'a> Probe<'a> {
         match (head, &self.values) {
             (Head::Dictionary { dictionary, .. }, Values::Text(wanted)) => {
                 let wanted: hashbrown::HashSet<_> = wanted.iter(0..wanted.len()).collect();
-                dictionary
-                    .entries()
-                    .iter(0..dictionary.entries().len())
-                    .any(|entry| wanted.contains(entry))
+                dictionary.entries().iter().any(|entry| wanted.contains(entry))
             }
             (Head::Integers(integers), Values::Lanes(wanted))
                 if matches!(self.column.storage, Storage::Integer { .. }) =>

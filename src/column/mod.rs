@@ -1,8 +1,8 @@
 //! Arrow arrays to and from encoded pages: nesting, nulls, encodings and statistics.
 //!
 //! Writing goes `shred` (arrays to one buffer per column), `prepare` (statistics, and the integers
-//! that stand for the values), `encode`. Reading goes `head`, `decode` (pages to integers and
-//! strings), then `leaf`, `text_array` and `assemble` (those to arrays).
+//! that stand for the values), `encode`. Reading goes `head`, `decode` (the wanted slots of
+//! pages to integers and strings), then `leaf` and `assemble` (those to arrays).
 
 pub(crate) mod assemble;
 pub(crate) mod bounds;
@@ -14,14 +14,15 @@ pub(crate) mod integers;
 pub(crate) mod leaf;
 pub(crate) mod membership;
 pub(crate) mod nulls;
+mod picked;
 pub(crate) mod predict;
 pub(crate) mod prepare;
 pub(crate) mod shred;
 pub(crate) mod slots;
 mod statistics;
 pub(crate) mod text;
-pub(crate) mod text_array;
 mod tree;
+pub(crate) mod wanted;
 
 use std::ops::Range;
 

@@ -1,5 +1,7 @@
 //! A page's null bitmap, and moving values between their dense and their slot positions.
 
+use std::ops::Deref;
+
 use arrow_buffer::{BooleanBufferBuilder, NullBuffer};
 
 use crate::format::{Cursor, Put};
@@ -106,7 +108,13 @@ pub(crate) fn compact<T: Copy>(values: &[T], nulls: &NullBuffer) -> Vec<T> {
 }
 
 /// Like [`spread`], for the offsets of strings or lists: a null slot is empty.
-pub(crate) fn spread_offsets(dense: Vec<i32>, nulls: Option<&NullBuffer>) -> Vec<i32> {
+///
+/// The result has an offset for each slot and one more. They are those of `dense`, in order and
+/// with some repeated. The arrays of `CheckedStrings` are sound only because of that.
+pub(crate) fn spread_offsets<B>(dense: B, nulls: Option<&NullBuffer>) -> B
+where
+    B: Deref<Target = [i32]> + From<Vec<i32>>,
+{
     let Some(nulls) = nulls else { return dense };
     let mut out = Vec::with_capacity(nulls.len() + 1);
     let mut next = 0;
@@ -116,5 +124,5 @@ pub(crate) fn spread_offsets(dense: Vec<i32>, nulls: Option<&NullBuffer>) -> Vec
         next += to - from;
     }
     out.resize(nulls.len() + 1, dense[next]);
-    out
+    out.into()
 }

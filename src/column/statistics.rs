@@ -8,7 +8,7 @@ use arrow_schema::DataType;
 
 use super::bounds::float_key;
 use super::leaf::primitive_array;
-use super::text_array::text_array;
+use super::text::CheckedStrings;
 use super::{Column, Storage};
 use crate::format::{MinOrMax, Summary};
 use crate::{Error, Result};
@@ -85,9 +85,9 @@ fn bounds_array(column: &Column, mut bounds: Vec<Option<&MinOrMax>>) -> Result<A
     let nulls = Some(bounds.iter().map(Option::is_some).collect::<NullBuffer>());
     let integers = bounds.iter().map(|bound| bound.map_or(i256::ZERO, MinOrMax::to_integer));
     let width = match storage {
-        Storage::Text { .. } => {
+        Storage::Text { utf8 } => {
             let strings = bounds.iter().flatten().map(|bound| &bound.bytes[..]).collect();
-            return text_array(data_type, strings, nulls);
+            return CheckedStrings::new(strings, utf8)?.array(data_type, nulls);
         }
         Storage::Boolean => {
             return Ok(Arc::new(BooleanArray::new(

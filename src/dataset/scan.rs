@@ -177,13 +177,10 @@ impl DatasetScan {
 
         let is_view = |of: &DataType| matches!(of, DataType::Utf8View | DataType::BinaryView);
         let views = columns.schema.fields().iter().any(|field| is_view(field.data_type()));
-        // Each file's scan starts its own threads, which is not worth it for a few pages.
-        let pages: usize = metadata.row_groups().iter().map(|group| group.page_rows().len()).sum();
         let projection = Projection::by_paths(metadata, &columns.stored_paths(stored))?;
         let mut options = (self.options.clone())
             .with_projection(projection.with_narrow_decimals(&columns.schema))
-            .with_views(views)
-            .with_threads(self.options.threads.min(pages).max(1));
+            .with_views(views);
         options.rows = rows;
         let in_table = file_in_table(Arc::clone(metadata), values);
         let plan = Plan::in_table(&in_table, &options, &self.conjuncts)?;

@@ -9,6 +9,7 @@ use arrow_schema::{DataType, SchemaRef};
 use bytes::Bytes;
 
 use super::FileBytes;
+use super::head_cache::CacheId;
 use crate::column::{Column, Statistics, Storage, Tree};
 use crate::format::{
     Chunk, Encoding, Footer, Index, Order, Page, RowGroup, SortKey, Summary, schema, trailer,
@@ -43,6 +44,7 @@ pub struct Metadata {
     /// The indexes that came with the tail.
     tail: FileBytes,
     indexes: Vec<OnceLock<Box<LoadedIndex>>>,
+    pub(super) cache_id: CacheId,
 }
 
 struct LoadedIndex {
@@ -92,6 +94,7 @@ impl Metadata {
             footer_checksum: region.checksum,
             schema: Arc::new(schema),
             indexes: tree.columns.iter().map(|_| OnceLock::new()).collect(),
+            cache_id: CacheId::new(footer.row_groups.len(), tree.columns.len()),
             footer,
             tree,
             is_predictor,

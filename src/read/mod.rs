@@ -5,6 +5,7 @@
 mod damage_tests;
 mod file_bytes;
 pub(crate) mod filter;
+mod head_cache;
 mod metadata;
 mod options;
 mod projection;
@@ -20,6 +21,7 @@ pub use file_bytes::FileBytes;
 #[cfg(feature = "store")]
 pub(crate) use filter::batch_of;
 pub use filter::{Condition, FieldPath, Literal, Predicate};
+pub use head_cache::{cache_size, set_cache_limit};
 pub use metadata::{Metadata, Opened};
 #[cfg(feature = "store")]
 pub(crate) use options::Columns;
@@ -27,6 +29,7 @@ pub use options::ReadOptions;
 pub use projection::Projection;
 pub use read_at::ReadAt;
 pub use reader::{Batches, Reader};
+use row_group::LaterReads;
 pub(crate) use row_group::{RowGroupReader, Window};
 pub use scan::{RowGroupBatches, RowGroupScan, RowGroupScans, Scan};
 pub use selection::RowSelection;

@@ -90,10 +90,13 @@ impl Projection {
     ///
     /// Values from a dictionary are then not copied: they point into its buffer.
     pub fn with_views(self, views: bool) -> Self {
+        if !views {
+            return self;
+        }
         let as_view = |field: &FieldRef| {
             let data_type = match field.data_type() {
-                DataType::Utf8 | DataType::LargeUtf8 if views => DataType::Utf8View,
-                DataType::Binary | DataType::LargeBinary if views => DataType::BinaryView,
+                DataType::Utf8 | DataType::LargeUtf8 => DataType::Utf8View,
+                DataType::Binary | DataType::LargeBinary => DataType::BinaryView,
                 _ => return field.clone(),
             };
             Arc::new(Field::clone(field).with_data_type(data_type))

@@ -13,6 +13,9 @@ const BATCH_BYTES: usize = 64 << 20;
 /// `batches` hold each of `row_numbers` once, in rising order.
 pub(crate) fn reorder(batches: &[RecordBatch], row_numbers: &[u64]) -> Result<Vec<RecordBatch>> {
     let Some(first) = batches.first() else { return Ok(Vec::new()) };
+    if batches.len() == 1 && row_numbers.is_sorted_by(|one, next| one < next) {
+        return Ok(batches.to_vec());
+    }
     let mut rising = row_numbers.to_vec();
     rising.sort_unstable();
     rising.dedup();

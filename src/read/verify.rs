@@ -158,10 +158,8 @@ fn check_page(
     let (column, page) = (&metadata.columns()[id], window.pages()[0]);
     let stored = &reader.chunk(id)?.pages[page].summary;
     let count = stored.value_count as usize;
-    reader.decode(window, id, count)?;
+    reader.decode(window, id, count, None)?;
     let bloom_filter = reader.bloom_filter(id)?;
-    // Entries that no code uses reach a reader of views too.
-    reader.dictionary(id)?;
     let in_page = |error: Error| reader.locate(error.in_page(page), id);
     let confirm = |actual: &Summary| match describes(stored, actual, column.order()) {
         true => Ok(()),

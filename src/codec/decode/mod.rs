@@ -68,7 +68,6 @@ impl<T: Number> ChunkDecoder<T> {
     ///
     /// Decoding stops after the batch that holds the last of them, so damage beyond that batch goes
     /// unnoticed. The batches before the first of them are passed over as cheaply as possible.
-    #[allow(dead_code)]
     pub(crate) fn decode_range(
         &self,
         page: &[u8],
@@ -87,7 +86,6 @@ impl<T: Number> ChunkDecoder<T> {
     }
 
     /// About how many bytes the metadata and the tables take on the heap.
-    #[allow(dead_code)]
     pub(crate) fn memory_size(&self) -> usize {
         self.chunk.memory_size()
     }

@@ -27,16 +27,21 @@ fn fill<A: Copy, B>(slots: &mut [MaybeUninit<B>], values: &[A], map: impl Fn(A) 
     }
 }
 
-/// The entry of `table` at each of `indexes`; `None` if one lies outside it.
-pub fn gather<T: Copy>(table: &[T], indexes: &[u32]) -> Option<Vec<T>> {
+/// Whether every index is less than `count`.
+pub fn all_below(indexes: &[u32], count: usize) -> bool {
     let greatest = with_best_features(
         #[inline(always)]
         || indexes.iter().fold(0, |greatest, &index| greatest.max(index)),
     );
-    if greatest as usize >= table.len() {
-        return indexes.is_empty().then(Vec::new);
+    indexes.is_empty() || (greatest as usize) < count
+}
+
+/// The entry of `table` at each of `indexes`; `None` if one lies outside it.
+pub fn gather<T: Copy>(table: &[T], indexes: &[u32]) -> Option<Vec<T>> {
+    if !all_below(indexes, table.len()) {
+        return None;
     }
-    // SAFETY: no index is greater than the one just checked.
+    // SAFETY: the indexes were just checked.
     let entry = |&index: &u32| unsafe { *table.get_unchecked(index as usize) };
     Some(indexes.iter().map(entry).collect())
 }

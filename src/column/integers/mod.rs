@@ -1,5 +1,6 @@
 //! Streams of integers, which every encoding ends in.
 
+mod context;
 pub(crate) mod decimal;
 mod distinct;
 mod encode;
@@ -12,11 +13,12 @@ use std::hash::Hash;
 
 use arrow_buffer::{ArrowNativeType, NullBuffer, ScalarBuffer};
 
+pub(crate) use context::Context;
 pub(crate) use distinct::Distinct;
 pub(crate) use encode::StreamEncoder;
 pub(crate) use order::renumber;
 pub(crate) use split::Split;
-pub(crate) use stream::{Context, Pages, Patches, Stream, check_codes, unpatched_counts};
+pub(crate) use stream::{Pages, Patched, Patches, Stream, check_codes};
 
 use crate::codec::{Number, convert, with_best_features};
 

@@ -1,36 +1,19 @@
 //! Decodes a stream of integers.
 
-use super::{Lane, extremes};
-use crate::codec::{ChunkDecoder, Header, Number, gather, with_best_features};
+use std::borrow::Cow;
+
+use super::{Context, Lane};
+use crate::codec::{ChunkDecoder, Filler, Number, all_below, gather, with_best_features};
 use crate::column::ranges_of;
-use crate::format::{Cursor, Encoding, limits};
+use crate::column::wanted::{Wanted, by_page, pick};
+use crate::format::{Cursor, Encoding};
 use crate::{Error, Result};
 
-/// What parsing a head needs from the rest of the file.
-#[derive(Clone, Copy)]
-pub(crate) struct Context {
-    pco_header: Header,
-    /// The most entries that a table in this head can need.
-    pub table_limit: usize,
-    /// The bytes of all the chunk's strings.
-    pub text_size: usize,
-    depth: usize,
-}
+/// If more than one value in this many is wanted, it is quicker to decode them all and pick after.
+const FEW_WANTED: usize = 16;
 
-impl Context {
-    pub fn new(pco_header: Header, slots: usize, text_size: usize) -> Self {
-        // Tables of tokens or lengths can outnumber the strings, but not their bytes too.
-        let table_limit = slots.saturating_add(text_size).min(limits::CHUNK_VALUES);
-        Self { pco_header, table_limit, text_size, depth: 0 }
-    }
-
-    pub fn nested(self) -> Result<Self> {
-        if self.depth == limits::ENCODING_DEPTH {
-            return Err(Error::corrupt("encodings are nested deeper than the limit"));
-        }
-        Ok(Self { depth: self.depth + 1, ..self })
-    }
-}
+/// A dictionary's entries are converted in place of its values if there are this many times fewer.
+const FEW_ENTRIES: usize = 4;
 
 /// Pages that are decoded together. Each stream takes its part from the front of each.
 pub(crate) type Pages<'a> = [Cursor<'a>];
@@ -49,6 +32,7 @@ impl<L: Lane> Stream<L> {
         fn pco<T: Number>(head: &mut Cursor, context: Context) -> Result<Box<ChunkDecoder<T>>> {
             let (decoder, size) = ChunkDecoder::new(context.pco_header, head.rest())?;
             head.take(size)?;
+            context.count_memory(size_of_val(&decoder) + decoder.memory_size());
             Ok(Box::new(decoder))
         }
         let context = context.nested()?;
@@ -82,22 +66,41 @@ impl<L: Lane> Stream<L> {
 
     /// A stream whose only page lies in the head.
     pub fn parse_table(head: &mut Cursor, count: usize, context: Context) -> Result<Vec<L>> {
-        Self::parse(head, context)?.decode(std::slice::from_mut(head), &[count])
+        context.count_memory(count * size_of::<L>());
+        Self::parse(head, context)?.decode(std::slice::from_mut(head), &[count], None)
     }
 
-    /// Decodes `counts[i]` values from `pages[i]`, end to end.
-    pub fn decode(&self, pages: &mut Pages, counts: &[usize]) -> Result<Vec<L>> {
+    /// The wanted ones of the values, of which `pages[i]` has `counts[i]`.
+    pub fn decode(&self, pages: &mut Pages, counts: &[usize], wanted: Wanted) -> Result<Vec<L>> {
+        self.decode_as(pages, counts, wanted, &|values| values.into_owned())
+    }
+
+    /// Like [`Self::decode`], with each value mapped by `map`. A value that is stored once for many
+    /// positions is also mapped only once.
+    pub fn decode_as<T: Copy>(
+        &self,
+        pages: &mut Pages,
+        counts: &[usize],
+        wanted: Wanted,
+        map: &dyn Fn(Cow<[L]>) -> Vec<T>,
+    ) -> Result<Vec<T>> {
         let total = counts.iter().sum();
+        let count = wanted.map_or(total, <[u32]>::len);
+        let repeat = |value: &L| vec![map(std::slice::from_ref(value).into())[0]; count];
         match self {
-            Self::Constant(value) => Ok(vec![*value; total]),
-            Self::Pco(decoder) => decode_pco(decoder, pages, counts),
+            Self::Constant(value) => Ok(repeat(value)),
+            _ if wanted.is_some() && count > total / FEW_WANTED => {
+                Ok(map(pick(self.decode(pages, counts, None)?, wanted).into()))
+            }
+            Self::Pco(decoder) => Ok(map(decode_pco(decoder, pages, counts, wanted)?.into())),
             Self::PcoFloats(decoder) => {
-                Ok(decode_pco(decoder, pages, counts)?.into_iter().map(L::from_float).collect())
+                let floats = decode_pco(decoder, pages, counts, wanted)?;
+                Ok(map(floats.into_iter().map(L::from_float).collect()))
             }
             Self::Runs { values, lengths } => {
                 let runs = inner_counts(pages, counts, "the number of runs")?;
-                let (values, lengths) =
-                    (values.decode(pages, &runs)?, lengths.decode(pages, &runs)?);
+                let values = values.decode(pages, &runs, None)?;
+                let lengths = lengths.decode(pages, &runs, None)?;
                 for (runs, &count) in ranges_of(runs).zip(counts) {
                     let sum: u64 =
                         lengths[runs].iter().map(|&length| u64::from(length as u32)).sum();
@@ -105,17 +108,27 @@ impl<L: Lane> Stream<L> {
                         return Err(Error::corrupt("the runs do not add up to the page's values"));
                     }
                 }
-                Ok(expand_runs(&values, &lengths, total))
+                Ok(match wanted {
+                    Some(wanted) => map(pick_from_runs(&values, &lengths, wanted).into()),
+                    None => expand_runs(&map(values.into()), &lengths, total),
+                })
             }
             Self::Sparse { usual, others } => {
-                let (positions, others) = others.decode(pages, counts)?;
-                let mut values = vec![*usual; total];
-                positions.iter().zip(others).for_each(|(&at, other)| values[at as usize] = other);
+                let patched = others.decode(pages, counts, wanted)?;
+                let mut values = repeat(usual);
+                for (&at, other) in patched.positions.iter().zip(map(patched.values.into())) {
+                    values[at as usize] = other;
+                }
                 Ok(values)
             }
             Self::Dictionary { entries, codes } => {
-                let codes = codes.decode(pages, counts)?;
-                gather(entries, bytemuck::cast_slice(&codes)).ok_or_else(|| bad_code(entries.len()))
+                let codes = codes.decode(pages, counts, wanted)?;
+                let codes = bytemuck::cast_slice(&codes);
+                let values = match entries.len() <= count / FEW_ENTRIES {
+                    true => gather(&map(entries.into()), codes),
+                    false => gather(entries, codes).map(|values| map(values.into())),
+                };
+                values.ok_or_else(|| bad_code(entries.len()))
             }
         }
     }
@@ -142,38 +155,61 @@ impl<L: Lane> Patches<L> {
         Ok(Self { gaps: Stream::parse(head, context)?, values: Stream::parse(head, context)? })
     }
 
-    /// The positions, rising and counted over all the pages, and their values.
-    pub fn decode(&self, pages: &mut Pages, counts: &[usize]) -> Result<(Vec<i32>, Vec<L>)> {
-        let patches = inner_counts(pages, counts, "the number of exceptions")?;
-        let mut positions = self.gaps.decode(pages, &patches)?;
-        let values = self.values.decode(pages, &patches)?;
-        for (patches, page) in ranges_of(patches).zip(ranges_of(counts.iter().copied())) {
+    /// The patches of the wanted values.
+    pub fn decode(
+        &self,
+        pages: &mut Pages,
+        counts: &[usize],
+        wanted: Wanted,
+    ) -> Result<Patched<L>> {
+        let patches = inner_counts(pages, counts, "the number of patches")?;
+        let mut positions = self.gaps.decode(pages, &patches, None)?;
+        let spans = ranges_of(patches.iter().copied()).zip(ranges_of(counts.iter().copied()));
+        for (patches, page) in spans {
             let mut next = page.start as u64;
             for gap in &mut positions[patches] {
                 next += u64::from(*gap as u32) + 1;
                 *gap = (next - 1) as i32;
             }
             if next > page.end as u64 {
-                return Err(Error::corrupt("an exception lies past the end of its page"));
+                return Err(Error::corrupt("a patch lies past the end of its page"));
             }
         }
-        Ok((positions, values))
+        let other_counts = counts.iter().zip(&patches).map(|(all, some)| all - some).collect();
+        let Some(wanted) = wanted else {
+            let values = self.values.decode(pages, &patches, None)?;
+            return Ok(Patched { positions, values, other_counts, wanted_others: None });
+        };
+        let (mut patched, mut wanted_patches, mut others) = (Vec::new(), Vec::new(), Vec::new());
+        let mut before = 0;
+        for (&at, number) in wanted.iter().zip(0..) {
+            before += positions[before..].iter().take_while(|&&patch| patch < at as i32).count();
+            if positions.get(before) == Some(&(at as i32)) {
+                patched.push(number);
+                wanted_patches.push(before as u32);
+            } else {
+                others.push(at - before as u32);
+            }
+        }
+        let values = self.values.decode(pages, &patches, Some(&wanted_patches))?;
+        Ok(Patched { positions: patched, values, other_counts, wanted_others: Some(others) })
     }
 }
 
-/// How many values of each page have no patch, given the positions that [`Patches::decode`] returned.
-pub(crate) fn unpatched_counts(positions: &[i32], counts: &[usize]) -> Vec<usize> {
-    let before = |value: usize| positions.partition_point(|&at| (at as usize) < value);
-    let pages = ranges_of(counts.iter().copied());
-    pages.map(|page| page.len() - (before(page.end) - before(page.start))).collect()
+/// Which of the wanted values have a patch, and where the others are to be found.
+pub(crate) struct Patched<L> {
+    /// Rising positions among the wanted values.
+    pub positions: Vec<i32>,
+    /// The patch for each of those.
+    pub values: Vec<L>,
+    /// How many values without a patch each page has, wanted or not.
+    pub other_counts: Vec<usize>,
+    /// Which of those are wanted.
+    pub wanted_others: Option<Vec<u32>>,
 }
 
 pub(crate) fn check_codes(codes: &[i32], entries: usize) -> Result<()> {
-    let (min, max) = extremes(codes);
-    if !codes.is_empty() && (min < 0 || max as usize >= entries) {
-        return Err(bad_code(entries));
-    }
-    Ok(())
+    all_below(bytemuck::cast_slice(codes), entries).then_some(()).ok_or_else(|| bad_code(entries))
 }
 
 #[cold]
@@ -193,38 +229,69 @@ fn decode_pco<T: Number>(
     decoder: &ChunkDecoder<T>,
     pages: &mut Pages,
     counts: &[usize],
+    wanted: Wanted,
 ) -> Result<Vec<T>> {
     let pages: Vec<_> = (pages.iter_mut().zip(counts).filter(|(_, count)| **count > 0))
         .map(|(page, &count)| Ok((page.sized()?, count)))
         .collect::<Result<_>>()?;
     let mut numbers = Vec::new();
-    decoder.decode_pages(&pages, &mut numbers)?;
-    Ok(numbers)
+    // From the first wanted value of each page to its last, unless that is most of the page: whole
+    // pages are decoded two at a time, which is quicker.
+    let is_few = |wanted: &&[u32]| wanted.len() <= 2 * pages.len() || pages.len() == 1;
+    let Some(wanted) = wanted.filter(is_few) else {
+        decoder.decode_pages(&pages, &mut numbers)?;
+        return Ok(pick(numbers, wanted));
+    };
+    let mut picked = Vec::with_capacity(wanted.len());
+    let spans = by_page(counts, wanted).filter(|(page, _)| !page.is_empty());
+    for ((page, wanted), (bytes, count)) in spans.zip(pages) {
+        if let (Some(&first), Some(&last)) = (wanted.first(), wanted.last()) {
+            let span = first as usize - page.start..last as usize + 1 - page.start;
+            numbers.clear();
+            decoder.decode_range(bytes, count, span, &mut numbers)?;
+            picked.extend(wanted.iter().map(|&at| numbers[(at - first) as usize]));
+        }
+    }
+    Ok(picked)
+}
+
+/// The runs must reach past the last wanted position.
+fn pick_from_runs<L: Copy>(values: &[L], lengths: &[i32], wanted: &[u32]) -> Vec<L> {
+    let (mut passed, mut end) = (0, 0);
+    let value = |&at: &u32| {
+        while end <= at {
+            (passed, end) = (passed + 1, end + lengths[passed] as u32);
+        }
+        values[passed - 1]
+    };
+    wanted.iter().map(value).collect()
 }
 
 /// The lengths must add up to `total`.
-fn expand_runs<L: Lane>(values: &[L], lengths: &[i32], total: usize) -> Vec<L> {
-    // Whole blocks may overshoot a run, so that most runs take no unpredictable branch.
-    const BLOCK: usize = 32;
-    let mut out = vec![L::default(); total + BLOCK];
-    let slots = out.as_mut_slice();
+fn expand_runs<T: Copy>(values: &[T], lengths: &[i32], total: usize) -> Vec<T> {
+    // A block that is longer than most runs saves an unpredictable branch for each.
+    #[inline(always)]
+    fn in_blocks<T: Copy, const BLOCK: usize>(
+        values: &[T],
+        lengths: &[i32],
+        total: usize,
+    ) -> Vec<T> {
+        let mut out = Filler::new(total);
+        for (&value, &length) in values.iter().zip(lengths) {
+            let mut left = length as usize;
+            while left > BLOCK {
+                out.push_block([value; BLOCK], BLOCK);
+                left -= BLOCK;
+            }
+            out.push_block([value; BLOCK], left);
+        }
+        out.finish().expect("the lengths add up")
+    }
     with_best_features(
         #[inline(always)]
-        move || {
-            let mut start = 0;
-            for (&value, &length) in values.iter().zip(lengths) {
-                let end = start + length as usize;
-                loop {
-                    slots[start..start + BLOCK].fill(value);
-                    start += BLOCK;
-                    if start >= end {
-                        break;
-                    }
-                }
-                start = end;
-            }
+        || match total / values.len().max(1) {
+            4.. => in_blocks::<T, 32>(values, lengths, total),
+            _ => in_blocks::<T, 8>(values, lengths, total),
         },
-    );
-    out.truncate(total);
-    out
+    )
 }

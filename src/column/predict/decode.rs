@@ -6,38 +6,50 @@ use hashbrown::HashMap;
 
 use super::nearby::PageLayout;
 use super::product;
-use crate::codec::{convert, gather, with_best_features};
+use crate::codec::with_best_features;
 use crate::column::integers::{
-    ByLane, Context, Lane, LaneBuffer, Pages, Patches, Stream, by_lane, extremes, unpatched_counts,
+    ByLane, Context, Lane, LaneBuffer, Pages, Patches, Stream, by_lane, extremes,
 };
 use crate::column::nulls;
 use crate::column::text::offsets_of;
+use crate::column::wanted::{Wanted, make_rising};
 use crate::format::{Cursor, Encoding};
 use crate::{Error, Result};
 
-/// Tables are applied in simple passes, which vectorise, over blocks that stay in the cache.
-const BLOCK: usize = 1024;
-
-/// Where a key's values start, and in the high half how many there are.
-type Span = u64;
+/// Where a key's values lie in a table of ranks.
+#[derive(Clone, Copy, Default)]
+struct Span {
+    start: u32,
+    count: u32,
+}
 
 /// What a chunk's predictors contribute to the pages that are being decoded.
 pub(crate) struct Predictors<'a> {
-    /// For each predictor, an integer for each slot.
-    pub integers: Vec<LaneBuffer>,
-    /// The slots of the predicted chunk.
+    /// Given a predictor's number and some slots, it returns an integer for each, or 0 for a null.
+    pub integers: &'a mut dyn FnMut(usize, Wanted) -> Result<LaneBuffer>,
+    /// All the slots of the predicted chunk.
     pub layout: PageLayout<'a>,
+    /// Those of them that are wanted, and which of these are null.
+    pub wanted_slots: Wanted<'a>,
+    pub wanted_nulls: Option<&'a NullBuffer>,
 }
 
 impl Predictors<'_> {
-    /// The key of each slot that `nulls` does not mark.
-    fn keys(&self, weights: &[i64], nulls: Option<&NullBuffer>) -> LaneBuffer {
-        if let ([only], [1]) = (&self.integers[..], weights) {
-            return only.rearranged(nulls, nulls::compact, nulls::compact);
+    /// The key of each of `slots` that `nulls` does not mark.
+    fn keys(
+        &mut self,
+        weights: &[i64],
+        slots: Wanted,
+        nulls: Option<&NullBuffer>,
+    ) -> Result<LaneBuffer> {
+        let integers = (0..weights.len()).map(|predictor| (self.integers)(predictor, slots));
+        let integers = integers.collect::<Result<Vec<_>>>()?;
+        if let ([only], [1]) = (&integers[..], weights) {
+            return Ok(only.rearranged(nulls, nulls::compact, nulls::compact));
         }
         let terms: Vec<_> =
-            self.integers.iter().map(LaneBuffer::as_slice).zip(weights.iter().copied()).collect();
-        ByLane::Wide(super::keys(&terms, self.layout.slots.iter().sum(), nulls).into())
+            integers.iter().map(LaneBuffer::as_slice).zip(weights.iter().copied()).collect();
+        Ok(ByLane::Wide(super::keys(&terms, terms[0].0.len(), nulls).into()))
     }
 }
 
@@ -76,30 +88,35 @@ impl<L: Lane> Prediction<L> {
         Ok(Self { weights, model })
     }
 
-    /// Decodes `stream`, which holds what the prediction leaves to be stored, and returns the values.
+    /// Decodes `stream`, which holds what the prediction leaves to be stored, and returns the wanted
+    /// values.
     pub fn decode(
         &self,
         stream: &Stream<L>,
         pages: &mut Pages,
         counts: &[usize],
-        predictors: &Predictors,
+        wanted: Wanted,
+        predictors: &mut Predictors,
     ) -> Result<Vec<L>> {
         match &self.model {
             Model::Corrected(formula) => {
-                let mut values = stream.decode(pages, counts)?;
-                let keys = predictors.keys(&self.weights, predictors.layout.nulls);
+                let mut values = stream.decode(pages, counts, wanted)?;
+                let (slots, nulls) = (predictors.wanted_slots, predictors.wanted_nulls);
+                let keys = predictors.keys(&self.weights, slots, nulls)?;
                 by_lane!(keys, keys => formula.restore(&mut values, &keys))?;
                 Ok(values)
             }
             Model::Reference(distances) => {
-                let (positions, distances) = distances.decode(pages, counts)?;
-                let stored = stream.decode(pages, &unpatched_counts(&positions, counts))?;
-                let slots =
-                    predictors.layout.follow(&positions, &distances, predictors.layout.slots)?;
-                let keys = predictors.keys(&self.weights, None);
-                let mut values = Vec::with_capacity(positions.len() + stored.len());
-                let mut stored = stored.into_iter();
-                for (&at, slot) in positions.iter().zip(slots) {
+                let patched = distances.decode(pages, counts, wanted)?;
+                let others = patched.wanted_others.as_deref();
+                let mut stored = stream.decode(pages, &patched.other_counts, others)?.into_iter();
+                let layout = predictors.layout;
+                let mut slots =
+                    layout.follow(&patched.positions, wanted, &patched.values, layout.slots)?;
+                let rising = wanted.map(|_| make_rising(&mut slots));
+                let keys = predictors.keys(&self.weights, rising.as_deref(), None)?;
+                let mut values = Vec::with_capacity(slots.len() + stored.len());
+                for (&at, slot) in patched.positions.iter().zip(slots) {
                     values.extend(stored.by_ref().take(at as usize - values.len()));
                     values.push(L::wrap(keys.as_slice().get(slot as usize)));
                 }
@@ -124,14 +141,15 @@ impl<L: Lane> Formula<L> {
             return Err(Error::corrupt("the keys of a prediction table do not rise"));
         }
         Ok(if encoding == Encoding::Lookup {
-            Self::Lookup(KeyMap::new(&keys, Stream::parse_table(head, count, context)?))
+            Self::Lookup(KeyMap::new(&keys, Stream::parse_table(head, count, context)?, context))
         } else {
             let starts =
                 offsets_of(&Stream::parse_table(head, count, context)?, context.table_limit)?;
-            let spans =
-                starts.windows(2).map(|ends| ((ends[1] - ends[0]) as Span) << 32 | ends[0] as Span);
+            let spans = starts
+                .windows(2)
+                .map(|ends| Span { start: ends[0] as u32, count: (ends[1] - ends[0]) as u32 });
             let values = Stream::parse_table(head, starts[count] as usize, context)?;
-            Self::Rank { spans: KeyMap::new(&keys, spans), values }
+            Self::Rank { spans: KeyMap::new(&keys, spans, context), values }
         })
     }
 
@@ -157,75 +175,68 @@ impl<L: Lane> Formula<L> {
                 },
             ),
             Self::Lookup(usual) => {
-                for (stored, keys) in stored.chunks_mut(BLOCK).zip(keys.chunks(BLOCK)) {
-                    let usual = usual.get(keys);
-                    stored
-                        .iter_mut()
-                        .zip(usual)
-                        .for_each(|(value, usual)| *value = value.plus(usual));
-                }
+                usual.update(stored, keys, |stored, usual| Some(stored.plus(usual)));
             }
             Self::Rank { spans, values } => {
-                for (stored, keys) in stored.chunks_mut(BLOCK).zip(keys.chunks(BLOCK)) {
-                    let found = gather(values, &positions(stored, &spans.get(keys)));
-                    let outside = || Error::corrupt("a rank lies outside its key's values");
-                    stored.copy_from_slice(&found.ok_or_else(outside)?);
-                }
+                let values = &values[..];
+                let ranked = move |rank: L, span: Span| {
+                    let rank = Some(rank.into() as u64).filter(|&rank| rank < span.count.into())?;
+                    values.get(span.start as usize + rank as usize).copied()
+                };
+                let outside = || Error::corrupt("a rank lies outside its key's values");
+                spans.update(stored, keys, ranked).ok_or_else(outside)?;
             }
         }
         Ok(())
     }
 }
 
-/// Where each rank's value lies; past any table if its key has no such rank.
-fn positions<L: Lane>(ranks: &[L], spans: &[Span]) -> Vec<u32> {
-    let mut positions = vec![0; ranks.len()];
-    with_best_features(
-        #[inline(always)]
-        || {
-            for ((position, &rank), &span) in positions.iter_mut().zip(ranks).zip(spans) {
-                let rank = rank.into() as u64;
-                let found = (span as u32).wrapping_add(rank as u32);
-                *position = if rank < span >> 32 { found } else { u32::MAX };
-            }
-        },
-    );
-    positions
-}
-
 /// A missing key gives the default.
 enum KeyMap<V> {
-    /// The last of `values` is the default.
-    Dense {
-        least: i64,
-        values: Vec<V>,
-    },
+    Dense { least: i64, values: Vec<V> },
     Hashed(HashMap<i64, V, RandomState>),
 }
 
 impl<V: Copy + Default> KeyMap<V> {
-    fn new(keys: &[i64], values: impl IntoIterator<Item = V>) -> Self {
+    fn new(keys: &[i64], values: impl IntoIterator<Item = V>, context: Context) -> Self {
         let (least, greatest) = extremes(keys);
         let span = least.abs_diff(greatest);
         if span > (64 * keys.len() as u64).clamp(1 << 14, 1 << 20) {
-            return Self::Hashed(keys.iter().copied().zip(values).collect());
+            let map: HashMap<_, _, _> = keys.iter().copied().zip(values).collect();
+            context.count_memory(map.allocation_size());
+            return Self::Hashed(map);
         }
-        let mut dense = vec![V::default(); span as usize + 2];
+        let mut dense = vec![V::default(); span as usize + 1];
         keys.iter().zip(values).for_each(|(key, value)| dense[(key - least) as usize] = value);
+        context.count_memory(size_of_val(&dense[..]));
         Self::Dense { least, values: dense }
     }
 
-    fn get<K: Lane>(&self, keys: &[K]) -> Vec<V> {
+    /// Replaces each of `stored` by what `combine` makes of it and of its key's value. It stops
+    /// with `None` if `combine` gives that.
+    fn update<L: Copy, K: Lane>(
+        &self,
+        stored: &mut [L],
+        keys: &[K],
+        combine: impl Fn(L, V) -> Option<L>,
+    ) -> Option<()> {
+        let pairs = stored.iter_mut().zip(keys);
         match self {
             Self::Dense { least, values } => {
-                let (least, last) = (*least, values.len() as u64 - 1);
-                let place = move |key: K| (key.into().wrapping_sub(least) as u64).min(last) as u32;
-                gather(values, &convert(keys, place)).expect("no place is past the last")
+                let (least, values, default) = (*least, &values[..], &V::default());
+                for (stored, &key) in pairs {
+                    let place = usize::try_from(key.into().wrapping_sub(least) as u64).ok();
+                    *stored =
+                        combine(*stored, *place.and_then(|at| values.get(at)).unwrap_or(default))?;
+                }
             }
             Self::Hashed(values) => {
-                let value = |&key: &K| values.get(&key.into()).copied().unwrap_or_default();
-                keys.iter().map(value).collect()
+                for (stored, &key) in pairs {
+                    *stored =
+                        combine(*stored, values.get(&key.into()).copied().unwrap_or_default())?;
+                }
             }
         }
+        Some(())
     }
 }

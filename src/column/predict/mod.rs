@@ -14,7 +14,7 @@ pub(crate) use encode::{Clues, Predicted};
 
 use super::integers::{ByLane, Lane, LaneSlice};
 use super::nulls;
-use crate::codec::with_best_features;
+use crate::codec::{convert, with_best_features};
 use crate::format::Encoding;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -58,27 +58,35 @@ pub(crate) fn keys(
     rows: usize,
     nulls: Option<&NullBuffer>,
 ) -> Vec<i64> {
-    let mut keys = vec![0i64; rows];
+    let mut keys = Vec::new();
     with_best_features(
         #[inline(always)]
         || {
             for &(lanes, weight) in terms {
-                match lanes {
-                    ByLane::Narrow(lanes) => add(&mut keys, lanes, weight),
-                    ByLane::Wide(lanes) => add(&mut keys, lanes, weight),
+                match (lanes, i32::try_from(weight)) {
+                    // Vectors multiply 32 bits by 32 in one step, but 64 by 64 in three.
+                    (ByLane::Narrow(lanes), Ok(weight)) => add(&mut keys, lanes, weight),
+                    (ByLane::Narrow(lanes), Err(_)) => add(&mut keys, lanes, weight),
+                    (ByLane::Wide(lanes), _) => add(&mut keys, lanes, weight),
                 }
             }
         },
     );
+    keys.resize(rows, 0);
     match nulls {
         Some(nulls) => nulls::compact(&keys, nulls),
         None => keys,
     }
 }
 
+/// Adds a term to each key. The first term starts the keys.
 #[inline(always)]
-fn add<L: Copy + Into<i64>>(keys: &mut [i64], lanes: &[L], weight: i64) {
+fn add<L: Copy + Into<i64>>(keys: &mut Vec<i64>, lanes: &[L], weight: impl Copy + Into<i64>) {
+    let term = move |lane: L| weight.into().wrapping_mul(lane.into());
+    if keys.is_empty() {
+        return *keys = convert(lanes, term);
+    }
     for (key, &lane) in keys.iter_mut().zip(lanes) {
-        *key = key.wrapping_add(weight.wrapping_mul(lane.into()));
+        *key = key.wrapping_add(term(lane));
     }
 }

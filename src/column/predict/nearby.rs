@@ -9,6 +9,7 @@ use foldhash::fast::FixedState;
 use hashbrown::HashMap;
 
 use crate::column::ranges_of;
+use crate::column::wanted::Wanted;
 use crate::{Error, Result};
 
 /// Finds values among those that a column has in one page.
@@ -64,22 +65,25 @@ pub(crate) struct PageLayout<'a> {
 
 impl PageLayout<'_> {
     /// The slot that each distance leads to, in a column whose pages have `their_slots`. `positions`
-    /// rise, and say which of the present values each distance starts from.
+    /// rise, and say which of the `wanted` values each distance starts from.
     ///
     /// Fails if a distance leaves its page.
     pub fn follow(
         self,
         positions: &[i32],
+        wanted: Wanted,
         distances: &[i32],
         their_slots: &[usize],
     ) -> Result<Vec<u32>> {
-        let mut slots: Vec<u32> = match self.nulls {
+        let mut slots: Vec<u32> = match wanted {
+            Some(wanted) => positions.iter().map(|&at| wanted[at as usize]).collect(),
             None => positions.iter().map(|&at| at as u32).collect(),
-            Some(nulls) => {
-                let present: Vec<u32> = nulls.inner().set_indices_u32().collect();
-                positions.iter().map(|&at| present[at as usize]).collect()
-            }
         };
+        if let (Some(nulls), Some(&last)) = (self.nulls, slots.last()) {
+            let present: Vec<u32> =
+                nulls.inner().set_indices_u32().take(last as usize + 1).collect();
+            slots.iter_mut().for_each(|at| *at = present[*at as usize]);
+        }
         let mut done = 0;
         for (page, theirs) in
             ranges_of(self.slots.iter().copied()).zip(ranges_of(their_slots.iter().copied()))

@@ -1,17 +1,20 @@
 //! Text with few distinct values: each once in the head, and a code for each value.
 
-use std::sync::{Mutex, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 
-use arrow_array::ArrayRef;
+use arrow_array::{Array, ArrayRef};
+use arrow_buffer::NullBuffer;
+use arrow_schema::DataType;
 
+use super::checked::CheckedViews;
 use super::encode::encode_table;
-use super::{Strings, TextStream, size_mismatch};
+use super::{CheckedStrings, Strings, TextStream, size_mismatch};
 use crate::Result;
-use crate::codec::with_best_features;
 use crate::column::Effort;
 use crate::column::draft::Draft;
-use crate::column::integers::{Context, Distinct, renumber};
+use crate::column::integers::{Context, Distinct, extremes, renumber};
 use crate::format::{Cursor, Encoding};
+use crate::threads::lock;
 
 /// Strings that have been given codes.
 pub(crate) struct Coded {
@@ -78,120 +81,68 @@ fn packed(strings: &Strings, at: usize) -> u128 {
 }
 
 pub(crate) struct Dictionary {
-    entries: Strings,
-    shortest: usize,
-    longest: usize,
-    /// Each entry in a block of one size, whose last byte is its length. A block is copied without
-    /// a call or a branch, and what it overshoots is written over by the next.
-    blocks: OnceLock<Vec<u8>>,
-    /// The entries as a view array, once one is wanted.
-    pub views: OnceLock<ArrayRef>,
-    /// The last array that repeated one entry throughout, and that entry's code.
-    pub repeated: Mutex<Option<(i32, ArrayRef)>>,
+    entries: CheckedStrings,
+    views: OnceLock<CheckedViews>,
+    /// The last array that had one entry throughout, and that entry's code. The batches of a
+    /// constant or of a long run share that array for as long as one of them is held.
+    last_run: Mutex<Option<(i32, Weak<dyn Array>)>>,
 }
 
 impl Dictionary {
-    pub fn parse(head: &mut Cursor, context: Context) -> Result<Self> {
+    /// Fails if `is_utf8` is set and an entry is not, whether or not it is used.
+    pub fn parse(head: &mut Cursor, is_utf8: bool, context: Context) -> Result<Self> {
         let entries =
             TextStream::parse_table(head, context, context.table_limit, context.text_size)?;
-        let lengths = || entries.iter(0..entries.len()).map(<[u8]>::len);
-        let (shortest, longest) = (lengths().min().unwrap_or(0), lengths().max().unwrap_or(0));
-        Ok(Self {
-            entries,
-            shortest,
-            longest,
-            blocks: OnceLock::new(),
-            views: OnceLock::new(),
-            repeated: Mutex::default(),
-        })
+        context.count_memory(entries.len() * size_of::<u128>());
+        let entries = CheckedStrings::new(entries, is_utf8)?;
+        Ok(Self { entries, views: OnceLock::new(), last_run: Mutex::default() })
     }
 
-    pub fn entries(&self) -> &Strings {
+    pub fn entries(&self) -> &CheckedStrings {
         &self.entries
     }
 
-    pub fn size_of(&self, codes: &[i32]) -> usize {
-        codes.iter().map(|&code| self.entries.get(code as usize).len()).sum()
+    /// The entries as views of one buffer, which every array that is picked from them shares.
+    pub fn views(&self) -> &CheckedViews {
+        self.views.get_or_init(|| self.entries.views())
     }
 
-    /// The length of every entry, if they all have one.
-    pub fn common_length(&self) -> Option<usize> {
-        (self.shortest == self.longest).then_some(self.longest)
-    }
-
-    /// The strings for checked codes, which must total `size` bytes.
-    pub fn expand(&self, codes: &[i32], size: usize) -> Result<Strings> {
-        let mut offsets = vec![0; codes.len() + 1];
-        let ends = &mut offsets[1..];
-        let data =
-            self.join(codes.iter().copied().zip(ends), size, |offset, end| *offset = end as i32)?;
-        Ok(Strings { offsets, data })
-    }
-
-    /// Like [`Self::expand`], without the offsets.
-    pub fn concatenate(&self, codes: &[i32], size: usize) -> Result<Vec<u8>> {
-        self.join(codes.iter().map(|&code| (code, ())), size, |(), _| {})
-    }
-
-    /// Calls `ended` with what came with each code, and where its string ends.
-    fn join<T>(
+    /// The array for checked `codes`, of which there is one for each slot that is not null. Their
+    /// entries must total `size` bytes.
+    pub fn array(
         &self,
-        codes: impl ExactSizeIterator<Item = (i32, T)>,
-        size: usize,
-        ended: impl Fn(T, usize),
-    ) -> Result<Vec<u8>> {
-        if size > codes.len().saturating_mul(self.longest) {
+        data_type: &DataType,
+        codes: &[i32],
+        nulls: Option<NullBuffer>,
+        size: impl FnOnce() -> Result<usize>,
+    ) -> Result<ArrayRef> {
+        let positions = bytemuck::cast_slice(codes);
+        if matches!(data_type, DataType::Utf8View | DataType::BinaryView) {
+            let views = self.views().pick(positions).ok_or_else(size_mismatch)?;
+            return Ok(views.array(data_type, nulls));
+        }
+        let size = size()?;
+        if nulls.is_some() || !is_one_run(codes) {
+            return self.entries.pick(positions, size)?.array(data_type, nulls);
+        }
+        if self.entries.size_at(&positions[..1]).checked_mul(codes.len()) != Some(size) {
             return Err(size_mismatch());
         }
-        let repays_blocks = self.blocks.get().is_some() || codes.len() >= self.entries.len() / 8;
-        let data = match self.longest {
-            ..8 if repays_blocks => self.join_blocks::<8, T>(codes, size, ended),
-            ..16 if repays_blocks => self.join_blocks::<16, T>(codes, size, ended),
-            ..32 if repays_blocks => self.join_blocks::<32, T>(codes, size, ended),
-            ..64 if repays_blocks => self.join_blocks::<64, T>(codes, size, ended),
-            _ => codes.into_iter().try_fold(Vec::with_capacity(size), |mut data, (code, with)| {
-                data.extend_from_slice(self.entries.get(code as usize));
-                ended(with, data.len());
-                (data.len() <= size).then_some(data)
-            }),
-        };
-        data.filter(|data| data.len() == size).ok_or_else(size_mismatch)
+        if let Some((code, array)) = &*lock(&self.last_run)
+            && let Some(array) = array.upgrade()
+            && (*code, array.len(), array.data_type()) == (codes[0], codes.len(), data_type)
+        {
+            return Ok(array);
+        }
+        let array = self.entries.pick(positions, size)?.array(data_type, None)?;
+        *lock(&self.last_run) = Some((codes[0], Arc::downgrade(&array)));
+        Ok(array)
     }
+}
 
-    fn join_blocks<const BLOCK: usize, T>(
-        &self,
-        codes: impl Iterator<Item = (i32, T)>,
-        size: usize,
-        ended: impl Fn(T, usize),
-    ) -> Option<Vec<u8>> {
-        let blocks = self.blocks.get_or_init(|| {
-            let mut blocks = vec![0; self.entries.len() * BLOCK];
-            for (block, entry) in
-                blocks.chunks_mut(BLOCK).zip(self.entries.iter(0..self.entries.len()))
-            {
-                block[..entry.len()].copy_from_slice(entry);
-                block[BLOCK - 1] = entry.len() as u8;
-            }
-            blocks
-        });
-        let mut data = vec![0; size + BLOCK];
-        let (blocks, out) = (blocks.as_chunks::<BLOCK>().0, &mut data[..]);
-        let end = with_best_features(
-            #[inline(always)]
-            move || {
-                // With both known, the loop needs only one check of the position.
-                let (last_start, mut end) = (out.len().checked_sub(BLOCK)?, 0);
-                for (code, with) in codes {
-                    let block = blocks.get(code as usize).filter(|_| end <= last_start)?;
-                    // Not an assignment, which the compiler splits around the length byte.
-                    out[end..][..BLOCK].copy_from_slice(block);
-                    end += usize::from(block[BLOCK - 1]);
-                    ended(with, end);
-                }
-                Some(end)
-            },
-        )?;
-        data.truncate(end);
-        (end == size).then_some(data)
-    }
+/// Whether there are several codes and they are all the same.
+fn is_one_run(codes: &[i32]) -> bool {
+    // Comparing in blocks vectorises, and yet gives up early.
+    const BLOCK: usize = 256;
+    codes.len() > 1 && codes.chunks(BLOCK).all(|block| extremes(block) == (codes[0], codes[0]))
 }

@@ -1,9 +1,12 @@
 //! Text and binary values.
 
+mod checked;
 mod compress;
 mod dictionary;
 mod draft;
 mod encode;
+mod frames;
+mod fronts;
 mod pattern;
 mod quotes;
 mod repeats;
@@ -13,15 +16,17 @@ mod tokens;
 
 use std::ops::Range;
 
+pub(crate) use checked::CheckedStrings;
 pub(crate) use compress::quick_size;
 pub(crate) use dictionary::{Coded, Dictionary};
 pub(crate) use draft::TextDraft;
 pub(crate) use encode::{encode, encode_or_keep};
-pub(crate) use quotes::{Excerpts, PageText, Quotation, Quoted, Quotes, Source};
-pub(crate) use stream::{Text, TextStream};
-pub(crate) use template::{Template, push_integer};
+pub(crate) use quotes::{Excerpts, PageText, Quotation, Quotes, Source, Sources};
+pub(crate) use stream::TextStream;
+pub(crate) use template::{Filled, Template, push_integer};
 
 use super::integers::extremes;
+use crate::codec::Filler;
 use crate::{Error, Result};
 
 /// Byte strings end to end, as Arrow holds them. They total at most `i32::MAX` bytes.
@@ -53,6 +58,12 @@ impl Strings {
         self.offsets[self.len()] as usize
     }
 
+    /// The offsets, and the bytes that they point into.
+    #[inline]
+    pub fn parts(&self) -> (&[i32], &[u8]) {
+        (&self.offsets, &self.data)
+    }
+
     #[inline]
     pub fn get(&self, at: usize) -> &[u8] {
         self.bytes(at..at + 1)
@@ -76,14 +87,6 @@ impl Strings {
         self.offsets.push(self.data.len() as i32);
     }
 
-    /// Adds some consecutive strings of `other`.
-    #[inline]
-    pub fn extend_from(&mut self, other: &Self, strings: Range<usize>) {
-        let start = other.offsets[strings.start];
-        let ends = other.offsets[strings.start + 1..=strings.end].iter();
-        self.extend(other.bytes(strings), ends.map(|end| (end - start) as usize));
-    }
-
     /// Adds the strings that end at `ends` within `bytes`.
     pub fn extend(&mut self, bytes: &[u8], ends: impl Iterator<Item = usize>) {
         let start = self.data.len();
@@ -97,6 +100,49 @@ impl<'a> FromIterator<&'a [u8]> for Strings {
         let mut all = Self::default();
         strings.into_iter().for_each(|string| all.push(string));
         all
+    }
+}
+
+/// Builds [`Strings`] a piece at a time.
+struct StringsBuilder {
+    data: Filler<u8>,
+    offsets: Filler<i32>,
+}
+
+impl StringsBuilder {
+    /// A piece of up to this many bytes is copied without a call.
+    const BLOCK: usize = 32;
+
+    /// For `count` strings of at most `size_limit` bytes in all.
+    #[inline(always)]
+    fn new(count: usize, size_limit: usize) -> Self {
+        let mut offsets = Filler::new(count + 1);
+        offsets.push(0);
+        Self { data: Filler::new(size_limit), offsets }
+    }
+
+    /// Adds `bytes[piece]` to the current string.
+    #[inline(always)]
+    fn push_part(&mut self, bytes: &[u8], piece: Range<usize>) {
+        self.data.push_part::<{ Self::BLOCK }>(bytes, piece);
+    }
+
+    /// Adds one of some other strings, given by their offsets and bytes, to the current string.
+    #[inline(always)]
+    fn push_one_of(&mut self, (offsets, bytes): (&[i32], &[u8]), at: usize) {
+        self.push_part(bytes, offsets[at] as usize..offsets[at + 1] as usize);
+    }
+
+    #[inline(always)]
+    fn end_string(&mut self) {
+        self.offsets.push(self.data.len() as i32);
+    }
+
+    /// Fails if the strings have passed their limit.
+    #[inline(always)]
+    fn finish(self) -> Result<Strings> {
+        let parts = self.offsets.finish().zip(self.data.finish());
+        parts.map(|(offsets, data)| Strings { offsets, data }).ok_or_else(size_mismatch)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Keys such as `Clerk#000000123`: one number between a fixed prefix and suffix.
 
-use super::{Strings, size_mismatch};
+use super::template::decimal;
+use super::{Strings, StringsBuilder};
 use crate::format::{Cursor, Put};
 use crate::{Error, Result};
 
@@ -55,32 +56,24 @@ impl Pattern {
         })
     }
 
-    /// The strings for `numbers`, which may total at most `size` bytes.
-    pub fn format(&self, numbers: &[i64], size: usize) -> Result<Strings> {
+    /// The strings for `numbers`, which may total at most `size_limit` bytes.
+    pub fn format(&self, numbers: &[i64], size_limit: usize) -> Result<Strings> {
         let longest = self.prefix.len() + MAX_DIGITS + self.suffix.len();
-        let mut strings = Strings::default();
-        strings.offsets.reserve(numbers.len());
-        strings.data.reserve(size.min(numbers.len().saturating_mul(longest)));
+        let size_limit = size_limit.min(numbers.len().saturating_mul(longest));
+        let mut strings = StringsBuilder::new(numbers.len(), size_limit);
+        // With spare bytes after them, both are copied without a call.
+        let fixed = [&self.prefix[..], &self.suffix, &[0; StringsBuilder::BLOCK]].concat();
+        let suffix = self.prefix.len()..self.prefix.len() + self.suffix.len();
         for &number in numbers {
             if !(0..10i64.pow(MAX_DIGITS as u32)).contains(&number) {
                 return Err(Error::corrupt("a pattern's number is negative or over 18 digits"));
             }
-            let mut digits = [b'0'; MAX_DIGITS];
-            let (mut left, mut start) = (number as u64, MAX_DIGITS);
-            while left > 0 {
-                start -= 2;
-                let pair = (left % 100) as u8;
-                digits[start..start + 2].copy_from_slice(&[b'0' + pair / 10, b'0' + pair % 10]);
-                left /= 100;
-            }
-            let width = self.digits.max(number.checked_ilog10().unwrap_or(0) as usize + 1);
-            if strings.data.len() + self.prefix.len() + width + self.suffix.len() > size {
-                return Err(size_mismatch());
-            }
-            strings.data.extend_from_slice(&self.prefix);
-            strings.data.extend_from_slice(&digits[MAX_DIGITS - width..]);
-            strings.push(&self.suffix);
+            strings.push_part(&fixed, 0..suffix.start);
+            let mut put = |word: u64, used| strings.data.push_block(word.to_le_bytes(), used);
+            decimal(number as u64, self.digits.max(1), &mut put);
+            strings.push_part(&fixed, suffix.clone());
+            strings.end_string();
         }
-        Ok(strings)
+        strings.finish()
     }
 }

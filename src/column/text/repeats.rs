@@ -4,18 +4,19 @@
 //! lie in blocks that are decoded when first needed, so reading one row decodes at most one block.
 
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use foldhash::fast::FixedState;
 use hashbrown::HashMap;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Strings, Text, TextStream, counts_of, size_mismatch};
+use super::{Strings, StringsBuilder, TextStream, counts_of, size_mismatch};
 use crate::Result;
 use crate::column::draft::Draft;
 use crate::column::integers::{
-    Context, Distinct, Pages, Patches, Split, StreamEncoder, check_codes, unpatched_counts,
+    Context, Distinct, Pages, Patches, Split, StreamEncoder, check_codes,
 };
+use crate::column::wanted::Wanted;
 use crate::column::{Effort, ranges_of};
 use crate::format::{Cursor, Encoding, Put};
 
@@ -29,13 +30,13 @@ const LEAST_LENGTH: usize = 8;
 const SAMPLE_VALUES: usize = 4096;
 
 pub(crate) struct Repeats {
-    table: Arc<Table>,
+    table: Table,
     codes: Patches<i32>,
     others: Box<TextStream>,
 }
 
 struct Table {
-    stream: TextStream,
+    stream: Box<TextStream>,
     blocks: Vec<Block>,
 }
 
@@ -48,12 +49,13 @@ struct Block {
 
 impl Table {
     fn parse(head: &mut Cursor, context: Context) -> Result<Self> {
-        let stream = TextStream::parse(head, context)?;
+        let stream = Box::new(TextStream::parse(head, context)?);
         let (mut blocks, mut entries, mut bytes_left) = (Vec::new(), 0, context.text_size);
         for _ in 0..head.count(context.table_limit, "the number of blocks")? {
             let count = head.count(context.table_limit - entries, "the entries of a block")?;
             let text_size = head.count(bytes_left.min(i32::MAX as usize), "the size of a block")?;
             let (codes, encoded) = (entries..entries + count, head.sized()?.to_vec());
+            context.count_memory(encoded.len() + text_size + count * size_of::<i32>());
             blocks.push(Block { codes, text_size, encoded, decoded: OnceLock::new() });
             (entries, bytes_left) = (entries + count, bytes_left - text_size);
         }
@@ -64,20 +66,19 @@ impl Table {
         self.blocks.last().map_or(0, |last| last.codes.end)
     }
 
-    /// The entry of a checked code. Fails if its block does not decode.
-    fn get(&self, code: usize) -> Result<&[u8]> {
+    /// The block of a checked code, and the code's place in it. Fails if the block does not decode.
+    fn find(&self, code: usize) -> Result<(&Strings, usize)> {
         let block = &self.blocks[self.blocks.partition_point(|block| block.codes.end <= code)];
         let entries = match block.decoded.get() {
             Some(entries) => entries,
             None => self.decode(block)?,
         };
-        Ok(entries.get(code - block.codes.start))
+        Ok((entries, code - block.codes.start))
     }
 
     fn decode<'a>(&self, block: &'a Block) -> Result<&'a Strings> {
         let page = &mut [Cursor::new(&block.encoded)];
-        let entries =
-            self.stream.decode(page, &[block.codes.len()], block.text_size)?.into_all()?;
+        let entries = self.stream.decode(page, &[block.codes.len()], None, block.text_size)?;
         page[0].finish()?;
         if entries.size() != block.text_size {
             return Err(size_mismatch());
@@ -89,76 +90,46 @@ impl Table {
 impl Repeats {
     pub fn parse(head: &mut Cursor, context: Context) -> Result<Self> {
         Ok(Self {
-            table: Arc::new(Table::parse(head, context)?),
+            table: Table::parse(head, context)?,
             codes: Patches::parse(head, context)?,
             others: Box::new(TextStream::parse(head, context)?),
         })
     }
 
-    /// The strings may total at most `size_limit` bytes.
+    /// The wanted strings. All the strings together may have at most `size_limit` bytes.
     pub fn decode(
         &self,
         pages: &mut Pages,
         counts: &[usize],
+        wanted: Wanted,
         size_limit: usize,
-    ) -> Result<Repeated> {
-        let (positions, codes) = self.codes.decode(pages, counts)?;
-        check_codes(&codes, self.table.len())?;
+    ) -> Result<Strings> {
+        let repeated = self.codes.decode(pages, counts, wanted)?;
+        check_codes(&repeated.values, self.table.len())?;
+        let wanted_others = repeated.wanted_others.as_deref();
         let others =
-            self.others.decode(pages, &unpatched_counts(&positions, counts), size_limit)?;
-        let (table, count) = (self.table.clone(), counts.iter().sum());
-        Ok(Repeated { table, positions, codes, others, count, size_limit })
-    }
-}
+            self.others.decode(pages, &repeated.other_counts, wanted_others, size_limit)?;
 
-/// Decoded pages, whose two kinds of value are not yet merged.
-pub(crate) struct Repeated {
-    table: Arc<Table>,
-    /// Which values are in the table, rising.
-    positions: Vec<i32>,
-    codes: Vec<i32>,
-    others: Text,
-    count: usize,
-    size_limit: usize,
-}
-
-impl Repeated {
-    pub fn all(&self) -> Result<Strings> {
-        let entry = |(&at, &code): (&i32, &i32)| Ok((at as usize, self.table.get(code as usize)?));
-        let entries: Vec<_> =
-            self.positions.iter().zip(&self.codes).map(entry).collect::<Result<_>>()?;
-        self.merge(self.count, &entries, &*self.others.all()?)
-    }
-
-    /// The strings at rising positions.
-    pub fn pick(&self, wanted: &[u32]) -> Result<Strings> {
-        let (mut entries, mut others) = (Vec::new(), Vec::new());
-        for (number, &at) in wanted.iter().enumerate() {
-            match self.positions.binary_search(&(at as i32)) {
-                Ok(patch) => entries.push((number, self.table.get(self.codes[patch] as usize)?)),
-                Err(patches_before) => others.push(at - patches_before as u32),
-            }
+        let (mut entries, mut size) = (Vec::with_capacity(repeated.values.len()), others.size());
+        for &code in &repeated.values {
+            let (block, place) = self.table.find(code as usize)?;
+            size = size.saturating_add(block.get(place).len());
+            entries.push((block, place));
         }
-        self.merge(wanted.len(), &entries, &self.others.pick(&others)?)
-    }
-
-    /// Puts each of `entries` at its position, and `others` in the positions between them.
-    fn merge(&self, count: usize, entries: &[(usize, &[u8])], others: &Strings) -> Result<Strings> {
-        let size =
-            entries.iter().fold(others.size(), |size, (_, entry)| size.saturating_add(entry.len()));
-        if size > self.size_limit {
-            return Err(size_mismatch());
-        }
-        let mut merged = Strings::with_capacity(count, size);
+        let mut merged = StringsBuilder::new(entries.len() + others.len(), size.min(size_limit));
+        let mut entries = repeated.positions.iter().zip(entries).peekable();
         let mut next_other = 0;
-        for &(at, entry) in entries {
-            let between = at - merged.len();
-            merged.extend_from(others, next_other..next_other + between);
-            next_other += between;
-            merged.push(entry);
+        for at in 0..entries.len() + others.len() {
+            match entries.next_if(|(position, _)| **position as usize == at) {
+                Some((_, (block, place))) => merged.push_one_of(block.parts(), place),
+                None => {
+                    merged.push_one_of(others.parts(), next_other);
+                    next_other += 1;
+                }
+            }
+            merged.end_string();
         }
-        merged.extend_from(others, next_other..others.len());
-        Ok(merged)
+        merged.finish()
     }
 }
 

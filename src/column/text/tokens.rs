@@ -2,13 +2,13 @@
 
 use std::cmp::Reverse;
 use std::ops::Range;
-use std::sync::Arc;
 
 use onpair::{Dictionary, DictionaryView, MAX_TOKEN_SIZE, Parser, Rows, Threshold};
 use rayon::prelude::*;
 
 use super::draft::{EncodeText, append_table};
 use super::{Strings, TextStream, size_mismatch};
+use crate::codec::Filler;
 use crate::column::Effort;
 use crate::column::draft::Draft;
 use crate::column::integers::{Context, StreamEncoder, check_codes};
@@ -32,6 +32,7 @@ impl TokenTable {
         let tokens =
             TextStream::parse_table(head, context, MAX_TOKENS, MAX_TOKENS * MAX_TOKEN_SIZE)?;
         let bytes = Box::new([[0; MAX_TOKEN_SIZE]; MAX_TOKENS]);
+        context.count_memory(MAX_TOKENS * (MAX_TOKEN_SIZE + 1));
         let mut table = Self { bytes, lengths: Box::new([0; MAX_TOKENS]), count: tokens.len() };
         for (code, token) in tokens.iter(0..tokens.len()).enumerate() {
             if !(1..=MAX_TOKEN_SIZE).contains(&token.len()) {
@@ -43,76 +44,28 @@ impl TokenTable {
         Ok(table)
     }
 
-    /// Writes the tokens from `end` on, which it moves, and reports each one's end.
-    #[inline(always)]
-    fn copy(
+    /// The strings whose codes start at `starts`, which ends with the number of codes. They may
+    /// total at most `size_limit` bytes.
+    pub fn spell(
         &self,
-        codes: &[i32],
-        data: &mut [u8],
-        end: &mut usize,
-        mut ended: impl FnMut(usize, usize),
-    ) -> Result<()> {
-        let mut at = *end;
-        for (number, &code) in codes.iter().enumerate() {
-            let code = code as usize % MAX_TOKENS;
-            data.get_mut(at..at + MAX_TOKEN_SIZE)
-                .ok_or_else(size_mismatch)?
-                .copy_from_slice(&self.bytes[code]);
-            at += usize::from(self.lengths[code]);
-            ended(number, at);
-        }
-        *end = at;
-        Ok(())
-    }
-}
-
-pub(crate) struct Tokenized {
-    table: Arc<TokenTable>,
-    /// Where each string's codes start, and where the last one's end.
-    starts: Vec<i32>,
-    codes: Vec<i32>,
-    size_limit: usize,
-}
-
-impl Tokenized {
-    pub fn new(
-        table: Arc<TokenTable>,
-        starts: Vec<i32>,
-        codes: Vec<i32>,
+        mut starts: Vec<i32>,
+        mut codes: Vec<i32>,
         size_limit: usize,
-    ) -> Result<Self> {
-        check_codes(&codes, table.count)?;
-        let size_limit = size_limit.min(codes.len() * MAX_TOKEN_SIZE);
-        Ok(Self { table, starts, codes, size_limit })
-    }
-
-    pub fn all(&self) -> Result<Strings> {
-        let (mut data, mut size) = (vec![0; self.size_limit + MAX_TOKEN_SIZE], 0);
-        // One loop over all codes, since a loop for each string would mispredict its end.
-        let mut token_offsets = vec![0; self.codes.len() + 1];
-        let ends = &mut token_offsets[1..=self.codes.len()];
-        self.table
-            .copy(&self.codes, &mut data, &mut size, |number, end| ends[number] = end as i32)?;
-        data.truncate(size);
-        Ok(Strings {
-            offsets: self.starts.iter().map(|&start| token_offsets[start as usize]).collect(),
-            data,
-        })
-    }
-
-    pub fn pick(&self, positions: &[u32]) -> Result<Strings> {
-        let codes = |&at: &u32| {
-            &self.codes[self.starts[at as usize] as usize..self.starts[at as usize + 1] as usize]
-        };
-        let length = |&code: &i32| usize::from(self.table.lengths[code as usize % MAX_TOKENS]);
-        let size: usize = positions.iter().flat_map(codes).map(length).sum();
-        let (mut offsets, mut data, mut end) = (vec![0], vec![0; size + MAX_TOKEN_SIZE], 0);
-        for codes in positions.iter().map(codes) {
-            self.table.copy(codes, &mut data, &mut end, |_, _| {})?;
-            offsets.push(end as i32);
+    ) -> Result<Strings> {
+        check_codes(&codes, self.count)?;
+        let (bytes, lengths) = (&*self.bytes, &*self.lengths);
+        let mut data = Filler::new(size_limit.min(codes.len() * MAX_TOKEN_SIZE));
+        // One loop over all codes, since a loop for each string would mispredict its end. Each code
+        // is replaced by the offset of its token.
+        for slot in &mut codes {
+            let code = std::mem::replace(slot, data.len() as i32) as usize % MAX_TOKENS;
+            data.push_block(bytes[code], lengths[code].into());
         }
-        data.truncate(size);
-        Ok(Strings { offsets, data })
+        let data = data.finish().ok_or_else(size_mismatch)?;
+        for start in &mut starts {
+            *start = codes.get(*start as usize).copied().unwrap_or(data.len() as i32);
+        }
+        Ok(Strings { offsets: starts, data })
     }
 }
 

@@ -198,7 +198,7 @@ fn verify_finds_false_statistics() {
     }
     let not_text = Some(MinOrMax { bytes: vec![0xff].into(), exact: false });
     let file = changed(|parts| parts.columns[TEXT].statistics().max = not_text);
-    assert_only_verify_finds(file, "not a valid Arrow array");
+    assert_only_verify_finds(file, "not valid UTF-8");
 }
 
 #[test]
@@ -216,12 +216,12 @@ fn verify_finds_a_bloom_filter_that_lacks_a_value() {
 }
 
 #[test]
-fn verify_finds_an_unused_dictionary_entry_that_is_not_text() {
+fn a_dictionary_entry_that_is_not_text_is_refused_even_if_unused() {
     let (dictionary, plain, constant) = (Encoding::Dictionary, Encoding::Plain, Encoding::Constant);
     let table = [dictionary as u8, 3, 3, plain as u8, constant as u8, 2, b'a', b'b', 0xff];
     let codes = [Stream::head(&[Encoding::Integers as u8, 4]), Stream::pco(&[1, 0, 1, 1])];
     let stream = Stream::join([Stream::head(&table), Stream::join(codes)]);
-    assert_only_verify_finds(with_stream(TEXT, stream), "not a valid Arrow array");
+    assert_unreadable(with_stream(TEXT, stream), "not valid UTF-8");
 }
 
 #[test]

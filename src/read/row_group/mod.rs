@@ -4,64 +4,54 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Int64Array, RecordBatch, RecordBatchOptions};
-use hashbrown::HashMap;
 
+use super::head_cache::{CachedChunk, HeadCache};
 use super::{FileBytes, Metadata, Projection};
 use crate::column::assemble::{Assembler, DecodedColumns, Failure};
-use crate::column::decode::Decoded;
+use crate::column::decode::{Decoded, Request};
 use crate::column::head::Head;
 use crate::column::leaf::invalid;
+use crate::column::wanted::Wanted;
 use crate::format::{Chunk, Encoding};
 use crate::{Error, Result};
 
-mod cache;
+mod by_column;
 mod probe;
+mod window;
 
-use cache::Cache;
-
-/// No window holds more, so that 32-bit offsets can address its text.
-const WINDOW_BYTES: usize = 1 << 30;
+use by_column::{ByColumn, Lazy};
+pub(super) use window::LaterReads;
+pub(crate) use window::Window;
 
 pub(crate) struct RowGroupReader {
     metadata: Arc<Metadata>,
     row_group: usize,
     bytes: FileBytes,
-    chunks: Cache<Arc<Chunk>>,
-    heads: Cache<Arc<Head>>,
-    kept_dictionaries: Cache<ArrayRef>,
+    parsed: ByColumn<Parsed>,
+    /// Where to look for heads before they are fetched.
+    cache: Option<&'static HeadCache>,
+    /// Whether the heads that it parses are left in that cache.
+    pub(super) fills_cache: bool,
 }
 
-/// Pages that are decoded together, and what has been decoded of them.
-pub(crate) struct Window {
-    pages: Vec<usize>,
-    row_count: usize,
-    /// About its bytes as arrays, if [`RowGroupReader::windows`] made it.
-    pub(super) size: usize,
-    decoded: HashMap<usize, Arc<Decoded>>,
-    /// Whether to keep every column, or only those that predict others.
-    pub(super) will_be_reread: bool,
-}
-
-impl Window {
-    pub fn pages(&self) -> &[usize] {
-        &self.pages
-    }
-
-    pub fn row_count(&self) -> usize {
-        self.row_count
-    }
+/// What has been parsed of one column.
+#[derive(Default)]
+struct Parsed {
+    chunk: Lazy<Arc<Chunk>>,
+    head: Lazy<Arc<Head>>,
+    kept_dictionary: Lazy<ArrayRef>,
 }
 
 impl RowGroupReader {
+    /// It relies on nothing but the bytes that it is given.
     pub fn new(metadata: Arc<Metadata>, row_group: usize) -> Self {
-        Self {
-            metadata,
-            row_group,
-            bytes: FileBytes::default(),
-            chunks: Cache::default(),
-            heads: Cache::default(),
-            kept_dictionaries: Cache::default(),
-        }
+        let (bytes, parsed) = (FileBytes::default(), ByColumn::new(metadata.columns().len()));
+        Self { metadata, row_group, bytes, parsed, cache: None, fills_cache: false }
+    }
+
+    /// It does not ask for the heads that earlier reads have left in the cache.
+    pub(super) fn with_cache(self) -> Self {
+        Self { cache: Some(HeadCache::shared()), ..self }
     }
 
     pub fn metadata(&self) -> &Metadata {
@@ -72,9 +62,24 @@ impl RowGroupReader {
         self.row_group
     }
 
-    pub fn chunk(&self, column: usize) -> Result<Arc<Chunk>> {
-        self.chunks
-            .get_or_make(column, || self.metadata.chunk(column, self.row_group).map(Arc::new))
+    pub fn chunk(&self, column: usize) -> Result<&Arc<Chunk>> {
+        let (parsed, file) = (self.parsed.get(column), &self.metadata.cache_id);
+        parsed.chunk.get_or_make(|| {
+            match self.cache.and_then(|cache| cache.get(file, self.row_group, column)) {
+                // Holding the head from now on means that no read misses it after an eviction.
+                Some(CachedChunk { chunk, head, .. }) => {
+                    parsed.head.set(head);
+                    Ok(chunk)
+                }
+                None => self.metadata.chunk(column, self.row_group).map(Arc::new),
+            }
+        })
+    }
+
+    /// Where a column's head lies, unless it has been parsed already.
+    fn unparsed_head(&self, column: usize) -> Result<Option<Range<u64>>> {
+        let range = self.chunk(column)?.head.range();
+        Ok(self.parsed.get(column).head.get().is_none().then_some(range))
     }
 
     fn page_rows(&self) -> &[u32] {
@@ -86,7 +91,7 @@ impl RowGroupReader {
     }
 
     /// The chunks of these rising columns, each with whether it lies inside a kept dictionary.
-    fn chunks(&self, columns: &[usize]) -> Result<Vec<(usize, Arc<Chunk>, bool)>> {
+    fn chunks(&self, columns: &[usize]) -> Result<Vec<(usize, &Chunk, bool)>> {
         let mut kept_until = 0;
         let describe = |&column: &usize| {
             let (chunk, is_kept) = (self.chunk(column)?, column < kept_until);
@@ -94,7 +99,7 @@ impl RowGroupReader {
             if chunk.encodings.contains(Encoding::KeptDictionary) {
                 kept_until = kept_until.max(self.metadata.columns()[column].subtree.end);
             }
-            Ok((column, chunk, is_kept))
+            Ok((column, &**chunk, is_kept))
         };
         columns.iter().map(describe).collect()
     }
@@ -109,7 +114,7 @@ impl RowGroupReader {
             let pages = if is_kept { &[0] } else { pages };
             for &column in chunk.predictors.iter().chain([&column]) {
                 let chunk = self.chunk(column)?;
-                wanted.push(chunk.head.range());
+                wanted.extend(self.unparsed_head(column)?);
                 wanted.extend(pages.iter().map(|&page| chunk.pages[page].region.range()));
             }
         }
@@ -118,60 +123,6 @@ impl RowGroupReader {
 
     pub fn supply(&mut self, bytes: FileBytes) {
         self.bytes.extend(bytes);
-    }
-
-    /// About the bytes that each of these pages takes as arrays.
-    fn decoded_sizes(&self, columns: &[usize], pages: &[usize]) -> Result<Vec<usize>> {
-        let mut sizes = vec![0usize; pages.len()];
-        for (column, chunk, _) in self.chunks(columns)?.into_iter().filter(|(.., is_kept)| !is_kept)
-        {
-            let width = self.metadata.columns()[column].value_width();
-            for (size, &page) in sizes.iter_mut().zip(pages) {
-                let page = &chunk.pages[page];
-                *size = size.saturating_add(
-                    page.value_count() as usize * width + page.decoded_size() as usize,
-                );
-            }
-        }
-        Ok(sizes)
-    }
-
-    /// Groups pages up to the size of a batch, but in pairs if bytes allow: Pco decodes two pages
-    /// side by side faster than one after the other.
-    pub fn windows(
-        &self,
-        columns: &[usize],
-        pages: &[usize],
-        batch_rows: usize,
-        batch_bytes: usize,
-    ) -> Result<Vec<Window>> {
-        let mut windows = Vec::new();
-        let (mut start, mut rows, mut bytes) = (0, 0, 0usize);
-        for (at, size) in self.decoded_sizes(columns, pages)?.into_iter().enumerate() {
-            let page_rows = self.page_rows()[pages[at]] as usize;
-            let is_full = bytes.saturating_add(size) > batch_bytes.min(WINDOW_BYTES)
-                || (rows + page_rows > batch_rows && at - start >= 2);
-            if is_full && at > start {
-                windows.push(Window { size: bytes, ..self.window(&pages[start..at]) });
-                (start, rows, bytes) = (at, 0, 0);
-            }
-            (rows, bytes) = (rows + page_rows, bytes.saturating_add(size));
-        }
-        windows.extend(
-            (start < pages.len()).then(|| Window { size: bytes, ..self.window(&pages[start..]) }),
-        );
-        Ok(windows)
-    }
-
-    pub fn window(&self, pages: &[usize]) -> Window {
-        let row_count = pages.iter().map(|&page| self.page_rows()[page] as usize).sum();
-        Window {
-            pages: pages.to_vec(),
-            row_count,
-            size: 0,
-            decoded: HashMap::new(),
-            will_be_reread: true,
-        }
     }
 
     /// Builds `rows`, which are rising positions in the window, or all of them. They come as one
@@ -203,7 +154,7 @@ impl RowGroupReader {
                 })?])
             }
             Err(Failure::Overflow) if wanted > 1 => {
-                window.will_be_reread = true;
+                window.later_reads = LaterReads::OtherRows;
                 let rows = rows.map_or_else(|| (0..count as u32).collect(), <[u32]>::to_vec);
                 let (front, back) = rows.split_at(wanted / 2);
                 Ok([
@@ -242,68 +193,57 @@ impl RowGroupReader {
             .array(column, data_type, count, slots)
     }
 
-    pub(super) fn head(&self, column: usize) -> Result<Arc<Head>> {
+    pub(super) fn head(&self, column: usize) -> Result<&Arc<Head>> {
+        let (metadata, chunk) = (&self.metadata, self.chunk(column)?);
         let parse = || {
-            let chunk = self.chunk(column)?;
-            let bytes = self.bytes.checked(&chunk.head, "head")?;
-            Ok(Arc::new(Head::parse(
-                bytes,
-                &self.metadata.columns()[column],
-                &chunk,
-                self.metadata.footer.pco_header,
-            )?))
+            let (bytes, header) =
+                (self.bytes.checked(&chunk.head, "head")?, metadata.footer.pco_header);
+            let (head, head_size) = Head::parse(bytes, &metadata.columns()[column], chunk, header)?;
+            let head = Arc::new(head);
+            if let Some(cache) = self.cache.filter(|_| self.fills_cache) {
+                let cached = CachedChunk { chunk: chunk.clone(), head: head.clone(), head_size };
+                cache.insert(&metadata.cache_id, self.row_group, column, cached);
+            }
+            Ok(head)
         };
-        self.heads.get_or_make(column, parse).map_err(|error| self.locate(error, column))
+        self.parsed.get(column).head.get_or_make(parse).map_err(|error| self.locate(error, column))
     }
 
-    /// Fails unless the column has `count` slots in the window.
+    /// At least the wanted slots. Fails unless the column has `count` slots in the window.
     pub(super) fn decode(
         &self,
         window: &mut Window,
         column: usize,
         count: usize,
+        slots: Wanted,
     ) -> Result<Arc<Decoded>> {
         let chunk = self.chunk(column)?;
-        let pages = || window.pages.iter().map(|&page| &chunk.pages[page]);
-        if pages().map(|page| page.value_count()).sum::<u64>() != count as u64 {
+        let slots_in = |page: usize| chunk.pages[page].value_count() as usize;
+        if window.pages.iter().map(|&page| slots_in(page)).sum::<usize>() != count {
             let error =
                 Error::corrupt("the index counts other values than the column above, or the rows");
             return Err(self.locate(error, column));
         }
-        if let Some(decoded) = window.decoded.get(&column) {
+        if let Some(decoded) = window.decoded.get(&column).filter(|decoded| decoded.holds(slots)) {
             return Ok(decoded.clone());
         }
-        let mut predictors = Vec::new();
-        for &predictor in &chunk.predictors {
-            let theirs = self.chunk(predictor)?;
-            if !theirs.predictors.is_empty() {
-                return Err(
-                    self.locate(Error::corrupt("its predictor is itself predicted"), column)
-                );
-            }
-            let slots =
-                window.pages.iter().map(|&page| theirs.pages[page].value_count() as usize).sum();
-            predictors.push(self.decode(window, predictor, slots)?);
-        }
         let head = self.head(column)?;
-        let decoded = self.decode_pages(column, head, &window.pages, &predictors).map_err(
-            |error| match window.pages[..] {
-                [page] => error.in_page(page),
-                // One by one, to learn which page is at fault.
-                _ => (window.pages.iter())
-                    .find_map(|&page| {
-                        self.decode(
-                            &mut self.window(&[page]),
-                            column,
-                            chunk.pages[page].value_count() as usize,
-                        )
-                        .err()
-                    })
-                    .unwrap_or(error),
-            },
-        );
-        let decoded = Arc::new(decoded.map_err(|error| self.locate(error, column))?);
-        if window.will_be_reread || self.metadata.is_predictor[column] {
+        let slots = slots.filter(|_| window.later_reads != LaterReads::OtherRows);
+        let decoded = self.decode_pages(window, column, head, slots).map_err(|error| {
+            // The pages are decoded again one by one, to learn which is at fault.
+            let fault_in = |&page: &usize| {
+                let alone = self.decode_pages(&mut self.window(&[page]), column, head, None);
+                alone.err().map(|error| error.in_page(page))
+            };
+            match error.is_in_column() {
+                true => error,
+                false => {
+                    self.locate(window.pages.iter().find_map(fault_in).unwrap_or(error), column)
+                }
+            }
+        });
+        let decoded = Arc::new(decoded?);
+        if window.later_reads != LaterReads::None || self.metadata.is_predictor[column] {
             window.decoded.insert(column, decoded.clone());
         }
         Ok(decoded)
@@ -311,17 +251,37 @@ impl RowGroupReader {
 
     fn decode_pages(
         &self,
+        window: &mut Window,
         column: usize,
-        head: Arc<Head>,
-        pages: &[usize],
-        predictors: &[Arc<Decoded>],
+        head: &Arc<Head>,
+        slots: Wanted,
     ) -> Result<Decoded> {
         let chunk = self.chunk(column)?;
         let page = |&page: &usize| {
             Ok((self.bytes.checked(&chunk.pages[page].region, "page")?, &chunk.pages[page].summary))
         };
-        let pages: Vec<_> = pages.iter().map(page).collect::<Result<_>>()?;
-        Decoded::new(&self.metadata.columns()[column], head, &pages, predictors)
+        let pages: Vec<_> = window.pages.iter().map(page).collect::<Result<_>>()?;
+        let slots_of = |&predictor: &usize| {
+            let theirs = self.chunk(predictor)?;
+            if !theirs.predictors.is_empty() {
+                return Err(Error::corrupt("its predictor is itself predicted"));
+            }
+            Ok(window.pages.iter().map(|&page| theirs.pages[page].value_count() as usize).collect())
+        };
+        let predictor_slots: Vec<Vec<usize>> =
+            chunk.predictors.iter().map(slots_of).collect::<Result<_>>()?;
+        let request = Request {
+            column: &self.metadata.columns()[column],
+            pages: &pages,
+            slots,
+            is_predictor: self.metadata.is_predictor[column],
+            predictor_slots: &predictor_slots,
+            predictor: &mut |number, slots| {
+                let count = predictor_slots[number].iter().sum();
+                self.decode(window, chunk.predictors[number], count, slots)
+            },
+        };
+        Decoded::new(head.clone(), request)
     }
 }
 
@@ -331,8 +291,8 @@ struct WindowColumns<'a> {
 }
 
 impl DecodedColumns for WindowColumns<'_> {
-    fn decode(&mut self, column: usize, count: usize) -> Result<Arc<Decoded>> {
-        self.reader.decode(self.window, column, count)
+    fn decode(&mut self, column: usize, count: usize, slots: Wanted) -> Result<Arc<Decoded>> {
+        self.reader.decode(self.window, column, count, slots)
     }
 
     fn kept_dictionary(&mut self, column: usize) -> Result<Option<ArrayRef>> {
@@ -352,6 +312,6 @@ impl DecodedColumns for WindowColumns<'_> {
                 None,
             )?)
         };
-        reader.kept_dictionaries.get_or_make(column, assemble).map(Some)
+        reader.parsed.get(column).kept_dictionary.get_or_make(assemble).cloned().map(Some)
     }
 }

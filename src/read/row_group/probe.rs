@@ -8,7 +8,6 @@ use arrow_schema::DataType;
 use super::{RowGroupReader, Window};
 use crate::column::head::Head;
 use crate::column::membership::Probe;
-use crate::column::text_array::dictionary_views;
 use crate::column::{Bin, Storage, assemble};
 use crate::format::{BloomFilter, Encoding};
 use crate::{FileBytes, Result};
@@ -21,15 +20,13 @@ impl RowGroupReader {
             Storage::Text { utf8: false } => DataType::BinaryView,
             _ => return Ok(None),
         };
-        let Head::Dictionary { dictionary, .. } = &*self.head(column)? else { return Ok(None) };
-        dictionary_views(dictionary, &view_type)
-            .map(Some)
-            .map_err(|error| self.locate(error, column))
+        let Head::Dictionary { dictionary, .. } = &**self.head(column)? else { return Ok(None) };
+        Ok(Some(dictionary.views().clone().array(&view_type, None)))
     }
 
     /// For each row of the window, its position in [`Self::dictionary`].
     pub fn dictionary_codes(&self, window: &mut Window, column: usize) -> Result<Int32Array> {
-        let decoded = self.decode(window, column, window.row_count)?;
+        let decoded = self.decode(window, column, window.row_count, None)?;
         assemble::codes(&decoded).map_err(|error| self.locate(error, column))
     }
 
@@ -44,12 +41,11 @@ impl RowGroupReader {
                 }
                 storage => matches!(storage, Storage::Text { .. }),
             };
-        let region = if chunk.bloom_filter.size == 0 && head_lists_values {
-            &chunk.head
-        } else {
-            &chunk.bloom_filter
+        let range = match chunk.bloom_filter.size {
+            0 if head_lists_values => self.unparsed_head(column)?,
+            _ => Some(chunk.bloom_filter.range()),
         };
-        Ok(self.bytes.missing([region.range()]))
+        Ok(self.bytes.missing(range))
     }
 
     /// False only if the supplied bytes prove that the chunk holds none of `values`.
@@ -59,8 +55,9 @@ impl RowGroupReader {
         if self.bloom_filter(column)?.is_some_and(|filter| probe.count_passing(&filter) == 0) {
             return Ok(false);
         }
-        Ok(self.bytes.get(self.chunk(column)?.head.range()).is_none()
-            || probe.may_be_in(&*self.head(column)?))
+        let lacks_head =
+            self.unparsed_head(column)?.is_some_and(|head| self.bytes.get(head).is_none());
+        Ok(lacks_head || probe.may_be_in(self.head(column)?))
     }
 
     /// `None` if the chunk has none or it has not been supplied.

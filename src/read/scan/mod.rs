@@ -93,7 +93,7 @@ impl Scan {
     pub fn row_groups(self, indexes: &FileBytes) -> Result<RowGroupScans> {
         let plan = self.0;
         plan.metadata.load_indexes(&plan.indexed_columns, indexes)?;
-        Ok(RowGroupScans { numbers: 0..plan.metadata.row_groups().len(), plan })
+        Ok(RowGroupScans { numbers: plan.row_groups(), plan })
     }
 }
 

@@ -29,7 +29,7 @@ pub(crate) struct Plan {
     pub(super) limit: Option<u64>,
     pub(super) batch_rows: usize,
     pub(super) batch_bytes: usize,
-    /// If there are several.
+    /// If several are allowed, and there is work for them.
     pub(super) threads: Option<Threads>,
     /// Whether a slice may ask for more bytes once it has seen the first that it asked for.
     pub(super) fetches_in_rounds: bool,
@@ -104,7 +104,11 @@ impl Plan {
             filter,
             observer,
         };
-        if plan.apply_filter_to_file()? && options.threads > 1 {
+        let has_several_pages = |plan: &Self| {
+            let slices = plan.row_groups().filter_map(|row_group| plan.slice(row_group));
+            slices.flat_map(|slice| slice.pages).nth(1).is_some()
+        };
+        if plan.apply_filter_to_file()? && options.threads > 1 && has_several_pages(&plan) {
             plan.threads = Some(Threads::new(Some(options.threads))?);
         }
         Ok(plan)
@@ -125,7 +129,7 @@ impl Plan {
         self.decoded_columns.dedup();
         self.tell(Event::File { kept });
         if !kept {
-            for slice in (0..self.metadata.row_groups().len()).filter_map(|at| self.slice(at)) {
+            for slice in self.row_groups().filter_map(|at| self.slice(at)) {
                 self.tell_of_pages(slice.row_group, &slice.pages, false);
             }
             (self.rows, self.indexed_columns) = Default::default();
@@ -145,11 +149,23 @@ impl Plan {
     /// The pages that hold selected rows, a row group at a time and in order.
     pub fn slices(self: &Arc<Self>) -> impl Iterator<Item = Slice> + Send + Sync + use<> {
         let plan = Arc::clone(self);
-        (0..plan.metadata.row_groups().len()).filter_map(move |row_group| plan.slice(row_group))
+        plan.row_groups().filter_map(move |row_group| plan.slice(row_group))
+    }
+
+    /// From the row group of the first selected row to that of the last.
+    pub(super) fn row_groups(&self) -> Range<usize> {
+        let (ranges, all) = (self.rows.ranges(), self.metadata.row_groups());
+        let Some((first, last)) = ranges.first().zip(ranges.last()) else { return 0..0 };
+        let starting_before = |row: u64| all.partition_point(|group| group.first_row() < row);
+        starting_before(first.start + 1) - 1..starting_before(last.end)
     }
 
     pub(super) fn slice(&self, row_group: usize) -> Option<Slice> {
         let is_selected = |rows: &Range<u64>| self.rows.within(rows.clone()).next().is_some();
+        let group = &self.metadata.row_groups()[row_group];
+        if !is_selected(&(group.first_row()..group.first_row() + group.row_count() as u64)) {
+            return None;
+        }
         let pages = self.metadata.page_spans(row_group).enumerate();
         let pages: Vec<_> =
             pages.filter(|(_, rows)| is_selected(rows)).map(|(page, _)| page).collect();

@@ -81,7 +81,7 @@ impl SliceScan {
             && !plan.history.most_pages_match()
             && !plan.projection.columns().iter().all(is_filtered);
         let slice = SliceReader::new(plan, row_group);
-        Ok(Some(Self {
+        let mut scan = Self {
             windows: slice.windows(&pages)?,
             stage: Stage::Start,
             slice,
@@ -90,7 +90,18 @@ impl SliceScan {
             conjuncts,
             filters_first,
             starts_row_group,
-        }))
+        };
+        scan.decide_on_caching();
+        Ok(Some(scan))
+    }
+
+    /// Heads are worth keeping only where they are much of the work: when most rows are not wanted.
+    /// A scan of everything would only push others out of the cache.
+    fn decide_on_caching(&mut self) {
+        let reader = &mut self.slice.reader;
+        let wanted: usize = self.windows.iter().map(|(_, kept)| kept.count()).sum();
+        reader.fills_cache =
+            2 * wanted < reader.metadata().row_groups()[reader.row_group()].row_count();
     }
 
     /// The most bytes that it may come to hold.
@@ -251,7 +262,8 @@ impl SliceScan {
         };
         self.windows = windows.into_iter().collect::<Result<_>>()?;
         self.pages = self.windows.iter().flat_map(|(window, _)| window.pages()).copied().collect();
-        slice.reader.missing_ranges(slice.plan.projection.columns(), &self.pages)
+        self.decide_on_caching();
+        self.slice.reader.missing_ranges(self.slice.plan.projection.columns(), &self.pages)
     }
 }
 

@@ -12,7 +12,7 @@ use super::events::Event;
 use super::plan::Plan;
 use crate::Result;
 use crate::read::filter::{FileConjuncts, KeptRows, Role, RowGroupConjunct};
-use crate::read::{RowGroupReader, Window};
+use crate::read::{LaterReads, RowGroupReader, Window};
 
 /// What the windows of a slice share.
 pub(super) struct SliceReader {
@@ -26,7 +26,7 @@ impl SliceReader {
     pub fn new(plan: &Arc<Plan>, row_group: usize) -> Self {
         Self {
             plan: Arc::clone(plan),
-            reader: RowGroupReader::new(Arc::clone(&plan.metadata), row_group),
+            reader: RowGroupReader::new(Arc::clone(&plan.metadata), row_group).with_cache(),
             pages_filtered: AtomicUsize::new(0),
             pages_with_a_match: AtomicUsize::new(0),
         }
@@ -98,12 +98,13 @@ impl SliceReader {
         let fitting =
             window.row_count() as u128 * *batch_bytes as u128 / (window.size as u128).max(1);
         let fitting = usize::try_from(fitting).unwrap_or(usize::MAX).max(1);
-        window.will_be_reread = fitting < kept.count();
         if kept.count() == 0 {
             return Ok(Vec::new());
-        } else if !window.will_be_reread {
+        } else if kept.count() <= fitting {
+            window.later_reads = LaterReads::None;
             return self.reader.read(&mut window, projection, kept.rows());
         }
+        window.later_reads = LaterReads::OtherRows;
         let rows = kept.rows().map_or_else(|| (0..window.row_count() as u32).collect(), Vec::from);
         let mut batches = Vec::new();
         for rows in rows.chunks(fitting) {
@@ -132,7 +133,7 @@ impl FetchedSlice {
         is_filtered: bool,
     ) -> Self {
         let slice = Arc::new(slice);
-        if let Some(threads) = slice.plan.threads.as_ref().filter(|_| !windows.is_empty()) {
+        if let Some(threads) = slice.plan.threads.as_ref().filter(|_| windows.len() > 1) {
             // Each window would parse the heads in the same order, and so wait for the others.
             // A head that fails here fails again for the window that needs it.
             let slice = Arc::clone(&slice);

@@ -8,6 +8,7 @@ mod frozen;
 mod generate;
 mod limits;
 mod logical;
+mod lookups;
 mod newer_encodings;
 mod newer_samples;
 mod properties;

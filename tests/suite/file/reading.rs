@@ -31,7 +31,7 @@ fn only_the_pages_of_selected_rows_and_columns_are_fetched() {
         .unwrap();
     assert_eq!(source.take_sizes(), [head, page(3) + page(4), page(9)]);
     scan(&reader, &options.with_limit(1001)).unwrap();
-    assert_eq!(source.take_sizes(), [head + page(0) + page(1)]);
+    assert_eq!(source.take_sizes(), [page(0) + page(1)], "the head has been kept");
     let counted = scan(&reader, &ReadOptions::new().with_columns([""; 0])).unwrap();
     assert_eq!((counted[0].num_rows(), source.take_sizes()), (10_000, vec![]));
 }

@@ -98,6 +98,19 @@ async fn opening_is_one_get_and_a_row_costs_only_its_pages() {
     assert_eq!(store.take().requests, 2, "adjacent pages make one range for each row group");
 }
 
+#[tokio::test]
+async fn a_warm_lookup_is_one_round_of_requests_for_pages() {
+    let inner = in_memory(encode(&table(100_000, 1), layout(50_000, 1000))).await;
+    let store = CountingStore::with_latency(inner, Duration::from_millis(200));
+    let reader = open(&store).await.unwrap();
+    reader.take(&[10_500], &ReadOptions::new()).await.unwrap();
+    store.take();
+    reader.take(&[30_500], &ReadOptions::new()).await.unwrap();
+    let counts = store.take();
+    assert!((2..=3).contains(&counts.requests), "{counts:?}");
+    assert_eq!(counts.peak_in_flight, counts.requests, "they are all under way together");
+}
+
 async fn one_of_10_000_columns(row_groups: usize) {
     let column = |c: i32| (0..row_groups as i32 * 2).map(move |row| c * 7 + row);
     let columns = (0..10_000)

@@ -1,12 +1,12 @@
 //! Puts quotes back into their strings.
 
-use std::borrow::Cow;
-
 use super::NOT_QUOTED;
+use crate::codec::with_best_features;
 use crate::column::integers::{Context, Pages, Stream};
 use crate::column::predict::nearby::PageLayout;
 use crate::column::ranges_of;
-use crate::column::text::{Strings, Text, TextStream, size_mismatch};
+use crate::column::text::{CheckedStrings, Strings, StringsBuilder, TextStream};
+use crate::column::wanted::{Wanted, pick};
 use crate::format::Cursor;
 use crate::{Error, Result};
 
@@ -24,105 +24,83 @@ impl Quotes {
         Ok(Self { sources, rest: TextStream::parse(head, context)? })
     }
 
-    /// `source_slots` has the slots of each page, for each predictor. The strings may total at most
-    /// `size_limit` bytes.
+    /// The wanted strings. All the strings together may have at most `size_limit` bytes.
     pub fn decode(
         &self,
         pages: &mut Pages,
         counts: &[usize],
-        layout: PageLayout,
-        source_slots: &[&[usize]],
+        wanted: Wanted,
         size_limit: usize,
-    ) -> Result<Quoted> {
-        let mut sources = Vec::with_capacity(self.sources.len());
-        for ((places, distances), their_slots) in self.sources.iter().zip(source_slots) {
-            let places = places.decode(pages, counts)?;
-            let (mut positions, mut quotes) = (Vec::with_capacity(places.len()), Vec::new());
-            for page in ranges_of(counts.iter().copied()) {
-                let before = positions.len();
-                positions.extend(page.filter(|&at| places[at] != NOT_QUOTED).map(|at| at as i32));
-                quotes.push(positions.len() - before);
+        sources: Sources,
+    ) -> Result<Strings> {
+        let mut quotes = Vec::with_capacity(self.sources.len());
+        for (number, (places, distances)) in self.sources.iter().enumerate() {
+            let places = places.decode(pages, counts, None)?;
+            let quote_counts: Vec<usize> =
+                ranges_of(counts.iter().copied()).map(|page| count_quotes(&places[page])).collect();
+            let wanted_quotes = wanted.map(|wanted| quotes_of(&places, wanted));
+            let distances = distances.decode(pages, &quote_counts, wanted_quotes.as_deref())?;
+            if !distances.is_empty() {
+                let places = pick(places, wanted);
+                let mut positions = Vec::with_capacity(distances.len());
+                positions.extend(
+                    (0..places.len() as i32).filter(|&at| places[at as usize] != NOT_QUOTED),
+                );
+                let their_slots = &sources.page_slots[number];
+                let slots = sources.layout.follow(&positions, wanted, &distances, their_slots)?;
+                quotes.push((places, (sources.excerpts)(number, slots)?));
             }
-            let slots =
-                layout.follow(&positions, &distances.decode(pages, &quotes)?, their_slots)?;
-            sources.push(QuotesOfSource { places, positions, slots });
         }
-        Ok(Quoted { sources, rest: self.rest.decode(pages, counts, size_limit)?, size_limit })
+        let rests = self.rest.decode(pages, counts, wanted, size_limit)?;
+        let size = (quotes.iter().map(|(_, quoted)| quoted.strings.size_at(&quoted.positions)))
+            .fold(rests.size(), usize::saturating_add);
+        with_best_features(
+            #[inline(always)]
+            || join(&rests, &quotes, size.min(size_limit)),
+        )
     }
 }
 
-/// Decoded pages, whose quotes are not yet filled in.
-pub(crate) struct Quoted {
-    sources: Vec<QuotesOfSource>,
-    rest: Text,
-    size_limit: usize,
-}
-
-struct QuotesOfSource {
-    /// One for each string.
-    places: Vec<i32>,
-    /// Which strings have a quote, rising.
-    positions: Vec<i32>,
-    /// For each of those, the slot of the quoted column.
-    slots: Vec<u32>,
+/// The columns that a chunk quotes.
+pub(crate) struct Sources<'a> {
+    /// The slots of the chunk itself.
+    pub layout: PageLayout<'a>,
+    /// For each quoted column, how many slots it has in each page.
+    pub page_slots: &'a [Vec<usize>],
+    /// Given a quoted column's number and some slots in any order, it returns the text in those.
+    pub excerpts: &'a mut dyn FnMut(usize, Vec<u32>) -> Result<Excerpts>,
 }
 
 /// Some values of a quoted column: those of `strings` at `positions`.
-pub(crate) struct Excerpts<'a> {
-    pub strings: Cow<'a, Strings>,
+pub(crate) struct Excerpts {
+    pub strings: CheckedStrings,
     pub positions: Vec<u32>,
 }
 
-impl Quoted {
-    /// `excerpts` is given a predictor's number and some slots, and returns its text in those.
-    pub fn all<'a>(
-        &self,
-        excerpts: impl Fn(usize, &[u32]) -> Result<Excerpts<'a>>,
-    ) -> Result<Strings> {
-        let mut quotes = Vec::new();
-        for (number, source) in self.sources.iter().enumerate() {
-            if !source.slots.is_empty() {
-                quotes.push((Cow::Borrowed(&source.places[..]), excerpts(number, &source.slots)?));
-            }
-        }
-        join(&*self.rest.all()?, &quotes, self.size_limit)
-    }
+fn count_quotes(places: &[i32]) -> usize {
+    places.iter().map(|&place| u32::from(place != NOT_QUOTED)).sum::<u32>() as usize
+}
 
-    /// Like [`Self::all`], for the strings at rising positions.
-    pub fn pick<'a>(
-        &self,
-        wanted: &[u32],
-        excerpts: impl Fn(usize, &[u32]) -> Result<Excerpts<'a>>,
-    ) -> Result<Strings> {
-        let mut quotes = Vec::new();
-        for (number, source) in self.sources.iter().enumerate() {
-            let quote_of = |&at: &u32| source.positions.binary_search(&(at as i32)).ok();
-            let slots: Vec<u32> =
-                wanted.iter().filter_map(quote_of).map(|quote| source.slots[quote]).collect();
-            if !slots.is_empty() {
-                let places = wanted.iter().map(|&at| source.places[at as usize]).collect();
-                quotes.push((Cow::Owned(places), excerpts(number, &slots)?));
-            }
-        }
-        join(&self.rest.pick(wanted)?, &quotes, self.size_limit)
-    }
+/// For each wanted string that has a quote, the number of that quote among all the strings' quotes.
+fn quotes_of(places: &[i32], wanted: &[u32]) -> Vec<u32> {
+    let (mut passed, mut quotes_before) = (0, 0);
+    let with_a_quote = wanted.iter().map(|&at| at as usize).filter(|&at| places[at] != NOT_QUOTED);
+    let number = |at: usize| {
+        quotes_before += count_quotes(&places[std::mem::replace(&mut passed, at)..at]);
+        quotes_before as u32
+    };
+    with_a_quote.map(number).collect()
 }
 
 /// For each quoted column, `quotes` has a place for each of `rests` and the text of each quote.
-fn join(rests: &Strings, quotes: &[(Cow<[i32]>, Excerpts)], size_limit: usize) -> Result<Strings> {
-    let mut size = rests.size();
-    for (_, Excerpts { strings, positions }) in quotes {
-        let lengths = positions.iter().map(|&at| strings.get(at as usize).len());
-        size = lengths.fold(size, usize::saturating_add);
-    }
-    if size > size_limit {
-        return Err(size_mismatch());
-    }
-    let mut joined = Strings::with_capacity(rests.len(), size);
+#[inline(always)]
+fn join(rests: &Strings, quotes: &[(Vec<i32>, Excerpts)], size_limit: usize) -> Result<Strings> {
+    let mut joined = StringsBuilder::new(rests.len(), size_limit);
     let mut sources: Vec<_> = (quotes.iter())
-        .map(|(places, excerpts)| (&places[..], &*excerpts.strings, excerpts.positions.iter()))
+        .map(|(places, quoted)| (&places[..], quoted.strings.parts(), quoted.positions.iter()))
         .collect();
-    for (at, mut rest) in rests.iter(0..rests.len()).enumerate() {
+    for (at, ends) in rests.offsets.windows(2).enumerate() {
+        let mut rest = ends[0] as usize..ends[1] as usize;
         for (places, strings, positions) in &mut sources {
             let bytes = (places[at].unsigned_abs() as usize).wrapping_sub(1);
             let before = match places[at] {
@@ -130,15 +108,19 @@ fn join(rests: &Strings, quotes: &[(Cow<[i32]>, Excerpts)], size_limit: usize) -
                 1.. => bytes,
                 _ => rest.len().wrapping_sub(bytes),
             };
-            let (Some(before), Some(&quote)) = (rest.split_off(..before), positions.next()) else {
+            let Some(&quote) = positions.next().filter(|_| before <= rest.len()) else {
                 return Err(Error::corrupt("a quote's place lies outside its string"));
             };
-            if !before.is_empty() {
-                joined.data.extend_from_slice(before);
+            if before > 0 {
+                joined.push_part(&rests.data, rest.start..rest.start + before);
+                rest.start += before;
             }
-            joined.data.extend_from_slice(strings.get(quote as usize));
+            joined.push_one_of(*strings, quote as usize);
         }
-        joined.push(rest);
+        if !rest.is_empty() {
+            joined.push_part(&rests.data, rest);
+        }
+        joined.end_string();
     }
-    Ok(joined)
+    joined.finish()
 }

@@ -7,7 +7,7 @@
 mod decode;
 mod encode;
 
-pub(crate) use decode::{Excerpts, Quoted, Quotes};
+pub(crate) use decode::{Excerpts, Quotes, Sources};
 pub(crate) use encode::{PageText, Quotation, Source};
 
 /// The place of a string that does not quote a column.

@@ -1,26 +1,24 @@
 //! Fills in templates.
 
 use std::ops::Range;
-use std::sync::Arc;
-
-use arrow_buffer::ScalarBuffer;
 
 use super::field::{Field, Kind};
-use super::spell::{ROOM, spell};
+use super::spell::{LastDate, spell};
 use super::{MAIN_STREAM, MAX_SKELETON_BYTES, MAX_SKELETONS};
 use crate::Result;
+use crate::codec::with_best_features;
 use crate::column::integers::{Context, Pages, Stream, check_codes};
 use crate::column::ranges_of;
-use crate::column::text::{Strings, Text, TextStream, size_mismatch};
+use crate::column::text::{Strings, StringsBuilder, TextStream, size_mismatch};
+use crate::column::wanted::{Wanted, pick};
 use crate::format::{Cursor, limits};
 
-/// Literals are copied in blocks of this size, which needs no call. The next write covers what a
-/// block overshoots.
-const BLOCK: usize = 16;
+/// In counts by stream, the text stream takes the place of the main one, which needs no count.
+const TEXT_STREAM: usize = MAIN_STREAM as usize;
 
 /// A template's head, short of its main stream.
 pub(crate) struct Template {
-    skeletons: Arc<Skeletons>,
+    skeletons: Skeletons,
     codes: Stream<i32>,
     /// The values of the text fields.
     texts: Box<TextStream>,
@@ -29,80 +27,85 @@ pub(crate) struct Template {
 }
 
 struct Skeletons {
-    /// Each literal starts a new block.
-    literals: Vec<[u8; BLOCK]>,
-    pieces: Vec<Piece>,
+    /// All the literals, and enough spare bytes that the last can be copied as a block.
+    literals: Vec<u8>,
     by_code: Vec<Skeleton>,
 }
 
 struct Skeleton {
-    pieces: Range<usize>,
+    /// Each literal, and the field after it unless the skeleton ends there.
+    pieces: Vec<(Range<u32>, Option<Field>)>,
+    /// The streams that a string of it takes values from, and how many from each.
+    uses: Vec<(usize, usize)>,
     /// The most bytes that a string of it can have, apart from its text fields.
     longest: usize,
-    text_fields: usize,
-}
-
-/// A literal, and the field after it unless the skeleton ends there.
-struct Piece {
-    first_block: u32,
-    length: u32,
-    field: Option<Field>,
 }
 
 impl Skeletons {
-    fn parse(table: &Strings, streams: u8) -> Result<Self> {
-        let (mut literals, mut pieces) = (Vec::new(), Vec::new());
-        let mut by_code = Vec::with_capacity(table.len());
+    fn parse(table: &Strings, streams: u8, context: Context) -> Result<Self> {
+        let (mut literals, mut by_code) = (Vec::new(), Vec::with_capacity(table.len()));
         for entry in table.iter(0..table.len()) {
-            let (entry, first_piece, mut longest) = (&mut Cursor::new(entry), pieces.len(), 0);
+            let (entry, mut pieces, mut longest) = (&mut Cursor::new(entry), Vec::new(), 0);
             while !entry.rest().is_empty() {
-                let (first_block, literal) = (literals.len() as u32, entry.sized()?);
-                literals.extend(literal.chunks(BLOCK).map(|bytes| {
-                    let mut block = [0; BLOCK];
-                    block[..bytes.len()].copy_from_slice(bytes);
-                    block
-                }));
+                let (start, literal) = (literals.len() as u32, entry.sized()?);
+                literals.extend_from_slice(literal);
                 let has_field = !entry.rest().is_empty();
                 let field = has_field.then(|| Field::parse(entry, streams)).transpose()?;
                 longest += literal.len() + field.map_or(0, |_| Field::LONGEST);
-                pieces.push(Piece { first_block, length: literal.len() as u32, field });
+                pieces.push((start..literals.len() as u32, field));
             }
-            let is_text = |piece: &&Piece| piece.field == Some(Field::TEXT);
-            let text_fields = pieces[first_piece..].iter().filter(is_text).count();
-            by_code.push(Skeleton { pieces: first_piece..pieces.len(), longest, text_fields });
+            let fields = pieces.iter().filter_map(|(_, field)| *field);
+            let counted =
+                fields.filter(|field| field.stream != MAIN_STREAM || *field == Field::TEXT);
+            let mut streams: Vec<usize> = counted.map(|field| field.stream.into()).collect();
+            streams.sort_unstable();
+            let uses = streams.chunk_by(usize::eq).map(|same| (same[0], same.len())).collect();
+            context.count_memory(size_of::<Skeleton>() + 2 * size_of_val(&pieces[..]));
+            by_code.push(Skeleton { pieces, uses, longest });
         }
-        Ok(Self { literals, pieces, by_code })
+        literals.extend([0; StringsBuilder::BLOCK]);
+        Ok(Self { literals, by_code })
     }
 
-    #[inline(always)]
-    fn pieces_of(&self, code: i32) -> &[Piece] {
-        &self.pieces[self.by_code[code as usize].pieces.clone()]
-    }
-
-    /// How many text fields the strings with these codes have.
-    fn text_fields(&self, codes: &[i32]) -> usize {
-        let fields = codes.iter().map(|&code| self.by_code[code as usize].text_fields);
-        fields.fold(0, usize::saturating_add)
-    }
-
-    /// Adds to `used` the values of each stream that strings with these codes take. The count for
-    /// the main stream means nothing, since that has a value for every string.
-    fn count_uses(&self, codes: &[i32], used: &mut [usize]) {
-        let mut add = |code: i32, strings: usize| {
-            for field in self.pieces_of(code).iter().filter_map(|piece| piece.field) {
-                let used = &mut used[usize::from(field.stream)];
-                *used = used.saturating_add(strings);
-            }
-        };
-        if codes.len() < self.by_code.len() {
-            return codes.iter().for_each(|&code| add(code, 1));
+    /// Calls `visit` with skeletons and numbers of strings, which together stand for `codes`.
+    fn tally(&self, codes: &[i32], mut visit: impl FnMut(&Skeleton, usize)) {
+        // Most blocks of this many strings have one skeleton, and that is quick to see.
+        const BLOCK: usize = 64;
+        if codes.len() < self.by_code.len().max(BLOCK) {
+            return codes.iter().for_each(|&code| visit(&self.by_code[code as usize], 1));
         }
         let mut strings = vec![0; self.by_code.len()];
-        codes.chunk_by(i32::eq).for_each(|run| strings[run[0] as usize] += run.len());
-        (0..)
-            .zip(strings)
-            .filter(|(_, strings)| *strings > 0)
-            .for_each(|(code, strings)| add(code, strings));
+        for block in codes.chunks(BLOCK) {
+            if block.iter().fold(true, |is_same, &code| is_same & (code == block[0])) {
+                strings[block[0] as usize] += block.len();
+            } else {
+                block.iter().for_each(|&code| strings[code as usize] += 1);
+            }
+        }
+        let used = self.by_code.iter().zip(strings).filter(|(_, strings)| *strings > 0);
+        used.for_each(|(skeleton, strings)| visit(skeleton, strings));
+    }
+
+    /// Adds to `used` how many values the strings with these codes take from each stream.
+    fn count_uses(&self, codes: &[i32], used: &mut [usize]) {
+        self.tally(codes, |skeleton, strings| {
+            for &(stream, values) in &skeleton.uses {
+                used[stream] = used[stream].saturating_add(values.saturating_mul(strings));
+            }
+        });
+    }
+
+    /// For each of `streams`, the positions of the values that the wanted strings take from it.
+    fn values_of(&self, codes: &[i32], wanted: &[u32], streams: usize) -> Vec<Vec<u32>> {
+        let (mut positions, mut used, mut passed) =
+            (vec![Vec::new(); streams], vec![0; streams], 0);
+        for at in wanted.iter().map(|&at| at as usize) {
+            self.count_uses(&codes[std::mem::replace(&mut passed, at)..at], &mut used);
+            for &(stream, values) in &self.by_code[codes[at] as usize].uses {
+                positions[stream].extend(used[stream] as u32..(used[stream] + values) as u32);
+            }
+        }
+        positions
     }
 }
 
@@ -111,153 +114,106 @@ impl Template {
         let streams = head.byte()?;
         let table = TextStream::parse_table(head, context, MAX_SKELETONS, MAX_SKELETON_BYTES)?;
         Ok(Self {
-            skeletons: Arc::new(Skeletons::parse(&table, streams)?),
+            skeletons: Skeletons::parse(&table, streams, context)?,
             codes: Stream::parse(head, context)?,
             texts: Box::new(TextStream::parse(head, context)?),
             streams: (0..streams).map(|_| Stream::parse(head, context)).collect::<Result<_>>()?,
         })
     }
 
-    /// Decodes all but the main stream. The strings may total at most `size_limit` bytes.
+    /// Decodes all but the main stream, for the wanted strings. All the strings together may have
+    /// at most `size_limit` bytes.
     pub fn decode(
         &self,
         pages: &mut Pages,
         counts: &[usize],
+        wanted: Wanted,
         size_limit: usize,
-    ) -> Result<Unfinished> {
-        let codes = self.codes.decode(pages, counts)?;
+    ) -> Result<Filled> {
+        let codes = self.codes.decode(pages, counts, None)?;
         check_codes(&codes, self.skeletons.by_code.len())?;
+        let stream_count = self.streams.len() + 1;
         let uses_in = |page: Range<usize>| {
-            let mut used = vec![0; self.streams.len() + 1];
+            let mut used = vec![0; stream_count];
             self.skeletons.count_uses(&codes[page], &mut used);
             used
         };
         let uses: Vec<Vec<usize>> = ranges_of(counts.iter().copied()).map(uses_in).collect();
         let counts_of = |stream: usize| uses.iter().map(|page| page[stream]).collect::<Vec<_>>();
-        let text_fields = |page: Range<usize>| self.skeletons.text_fields(&codes[page]);
-        let text_counts: Vec<usize> = ranges_of(counts.iter().copied()).map(text_fields).collect();
-        let most_texts = codes.len().saturating_add(size_limit).min(limits::CHUNK_VALUES);
-        if text_counts.iter().copied().fold(0, usize::saturating_add) > most_texts {
+        let total = |stream| uses.iter().map(|page| page[stream]).fold(0, usize::saturating_add);
+        // Only a text field can be empty, so the others have no more values than there are bytes.
+        if total(TEXT_STREAM) > codes.len().saturating_add(size_limit)
+            || (1..stream_count).map(total).fold(0, usize::saturating_add) > size_limit
+            || (0..stream_count).any(|stream| total(stream) > limits::CHUNK_VALUES)
+        {
             return Err(size_mismatch());
         }
-        let texts = self.texts.decode(pages, &text_counts, size_limit)?;
-        // No other field is empty, so there are no more values than bytes.
-        let mut values_left = size_limit;
-        let mut streams = vec![ScalarBuffer::from(Vec::new())];
-        for stream in &self.streams {
-            let counts = counts_of(streams.len());
-            let total = counts.iter().copied().fold(0, usize::saturating_add);
-            if total > values_left.min(limits::CHUNK_VALUES) {
-                return Err(size_mismatch());
-            }
-            values_left -= total;
-            streams.push(stream.decode(pages, &counts)?.into());
-        }
-        Ok(Unfinished(Filled {
-            skeletons: self.skeletons.clone(),
-            codes,
-            texts,
-            streams,
+
+        let positions = wanted.map(|wanted| self.skeletons.values_of(&codes, wanted, stream_count));
+        let wanted_of = |stream: usize| positions.as_ref().map(|positions| &positions[stream][..]);
+        let texts = self.texts.decode(
+            pages,
+            &counts_of(TEXT_STREAM),
+            wanted_of(TEXT_STREAM),
             size_limit,
-        }))
+        )?;
+        let streams = (self.streams.iter().zip(1..))
+            .map(|(stream, number)| stream.decode(pages, &counts_of(number), wanted_of(number)))
+            .collect::<Result<_>>()?;
+        Ok(Filled { codes: pick(codes, wanted), texts, streams, size_limit })
+    }
+
+    /// `main` has a value for each string of `filled`. Fails if the strings pass their limit.
+    pub fn spell(&self, filled: &Filled, main: &[i64]) -> Result<Strings> {
+        let Skeletons { literals, by_code } = &self.skeletons;
+        let mut longest = filled.texts.size();
+        self.skeletons.tally(&filled.codes, |skeleton, strings| {
+            longest = longest.saturating_add(skeleton.longest.saturating_mul(strings));
+        });
+        with_best_features(
+            #[inline(always)]
+            || {
+                let mut out = StringsBuilder::new(main.len(), longest.min(filled.size_limit));
+                let mut streams: Vec<_> =
+                    filled.streams.iter().map(|stream| stream.iter()).collect();
+                let (mut next_text, mut last_date) = (0, LastDate::NONE);
+                for (&code, &main) in filled.codes.iter().zip(main) {
+                    for (literal, field) in &by_code[code as usize].pieces {
+                        if !literal.is_empty() {
+                            out.push_part(literals, literal.start as usize..literal.end as usize);
+                        }
+                        let Some(field) = *field else { break };
+                        let value = match field.stream {
+                            MAIN_STREAM if field.kind == Kind::Text => {
+                                out.push_one_of(filled.texts.parts(), next_text);
+                                next_text += 1;
+                                continue;
+                            }
+                            MAIN_STREAM => main,
+                            stream => *streams[usize::from(stream) - 1]
+                                .next()
+                                .ok_or_else(size_mismatch)?,
+                        };
+                        let mut put =
+                            |word: u64, used| out.data.push_block(word.to_le_bytes(), used);
+                        spell(field, value, &mut last_date, &mut put);
+                    }
+                    out.end_string();
+                    if out.data.len() > filled.size_limit {
+                        break;
+                    }
+                }
+                out.finish()
+            },
+        )
     }
 }
 
-/// Decoded pages that still lack their main stream.
-pub(crate) struct Unfinished(Filled);
-
-impl Unfinished {
-    /// `main` has a value for each string.
-    pub fn with_main(mut self, main: ScalarBuffer<i64>) -> Filled {
-        self.0.streams[usize::from(MAIN_STREAM)] = main;
-        self.0
-    }
-}
-
-/// Decoded pages, whose fields are not yet spelled out.
+/// The skeletons and the fields of some strings, apart from the main stream's.
 pub(crate) struct Filled {
-    skeletons: Arc<Skeletons>,
     codes: Vec<i32>,
-    texts: Text,
-    streams: Vec<ScalarBuffer<i64>>,
+    texts: Strings,
+    /// From stream 1 on.
+    streams: Vec<Vec<i64>>,
     size_limit: usize,
-}
-
-impl Filled {
-    pub fn main(&self) -> ScalarBuffer<i64> {
-        self.streams[usize::from(MAIN_STREAM)].clone()
-    }
-
-    pub fn all(&self) -> Result<Strings> {
-        self.spell_out(0..self.codes.len(), &*self.texts.all()?)
-    }
-
-    /// The strings at rising positions.
-    pub fn pick(&self, wanted: &[u32]) -> Result<Strings> {
-        let (mut texts, mut next_text, mut passed) = (Vec::new(), 0, 0);
-        for at in wanted.iter().map(|&at| at as usize) {
-            next_text += self.skeletons.text_fields(&self.codes[passed..at]) as u32;
-            texts.extend(
-                next_text..next_text + self.skeletons.text_fields(&self.codes[at..=at]) as u32,
-            );
-            passed = at;
-        }
-        self.spell_out(wanted.iter().map(|&at| at as usize), &self.texts.pick(&texts)?)
-    }
-
-    /// `texts` are the values of the text fields of the wanted strings.
-    fn spell_out(
-        &self,
-        wanted: impl ExactSizeIterator<Item = usize> + Clone,
-        texts: &Strings,
-    ) -> Result<Strings> {
-        let skeletons = &*self.skeletons;
-        let longest = wanted.clone().map(|at| skeletons.by_code[self.codes[at] as usize].longest);
-        let limit = longest.fold(texts.size(), usize::saturating_add).min(self.size_limit);
-        let (mut data, mut end) = (vec![0; limit + BLOCK.max(ROOM)], 0);
-        let mut offsets = Vec::with_capacity(wanted.len() + 1);
-        offsets.push(0);
-        let streams: Vec<&[i64]> = self.streams.iter().map(|stream| &stream[..]).collect();
-        // For each stream, how many of its values the strings before `passed` took.
-        let (mut used, mut passed) = (vec![0; streams.len()], 0);
-        let mut texts = texts.iter(0..texts.len());
-        for at in wanted {
-            if at > passed {
-                skeletons.count_uses(&self.codes[passed..at], &mut used);
-            }
-            passed = at + 1;
-            for piece in skeletons.pieces_of(self.codes[at]) {
-                let literal_end = end + piece.length as usize;
-                if literal_end > limit {
-                    return Err(size_mismatch());
-                }
-                let mut block = piece.first_block as usize;
-                while end < literal_end {
-                    data[end..end + BLOCK].copy_from_slice(&skeletons.literals[block]);
-                    (end, block) = (end + BLOCK, block + 1);
-                }
-                end = literal_end;
-                let Some(field) = piece.field else { break };
-                if field.kind == Kind::Text {
-                    let text = texts.next().ok_or_else(size_mismatch)?;
-                    data.get_mut(end..end + text.len())
-                        .ok_or_else(size_mismatch)?
-                        .copy_from_slice(text);
-                    end += text.len();
-                } else {
-                    let stream = usize::from(field.stream);
-                    let next = if field.stream == MAIN_STREAM { at } else { used[stream] };
-                    used[stream] += 1;
-                    let room = data[end..].first_chunk_mut().ok_or_else(size_mismatch)?;
-                    end += spell(field, streams[stream][next], room);
-                }
-            }
-            if end > limit {
-                return Err(size_mismatch());
-            }
-            offsets.push(end as i32);
-        }
-        data.truncate(end);
-        Ok(Strings { offsets, data })
-    }
 }

@@ -16,6 +16,7 @@ mod survey;
 pub(crate) use decode::{Filled, Template};
 pub(crate) use encode::encode;
 pub(crate) use skeletons::Extent;
+pub(super) use spell::decimal;
 pub(crate) use spell::push_integer;
 pub(crate) use survey::suggestions;
 

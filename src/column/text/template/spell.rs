@@ -4,30 +4,43 @@
 //! written over by the next one.
 
 use super::field::{Field, Kind, SECONDS_IN_A_DAY, UNITS, date_of};
+use crate::codec::hexadecimal_digits;
 use crate::column::text::Strings;
 
-/// The bytes that spelling a field may write to.
-pub(super) const ROOM: usize = 48;
-
-/// A one in each byte of a word.
-const ONES: u64 = u64::from_le_bytes([1; 8]);
+const ZEROS: u64 = u64::from_le_bytes([b'0'; 8]);
 
 const HUNDRED_MILLION: u64 = 100_000_000;
 
-/// Returns how many bytes of `out` are the field's text. A text field has no value to spell.
+/// Takes a word of text, whose first character is its lowest byte, and how many of its bytes count.
+pub(in crate::column::text) trait PutWord: FnMut(u64, usize) {}
+
+impl<F: FnMut(u64, usize)> PutWord for F {}
+
+/// The date that was last spelled. Neighbouring times mostly share it.
+pub(super) struct LastDate {
+    day: i64,
+    /// `YYYY-MM-` and `DD`.
+    words: (u64, u64),
+}
+
+impl LastDate {
+    /// No time of 64 bits lies on this day.
+    pub const NONE: Self = Self { day: i64::MIN, words: (0, 0) };
+}
+
+/// A text field has no value to spell.
 #[inline(always)]
-pub(super) fn spell(field: Field, value: i64, out: &mut [u8; ROOM]) -> usize {
+pub(super) fn spell(field: Field, value: i64, last_date: &mut LastDate, put: &mut impl PutWord) {
     match field.kind {
-        Kind::Number => decimal(value as u64, field.digits.into(), out),
+        Kind::Number => decimal(value as u64, field.digits.into(), put),
         Kind::Fraction => {
-            let (whole, units) = (value as u64 / UNITS as u64, value as u64 % UNITS as u64);
-            let point = decimal(whole, field.digits.into(), out);
-            point + fraction(units, field.places, &mut out[point..])
+            decimal(value as u64 / UNITS as u64, field.digits.into(), put);
+            fraction(value as u64 % UNITS as u64, field.places, put);
         }
-        Kind::LowerHex => hexadecimal(value as u64, field.digits, b'a', out),
-        Kind::UpperHex => hexadecimal(value as u64, field.digits, b'A', out),
-        Kind::Date | Kind::TimeAfterT | Kind::TimeAfterSpace => time(field, value, out),
-        Kind::Text => 0,
+        Kind::LowerHex => hexadecimal(value as u64, field.digits.into(), b'a', put),
+        Kind::UpperHex => hexadecimal(value as u64, field.digits.into(), b'A', put),
+        Kind::Date | Kind::TimeAfterT | Kind::TimeAfterSpace => time(field, value, last_date, put),
+        Kind::Text => {}
     }
 }
 
@@ -36,9 +49,9 @@ pub(crate) fn push_integer(strings: &mut Strings, value: i64) {
     if value < 0 {
         strings.data.push(b'-');
     }
-    let mut digits = [0; ROOM];
-    let length = decimal(value.unsigned_abs(), 1, &mut digits);
-    strings.push(&digits[..length]);
+    let mut put = |word: u64, used| strings.data.extend_from_slice(&word.to_le_bytes()[..used]);
+    decimal(value.unsigned_abs(), 1, &mut put);
+    strings.push(&[]);
 }
 
 /// The eight decimal digits of a number below 10^8, the first in the lowest byte.
@@ -49,68 +62,70 @@ fn eight_digits(number: u64) -> u64 {
     let hundreds = (fours * 10_486) >> 20 & 0x0000_007f_0000_007f;
     let twos = hundreds | (fours - hundreds * 100) << 16;
     let tens = (twos * 103) >> 10 & 0x000f_000f_000f_000f;
-    (tens | (twos - tens * 10) << 8) + ONES * u64::from(b'0')
+    (tens | (twos - tens * 10) << 8) + ZEROS
 }
 
+/// With zeros in front to make at least `least_digits`, which is from 1 to 24.
 #[inline(always)]
-fn decimal(number: u64, least_digits: usize, out: &mut [u8; ROOM]) -> usize {
-    let length = least_digits.max(number.checked_ilog10().unwrap_or(0) as usize + 1);
-    if length <= 8 {
-        out[..8].copy_from_slice(&(eight_digits(number) >> (8 * (8 - length))).to_le_bytes());
-    } else {
-        let (high, low) = (number / HUNDRED_MILLION, number % HUNDRED_MILLION);
-        let words = [high / HUNDRED_MILLION, high % HUNDRED_MILLION, low].map(eight_digits);
-        let mut padded = [0; 48];
-        padded[..24].copy_from_slice(words.map(u64::to_le_bytes).as_flattened());
-        out[..24].copy_from_slice(&padded[24 - length..][..24]);
+pub(in crate::column::text) fn decimal(number: u64, least_digits: usize, put: &mut impl PutWord) {
+    let mut put_first = |number: u64, least_digits: usize| {
+        let word = eight_digits(number);
+        let zeros = ((word ^ ZEROS).trailing_zeros() as usize / 8).min(8 - least_digits);
+        put(word >> (8 * zeros), 8 - zeros);
+    };
+    if number < HUNDRED_MILLION && least_digits <= 8 {
+        return put_first(number, least_digits);
     }
-    length
+    let (high, low) = (number / HUNDRED_MILLION, number % HUNDRED_MILLION);
+    if high < HUNDRED_MILLION && least_digits <= 16 {
+        put_first(high, least_digits.max(9) - 8);
+    } else {
+        put_first(high / HUNDRED_MILLION, least_digits.max(17) - 16);
+        put(eight_digits(high % HUNDRED_MILLION), 8);
+    }
+    put(eight_digits(low), 8);
 }
 
 /// A point and the first `places` of nine digits, or nothing if there are no places.
 #[inline(always)]
-fn fraction(units: u64, places: u8, out: &mut [u8]) -> usize {
-    let out = &mut out[..10];
-    out[0] = b'.';
-    out[1] = b'0' + (units / HUNDRED_MILLION) as u8;
-    out[2..].copy_from_slice(&eight_digits(units % HUNDRED_MILLION).to_le_bytes());
-    usize::from(places) + usize::from(places > 0)
+fn fraction(units: u64, places: u8, put: &mut impl PutWord) {
+    if places > 0 {
+        put(u64::from(b'.') | (u64::from(b'0') + units / HUNDRED_MILLION) << 8, 2);
+        put(eight_digits(units % HUNDRED_MILLION), usize::from(places) - 1);
+    }
 }
 
 /// `ten` is the letter for ten.
 #[inline(always)]
-fn hexadecimal(number: u64, digits: u8, ten: u8, out: &mut [u8; ROOM]) -> usize {
-    let eight = |half: u64| {
-        // Each step moves the upper half of every part of the word up, until each has one nibble.
-        let fours = (half | half << 16) & 0x0000_ffff_0000_ffff;
-        let twos = (fours | fours << 8) & 0x00ff_00ff_00ff_00ff;
-        let nibbles = (twos | twos << 4) & (ONES * 0xf);
-        let letters = (nibbles + ONES * 6) >> 4 & ONES;
-        (nibbles + ONES * u64::from(b'0') + letters * u64::from(ten - b'0' - 10)).to_be_bytes()
-    };
-    let number = number << (64 - 4 * u32::from(digits));
-    out[..8].copy_from_slice(&eight(number >> 32));
-    out[8..16].copy_from_slice(&eight(number & 0xffff_ffff));
-    digits.into()
+fn hexadecimal(number: u64, digits: usize, ten: u8, put: &mut impl PutWord) {
+    let text = u128::from_le_bytes(hexadecimal_digits(number << (64 - 4 * digits), ten));
+    put(text as u64, digits.min(8));
+    put((text >> 64) as u64, digits.saturating_sub(8));
 }
 
 #[inline(always)]
-fn time(field: Field, value: i64, out: &mut [u8; ROOM]) -> usize {
-    const DATE_LENGTH: usize = "2024-03-01".len();
-    const TIME_LENGTH: usize = "2024-03-01T17:25:00".len();
-    let (seconds, units) = (value.div_euclid(UNITS), value.rem_euclid(UNITS));
-    let (year, month, day) = date_of(seconds.div_euclid(SECONDS_IN_A_DAY));
-    let [y1, y2, y3, y4, m1, m2, d1, d2] =
-        eight_digits((year * 10_000 + month * 100 + day).into()).to_le_bytes();
-    out[..DATE_LENGTH].copy_from_slice(&[y1, y2, y3, y4, b'-', m1, m2, b'-', d1, d2]);
-    if field.kind == Kind::Date {
-        return DATE_LENGTH;
+fn time(field: Field, value: i64, last_date: &mut LastDate, put: &mut impl PutWord) {
+    const UNITS_IN_A_DAY: i64 = UNITS * SECONDS_IN_A_DAY;
+    let (day, units) = (value.div_euclid(UNITS_IN_A_DAY), value.rem_euclid(UNITS_IN_A_DAY) as u64);
+    if day != last_date.day {
+        *last_date = LastDate { day, words: date_words(day) };
     }
-    let second = seconds.rem_euclid(SECONDS_IN_A_DAY) as u32;
+    put(last_date.words.0, 8);
+    if field.kind == Kind::Date {
+        return put(last_date.words.1, 2);
+    }
+    let separator = if field.kind == Kind::TimeAfterT { b'T' } else { b' ' };
+    put(last_date.words.1 | u64::from(separator) << 16, 3);
+    let second = (units / UNITS as u64) as u32;
     // With a zero where each colon belongs. A colon is ten more than a zero in ASCII.
     let clock = second / 3600 * 1_000_000 + second / 60 % 60 * 1000 + second % 60;
-    let clock = eight_digits(clock.into()) + u64::from_le_bytes([0, 0, 10, 0, 0, 10, 0, 0]);
-    out[DATE_LENGTH] = if field.kind == Kind::TimeAfterT { b'T' } else { b' ' };
-    out[DATE_LENGTH + 1..TIME_LENGTH].copy_from_slice(&clock.to_le_bytes());
-    TIME_LENGTH + fraction(units as u64, field.places, &mut out[TIME_LENGTH..])
+    put(eight_digits(clock.into()) + u64::from_le_bytes([0, 0, 10, 0, 0, 10, 0, 0]), 8);
+    fraction(units % UNITS as u64, field.places, put);
+}
+
+fn date_words(days: i64) -> (u64, u64) {
+    let (year, month, day) = date_of(days);
+    let [y1, y2, y3, y4, m1, m2, d1, d2] =
+        eight_digits((year * 10_000 + month * 100 + day).into()).to_le_bytes();
+    (u64::from_le_bytes([y1, y2, y3, y4, b'-', m1, m2, b'-']), u16::from_le_bytes([d1, d2]).into())
 }
