@@ -121,6 +121,23 @@ pub(super) struct Burst<'a> {
 impl Burst<'_> {
     pub const MAX_FIELD: u32 = 56;
 
+    /// Writes a field for each item, as [`Self::write`] does. `field` gives its value and its count of
+    /// bits.
+    #[inline(always)]
+    pub fn write_each<T>(
+        &mut self,
+        items: impl Iterator<Item = T>,
+        field: impl Fn(T) -> (u64, u32),
+    ) {
+        // Working on a copy lets the compiler keep the length and the pending bits in registers.
+        let mut copy = Burst { buffer: self.buffer, length: self.length, pending: self.pending };
+        for item in items {
+            let (value, count) = field(item);
+            copy.write(value, count);
+        }
+        (self.length, self.pending) = (copy.length, copy.pending);
+    }
+
     /// Writes a field of up to `MAX_FIELD` bits. `value` must fit in it.
     #[inline(always)]
     pub fn write(&mut self, value: u64, count: u32) {

@@ -1,6 +1,6 @@
 //! Joins sorted items into a limited number of spans of about equal counts.
 
-use super::histogram::Span;
+use super::span::Span;
 
 /// Disjoint ranges of latents in rising order.
 pub(super) struct Items<'a, F> {

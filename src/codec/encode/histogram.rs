@@ -5,6 +5,7 @@
 
 use super::grouping::Items;
 use super::sample;
+use super::span::Span;
 use crate::codec::kernels::RangeTree;
 use crate::codec::number::Word;
 use crate::codec::{BATCH, with_best_features};
@@ -12,14 +13,6 @@ use crate::codec::{BATCH, with_best_features};
 /// Up to this many latents are simply sorted.
 const FEW: usize = 1024;
 const MAX_WINDOW: usize = 1 << 16;
-
-/// `count` latents, of which `lower` is the least and `upper` the greatest.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Span {
-    pub lower: u64,
-    pub upper: u64,
-    pub count: u32,
-}
 
 /// A range that holds nearly all latents and is short enough to index an array.
 #[derive(Clone, Copy)]
@@ -67,11 +60,11 @@ impl<W: Word> Histogram<W> {
     }
 
     fn by_counting(latents: &[W], window: Window<W>, limit: usize) -> Self {
-        let mut outliers = Vec::new();
-        let counts = if window.length * 16 <= latents.len() && window.length <= 2048 {
-            count::<W, 4>(latents, window, &mut outliers)
+        let (counts, mut outliers) = if window.length * 16 <= latents.len() && window.length <= 2048
+        {
+            count::<W, 4>(latents, window)
         } else {
-            count::<W, 1>(latents, window, &mut outliers)
+            count::<W, 1>(latents, window)
         };
         outliers.sort_unstable();
         let (below, above) = outliers.split_at(outliers.partition_point(|&at| at < window.start));
@@ -89,21 +82,20 @@ impl<W: Word> Histogram<W> {
     }
 }
 
-/// How often each latent of the window occurs. With several counters for each, equal neighbours do
-/// not wait for one another's store.
-fn count<W: Word, const WAYS: usize>(
-    latents: &[W],
-    window: Window<W>,
-    outliers: &mut Vec<W>,
-) -> Vec<u32> {
-    let mut counters = vec![[0u32; WAYS]; window.length];
+/// How often each latent of the window occurs, and the latents that lie outside it.
+///
+/// Each latent has `WAYS` counters, which take turns. With only one, the count of a repeated latent
+/// would have to wait for the store of the count before it.
+#[inline(never)]
+fn count<W: Word, const WAYS: usize>(latents: &[W], window: Window<W>) -> (Vec<u32>, Vec<W>) {
+    let (mut counters, mut outliers) = (vec![[0u32; WAYS]; window.length], Vec::new());
     let slots = &mut counters[..];
-    let mut add = |way: usize, latent: W| match usize::try_from(latent.minus(window.start).wide())
-        .ok()
-        .and_then(|at| slots.get_mut(at))
-    {
-        Some(counters) => counters[way % WAYS] += 1,
-        None => outliers.push(latent),
+    let mut add = |way: usize, latent: W| {
+        let index = usize::try_from(latent.minus(window.start).wide()).ok();
+        match index.and_then(|index| slots.get_mut(index)) {
+            Some(counters) => counters[way % WAYS] += 1,
+            None => push_outlier(&mut outliers, latent),
+        }
     };
     let (groups, rest) = latents.as_chunks::<4>();
     for &[a, b, c, d] in groups {
@@ -113,7 +105,14 @@ fn count<W: Word, const WAYS: usize>(
         add(3, d);
     }
     rest.iter().for_each(|&latent| add(0, latent));
-    counters.into_iter().map(|ways| ways.iter().sum()).collect()
+    (counters.into_iter().map(|ways| ways.iter().sum()).collect(), outliers)
+}
+
+/// Kept out of line, which leaves the registers to the loop that counts.
+#[cold]
+#[inline(never)]
+fn push_outlier<W>(outliers: &mut Vec<W>, latent: W) {
+    outliers.push(latent);
 }
 
 /// The longest stretch of a sorted sample that spans less than `length`.

@@ -4,15 +4,18 @@
 //! Every choice rests on integer arithmetic or on basic IEEE operations in a fixed order, so the
 //! bytes are the same on every processor.
 
+mod coder;
 mod delta;
 mod detect;
 mod grouping;
 mod histogram;
+mod job;
 mod log2;
 mod lookback;
 mod page;
 mod partition;
 mod sample;
+mod span;
 mod split;
 mod variable;
 mod weights;
@@ -21,17 +24,15 @@ use std::borrow::Cow;
 use std::fmt;
 
 use self::detect::Choice;
+pub(super) use self::job::check_options;
+use self::job::{Job, check_pages};
 use self::lookback::LookbackSearch;
 use self::split::Splitter;
 use self::variable::{Latents, Variable};
-use super::float::{Float, with_float};
-use super::metadata::{DeltaCoding, LOOKBACK_WIDTH, MAX_ORDER};
+use super::metadata::{DeltaCoding, LOOKBACK_WIDTH};
 use super::number::{Bits, Word};
-use super::{
-    ChunkMetadata, DeltaChoice, EncodeOptions, MAX_CHUNK_LENGTH, Mode, ModeChoice, Number,
-    NumberType,
-};
-use crate::{Error, Result};
+use super::{ChunkMetadata, EncodeOptions, Number};
+use crate::Result;
 
 /// Compresses one chunk: it is analysed when this is made, and its pages are written on request.
 ///
@@ -49,7 +50,7 @@ enum Variables {
 }
 
 impl ChunkEncoder {
-    /// Analyses 1 to [`MAX_CHUNK_LENGTH`] numbers, to be written as pages of the given lengths.
+    /// Analyses 1 to [`MAX_CHUNK_LENGTH`](super::MAX_CHUNK_LENGTH) numbers, to be written as pages of the given lengths.
     /// The lengths sum to the count of numbers, and none is 0.
     pub fn new<T: Number>(
         numbers: &[T],
@@ -113,65 +114,6 @@ impl fmt::Debug for ChunkEncoder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("ChunkEncoder").field(&self.metadata).finish()
     }
-}
-
-fn check_pages(count: usize, page_lengths: &[usize]) -> Result<()> {
-    let total = page_lengths.iter().fold(0usize, |total, &length| total.saturating_add(length));
-    let problem = if !(1..=MAX_CHUNK_LENGTH).contains(&count) {
-        format!("a Pco chunk holds 1 to {MAX_CHUNK_LENGTH} numbers, not {count}")
-    } else if total != count {
-        format!("the page lengths sum to {total}, but there are {count} numbers")
-    } else if page_lengths.contains(&0) {
-        "a Pco page cannot be empty".to_owned()
-    } else {
-        return Ok(());
-    };
-    Err(Error::invalid_argument(problem))
-}
-
-/// Returns the mode that the options ask for, unless they leave it open.
-pub(super) fn check_options(
-    options: &EncodeOptions,
-    number_type: NumberType,
-) -> Result<Option<Mode>> {
-    let mode = match options.mode {
-        ModeChoice::Auto => None,
-        ModeChoice::Classic => Some(Mode::Classic),
-        ModeChoice::IntMult(base) => Some(Mode::IntMult(base)),
-        ModeChoice::FloatMult(base) => {
-            Some(Mode::FloatMult(normal_base(base, number_type).unwrap_or(0.0)))
-        }
-        ModeChoice::FloatQuant(bits) => Some(Mode::FloatQuant(bits)),
-        ModeChoice::Dict => Some(Mode::Dict),
-    };
-    let problem = match options.delta {
-        DeltaChoice::Consecutive(order) if !(1..=MAX_ORDER).contains(&order.into()) => {
-            format!("the order of consecutive deltas is 1 to {MAX_ORDER}, not {order}")
-        }
-        _ if options.level > EncodeOptions::MAX_LEVEL => {
-            format!("the Pco level is 0 to {}, not {}", EncodeOptions::MAX_LEVEL, options.level)
-        }
-        _ if mode.is_some_and(|mode| !mode.suits(number_type)) => {
-            format!("mode {:?} does not suit {number_type} numbers", options.mode)
-        }
-        _ => return Ok(mode),
-    };
-    Err(Error::invalid_argument(problem))
-}
-
-/// Rounds a FloatMult base to the type. Some decoders refuse a subnormal one, so none is written.
-fn normal_base(base: f64, number_type: NumberType) -> Option<f64> {
-    with_float!(number_type, F => {
-        Some(F::nearest(base)).filter(|base| Float::is_normal(*base)).map(Float::exact)
-    })
-}
-
-/// What is asked for one chunk, once checked.
-struct Job<'a> {
-    number_type: NumberType,
-    page_lengths: &'a [usize],
-    mode: Option<Mode>,
-    options: &'a EncodeOptions,
 }
 
 impl Job<'_> {

@@ -2,9 +2,10 @@
 
 use std::sync::OnceLock;
 
-use super::histogram::{Histogram, Span, Window};
-use super::page::Coder;
+use super::coder::Coder;
+use super::histogram::{Histogram, Window};
 use super::partition;
+use super::span::Span;
 use super::weights::Weights;
 use crate::codec::metadata::{Bin, Binning};
 use crate::codec::number::Word;

@@ -1,7 +1,7 @@
 //! Chooses the size of a tANS table and shares its slots among the bins.
 
-use super::histogram::Span;
 use super::log2::log2;
+use super::span::Span;
 use crate::codec::LANES;
 use crate::codec::metadata::MAX_TABLE_LOG;
 

@@ -94,20 +94,27 @@ unsafe fn encode_group(
     bins: &[u16],
 ) -> Codes {
     let (mut code, mut length) = (0u64, 0);
-    for lane in (0..LANES).rev() {
-        let Some(&bin) = bins.get(lane) else { continue };
-        let state = states[lane];
+    // The lanes are spelled out, because the compiler does not reliably unroll a loop over them, and
+    // then keeps their states in memory.
+    let [first, second, third, fourth] = states;
+    let mut encode = |lane: usize, lane_state: &mut u32| {
+        let Some(&bin) = bins.get(lane) else { return };
+        let state = *lane_state;
         // SAFETY: the mask keeps the bin among the moves, and by the definition of a move it leads
         // from any state to one of the bin's places.
         unsafe {
             let Move { shed, first } = *moves.get_unchecked(usize::from(bin) & (moves.len() - 1));
             let bits = state.wrapping_add(shed) >> 16;
             std::hint::assert_unchecked(bits < 16);
-            states[lane] =
+            *lane_state =
                 (*table.get_unchecked((state >> bits).wrapping_add(first) as usize)).into();
             code = code << bits | u64::from(state & !(u32::MAX << bits));
             length += bits;
         }
-    }
+    };
+    encode(3, fourth);
+    encode(2, third);
+    encode(1, second);
+    encode(0, first);
     Codes(code << 8 | u64::from(length))
 }

@@ -2,8 +2,8 @@
 
 use super::int_mult::gcd;
 use crate::codec::NumberType;
+use crate::codec::encode::job::normal_base;
 use crate::codec::encode::log2::log2;
-use crate::codec::encode::normal_base;
 use crate::codec::float::{Float, with_float};
 use crate::codec::number::Word;
 

@@ -9,11 +9,13 @@ mod int_mult;
 
 use std::ops::RangeInclusive;
 
-use super::histogram::{Histogram, Span};
+use super::histogram::Histogram;
+use super::job::Job;
 use super::lookback::{self, LookbackSearch};
+use super::span::Span;
 use super::split::Splitter;
 use super::variable::{Latents, bin_bits, span_limit};
-use super::{Job, delta, partition, sample};
+use super::{delta, partition, sample};
 use crate::codec::metadata::{DeltaCoding, LOOKBACK_WIDTH, MAX_ORDER};
 use crate::codec::number::Word;
 use crate::codec::{DeltaChoice, Mode};
