@@ -1,10 +1,11 @@
-//! Fields packed least significant bit first.
+//! Reads and writes fields of any number of bits, packed with the least significant bit first.
 
 use super::number::low_ones;
 use crate::{Error, Result};
 
 const CUT_SHORT: &str = "Pco data ends too early";
 
+/// The error for input that ends in the middle of something.
 pub(super) fn cut_short() -> Error {
     Error::corrupt(CUT_SHORT)
 }
@@ -30,7 +31,8 @@ impl<'a> BitReader<'a> {
         Self { bytes, position }
     }
 
-    /// Fails unless `count` more bits are there. Call it before allocating for them.
+    /// Fails unless `count` more bits are there. Calling this before allocating room for them keeps
+    /// a damaged count from asking for much memory.
     #[inline]
     pub fn require(&self, count: u64) -> Result<()> {
         if self.position as u64 + count > self.bytes.len() as u64 * 8 {
@@ -53,7 +55,8 @@ impl<'a> BitReader<'a> {
         Ok(value)
     }
 
-    /// Skips the padding up to the next byte, and returns the bytes read so far.
+    /// Skips the padding up to the next byte, and returns how many bytes have been read. Fails
+    /// unless the padding is zeros.
     #[inline]
     pub fn align(&mut self) -> Result<usize> {
         if self.read(self.position.wrapping_neg() as u32 % 8)? != 0 {
@@ -63,7 +66,8 @@ impl<'a> BitReader<'a> {
     }
 }
 
-/// Appends fields to a vector. The last of them only arrive with [`BitWriter::align`].
+/// Appends fields to a vector. Bits that do not fill a byte are held back until more follow, or
+/// until [`BitWriter::align`] is called.
 pub(super) struct BitWriter<'a> {
     out: &'a mut Vec<u8>,
     pending: Pending,
@@ -92,7 +96,8 @@ impl<'a> BitWriter<'a> {
         self.pending = Pending { bits: (bits >> (count & !7)) as u64, count: count % 8 };
     }
 
-    /// Writes many fields quickly, through `buffer`.
+    /// Lets `fill` write many fields quickly. They are collected in `buffer`, and then appended
+    /// together.
     #[inline(always)]
     pub fn write_burst(&mut self, buffer: &mut BurstBuffer, fill: impl FnOnce(&mut Burst)) {
         let mut burst = Burst { buffer, length: 0, pending: self.pending };
@@ -101,14 +106,16 @@ impl<'a> BitWriter<'a> {
         self.out.extend_from_slice(&burst.buffer[..burst.length]);
     }
 
+    /// Pads with zeros up to the next byte.
     pub fn align(&mut self) {
         self.write(0, self.pending.count.wrapping_neg() % 8);
     }
 }
 
-/// More than a batch of the widest codes and offsets takes.
+/// The most bytes that a burst can hold. A batch of the longest codes and offsets takes fewer.
 const BURST_BYTES: usize = 4096;
 
+/// Each field is stored as eight whole bytes, so the buffer has eight to spare.
 pub(super) type BurstBuffer = [u8; BURST_BYTES + 8];
 
 /// A run of fields that fits a fixed buffer, so that no write needs a check.
@@ -119,10 +126,11 @@ pub(super) struct Burst<'a> {
 }
 
 impl Burst<'_> {
+    /// The widest field that fits in 64 bits together with the pending ones.
     pub const MAX_FIELD: u32 = 56;
 
-    /// Writes a field for each item, as [`Self::write`] does. `field` gives its value and its count of
-    /// bits.
+    /// Writes a field for each item, as [`Self::write`] does. `field` gives its value and its count
+    /// of bits.
     #[inline(always)]
     pub fn write_each<T>(
         &mut self,

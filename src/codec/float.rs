@@ -1,4 +1,5 @@
-//! The arithmetic of FloatMult, once for the three float types and free of branches.
+//! The arithmetic of the mode FloatMult. It is written once for the three float types, and without
+//! branches so that loops over it vectorise.
 
 use std::ops::{Add, Mul, Sub};
 
@@ -32,16 +33,23 @@ pub(super) trait Float:
 {
     const TYPE: NumberType;
     const WIDTH: u32 = Self::TYPE.width();
+    /// How many mantissa bits are stored.
     const MANTISSA: u32 = Self::TYPE.mantissa_bits().unwrap();
-    /// The bits of `2^MANTISSA`, from where on every float is a whole number.
+    /// The bits of `2^MANTISSA`. From there on floats are too coarse for fractions, and up to twice
+    /// that the mantissa counts whole numbers. So adding this float rounds a smaller one to an
+    /// integer, and subtracting it turns an integer into a float.
     const FIRST_COARSE: u64 =
         ((1 << (Self::WIDTH - Self::MANTISSA - 2)) - 1 + Self::MANTISSA as u64) << Self::MANTISSA;
     /// The quiet NaN that every processor returns unchanged from a multiplication.
     const PLAIN_NAN: u64 = (1 << (Self::WIDTH - 1)) - (1 << (Self::MANTISSA - 1));
 
+    /// The float that has these bits.
     fn from_word<W: Word>(bits: W) -> Self;
+    /// The bits of this float.
     fn to_word<W: Word>(self) -> W;
+    /// The float of this type that is nearest to `value`.
     fn nearest(value: f64) -> Self;
+    /// The same value as an `f64`.
     fn exact(self) -> f64;
     fn is_normal(self) -> bool;
 

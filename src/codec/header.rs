@@ -10,7 +10,7 @@ pub struct Header {
     minor: u8,
 }
 
-/// Earlier headers have no minor version.
+/// The first major version whose header also has a minor version.
 const FIRST_WITH_MINOR: u8 = 4;
 
 impl Header {
@@ -18,6 +18,11 @@ impl Header {
     pub const CURRENT: Self = Self { major: 4, minor: 1 };
 
     /// Reads a header from the start of `bytes`, and says how many of them it took.
+    ///
+    /// # Errors
+    /// [`ErrorKind::Corrupt`](crate::ErrorKind::Corrupt) if `bytes` ends within the header, and
+    /// [`ErrorKind::Unsupported`](crate::ErrorKind::Unsupported) if the major version is newer than
+    /// that of [`Header::CURRENT`].
     pub fn parse(bytes: &[u8]) -> Result<(Self, usize)> {
         let mut reader = BitReader::new(bytes);
         let (major, newest) = (reader.read(8)? as u8, Self::CURRENT.major);
@@ -43,7 +48,8 @@ impl Header {
         (self.major, self.minor)
     }
 
-    /// The error for a code that this implementation does not know, but a newer one might.
+    /// The error for a mode or delta encoding that this implementation does not know. In a newer
+    /// version of the format it may be valid, so there it counts as unsupported and not as damage.
     pub(super) fn unknown(self, what: &str, code: u64) -> Error {
         let message = format!("unknown Pco {what} {code} in format {}.{}", self.major, self.minor);
         if self > Self::CURRENT { Error::unsupported(message) } else { Error::corrupt(message) }

@@ -65,13 +65,16 @@ pub(super) enum DeltaCoding {
     Conv1 { shift: u32, bias: i64, weights: Vec<i64> },
 }
 
+/// The most times that consecutive differences can be taken.
 pub(super) const MAX_ORDER: usize = 7;
 pub(super) const MAX_TABLE_LOG: u32 = 14;
+/// The bits in a lookback, whatever the type of the numbers.
 pub(super) const LOOKBACK_WIDTH: u32 = 32;
 const MAX_WINDOW_LOG: u32 = 24;
 
 impl DeltaCoding {
-    /// How many values at the start of a page are stored whole.
+    /// How many latents at the start of a page are stored as they are, since nothing comes before
+    /// them to predict them from. They are called the state.
     pub fn state_length(&self) -> usize {
         match self {
             Self::None => 0,
@@ -81,7 +84,7 @@ impl DeltaCoding {
         }
     }
 
-    /// Also returns whether the secondary variable is delta encoded.
+    /// Reads the delta encoding, and whether it applies to the secondary variable too.
     fn parse(header: Header, reader: &mut BitReader, width: u32) -> Result<(Self, bool)> {
         if header.version().0 < 3 {
             let order = reader.read(3)? as usize;
@@ -153,12 +156,13 @@ pub(super) struct Bin {
 pub(super) struct Binning {
     /// The bits in each latent.
     pub width: u32,
+    /// The tANS table has `2^table_log` slots.
     pub table_log: u32,
     pub bins: Vec<Bin>,
 }
 
 impl Binning {
-    /// The size of one bin in the metadata.
+    /// How many bits one bin takes in the metadata.
     pub fn bits_per_bin(width: u32, table_log: u32) -> u32 {
         table_log + width + width.ilog2() + 1
     }
@@ -241,7 +245,7 @@ impl ChunkMetadata {
         self.lookbacks.iter().chain([&self.primary]).chain(&self.secondary)
     }
 
-    /// Also returns how many bytes the metadata took.
+    /// Reads the metadata at the start of `bytes`, and says how many of them it took.
     pub(super) fn parse(
         header: Header,
         number_type: NumberType,

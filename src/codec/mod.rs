@@ -22,6 +22,21 @@
 //! ```
 //!
 //! Pco has no checksum. Damaged bytes never cause a panic, but they may decode to other numbers.
+//!
+//! # Terms
+//!
+//! | Term | Meaning |
+//! |---|---|
+//! | chunk | Numbers that are encoded with the same metadata. |
+//! | page | A part of a chunk that can be decoded without the other parts. |
+//! | latent | An unsigned integer that stands for a number, or for a part of one. |
+//! | mode | How a number is split into a primary latent and, in some modes, a secondary one. |
+//! | variable | One sequence of latents: the primary ones, the secondary ones or the lookbacks. |
+//! | bin | A range of latents. A latent is stored as its bin and its *offset* within the bin. |
+//! | tANS | The entropy coder that stores each latent's bin, as a *code* of a few bits. |
+//! | slot | An entry of the tANS table. A bin's *weight* is the number of slots that it owns. |
+//! | lane | One of the four tANS coders that take turns within a variable. |
+//! | batch | 256 latents of one variable. A page holds a batch of each variable in turn. |
 
 mod ans;
 mod bits;

@@ -13,7 +13,7 @@ pub trait Number: Sealed + Copy + Debug + PartialOrd + Send + Sync + 'static {
     const TYPE: NumberType;
 }
 
-/// Cannot be named outside the crate, which keeps [`Number`] closed.
+/// Other crates cannot name this trait, so they cannot implement [`Number`] for types of their own.
 pub trait Sealed: Pod {
     /// The unsigned integer of the same size.
     type Bits: Bits;
@@ -104,11 +104,15 @@ impl NumberType {
     }
 }
 
-/// Which bits to flip so that a type's numbers sort as unsigned integers.
+/// Maps between a number's bits and its latent, by flipping bits so that latents sort as the
+/// numbers do.
 #[derive(Clone, Copy)]
 pub(super) struct Order<W> {
+    /// The position of the sign bit.
     top: u32,
+    /// The bits that are flipped in every number: the sign bit, if the type has one.
     pub always: W,
+    /// The bits that are also flipped in a negative number: all the others, if the type is a float.
     when_negative: W,
 }
 
@@ -130,9 +134,9 @@ impl<W: Word> Order<W> {
     }
 }
 
-/// The bit pattern of a number.
+/// The unsigned integer that holds the bits of a number.
 pub trait Bits: Pod + Send + Sync {
-    /// What holds its latents.
+    /// The word in which this number's latents are held.
     type Word: Word;
 
     /// Keeps the low bits.
@@ -185,11 +189,12 @@ pub trait Word:
 
     /// Keeps the low bits.
     fn cut(value: u64) -> Self;
+    /// Extends with zeros.
     fn wide(self) -> u64;
     fn plus(self, other: Self) -> Self;
     fn minus(self, other: Self) -> Self;
     fn times(self, other: Self) -> Self;
-    fn over(self, other: Self) -> Self;
+    fn divided_by(self, other: Self) -> Self;
 
     /// A mask of the low `width` bits.
     #[inline(always)]
@@ -237,7 +242,7 @@ macro_rules! words {
             }
 
             #[inline(always)]
-            fn over(self, other: Self) -> Self {
+            fn divided_by(self, other: Self) -> Self {
                 self / other
             }
         }

@@ -4,7 +4,7 @@
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub enum ModeChoice {
-    /// The smallest on a sample, among all but `Dict`.
+    /// Whichever mode compresses a sample best. `Dict` is never tried.
     #[default]
     Auto,
     /// No split.
@@ -13,7 +13,7 @@ pub enum ModeChoice {
     IntMult(u64),
     /// For floats. The base is rounded to the type, where it must be a normal number.
     FloatMult(f64),
-    /// For floats. From 1 to as many low bits as the mantissa has.
+    /// For floats. Splits off this many low bits, from 1 to as many as the mantissa has.
     FloatQuant(u8),
     /// A dictionary of the distinct numbers.
     Dict,
@@ -23,7 +23,7 @@ pub enum ModeChoice {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DeltaChoice {
-    /// The smallest on a sample.
+    /// Whichever delta encoding compresses a sample best.
     #[default]
     Auto,
     /// No prediction.

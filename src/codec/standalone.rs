@@ -24,6 +24,10 @@ const CHUNK_LENGTH: usize = 1 << 18;
 const READ_BYTES: usize = 4 << 20;
 
 /// Compresses numbers to the bytes of a `.pco` file.
+///
+/// # Errors
+/// [`ErrorKind::InvalidArgument`](crate::ErrorKind::InvalidArgument) if the level or the order of
+/// deltas is out of range, or if the mode does not suit `T`.
 pub fn compress<T: Number>(numbers: &[T], options: &EncodeOptions) -> Result<Vec<u8>> {
     let mut writer = Writer::with_size_hint(Vec::new(), options.clone(), numbers.len() as u64)?;
     writer.write(numbers)?;
@@ -34,6 +38,10 @@ pub fn compress<T: Number>(numbers: &[T], options: &EncodeOptions) -> Result<Vec
 ///
 /// A few bytes can stand for millions of equal numbers. To bound the memory that a stranger's file
 /// takes, read it a chunk at a time with [`Reader`].
+///
+/// # Errors
+/// Fails as [`Reader::new`] and [`Reader::read_chunk`] do: mainly if the bytes are damaged or cut
+/// short, or if they hold numbers of another type than `T`.
 pub fn decompress<T: Number>(bytes: &[u8]) -> Result<Vec<T>> {
     let (mut reader, mut numbers) = (Reader::new(bytes)?, Vec::new());
     while reader.read_chunk(&mut numbers)? > 0 {}
@@ -52,6 +60,11 @@ pub struct Writer<W, T> {
 
 impl<W: Write, T: Number> Writer<W, T> {
     /// Starts a file. It is incomplete until [`Writer::finish`].
+    ///
+    /// # Errors
+    /// [`ErrorKind::InvalidArgument`](crate::ErrorKind::InvalidArgument) if the level or the order
+    /// of deltas is out of range, or if the mode does not suit `T`, and
+    /// [`ErrorKind::Io`](crate::ErrorKind::Io) if the sink fails.
     pub fn new(sink: W, options: EncodeOptions) -> Result<Self> {
         Self::with_size_hint(sink, options, 0)
     }
@@ -70,6 +83,9 @@ impl<W: Write, T: Number> Writer<W, T> {
     }
 
     /// Adds numbers to the file.
+    ///
+    /// # Errors
+    /// [`ErrorKind::Io`](crate::ErrorKind::Io) if the sink fails.
     pub fn write(&mut self, mut numbers: &[T]) -> Result<()> {
         while self.pending.len() + numbers.len() >= CHUNK_LENGTH {
             let (mut chunk, rest) = numbers.split_at(CHUNK_LENGTH - self.pending.len());
@@ -86,6 +102,9 @@ impl<W: Write, T: Number> Writer<W, T> {
     }
 
     /// Writes the last chunk and the end of the file, flushes the sink and returns it.
+    ///
+    /// # Errors
+    /// [`ErrorKind::Io`](crate::ErrorKind::Io) if the sink fails.
     pub fn finish(mut self) -> Result<W> {
         if !self.pending.is_empty() {
             self.sink.write_all(&encode_chunk(&self.pending, &self.options)?)?;
@@ -129,6 +148,11 @@ pub struct Reader<R> {
 
 impl<R: Read> Reader<R> {
     /// Reads the start of the file.
+    ///
+    /// # Errors
+    /// [`ErrorKind::Corrupt`](crate::ErrorKind::Corrupt) if the source does not start as a `.pco`
+    /// file does, [`ErrorKind::Unsupported`](crate::ErrorKind::Unsupported) if the file is of a
+    /// newer version, and [`ErrorKind::Io`](crate::ErrorKind::Io) if the source fails.
     pub fn new(source: R) -> Result<Self> {
         let mut input = Input { source, buffer: Vec::new(), start: 0 };
         let shared_type = input.parse(parse_start)?;
@@ -138,13 +162,23 @@ impl<R: Read> Reader<R> {
         Ok(reader)
     }
 
-    /// The type of the next chunk's numbers or, at the end, the type that the file declares for all.
+    /// The type of the next chunk's numbers or, at the end, the type that the file declares for
+    /// all.
     /// `None` if there is neither, as in an empty file from an older writer.
     pub fn number_type(&self) -> Option<NumberType> {
         self.next_type.or(self.shared_type)
     }
 
     /// Appends the next chunk's numbers to `out` and returns their count, which is 0 at the end.
+    ///
+    /// # Errors
+    /// - [`ErrorKind::InvalidArgument`](crate::ErrorKind::InvalidArgument) if the chunk holds
+    ///   numbers of another type than `T`.
+    /// - [`ErrorKind::Corrupt`](crate::ErrorKind::Corrupt) if the file is cut short or visibly
+    ///   damaged, or has bytes after its end.
+    /// - [`ErrorKind::Unsupported`](crate::ErrorKind::Unsupported) if the chunk uses a feature of a
+    ///   newer version.
+    /// - [`ErrorKind::Io`](crate::ErrorKind::Io) if the source fails.
     pub fn read_chunk<T: Number>(&mut self, out: &mut Vec<T>) -> Result<usize> {
         if let Some(found) = self.number_type().filter(|found| *found != T::TYPE) {
             let message = format!("the Pco file holds {found} numbers, not {}", T::TYPE);
@@ -179,7 +213,8 @@ impl<R: Read> Reader<R> {
     }
 }
 
-/// Parses what precedes the header, which is the type that all chunks share if there is one.
+/// Parses what comes before the header. Returns the type that all chunks share, if the file
+/// declares one, and the bytes used.
 fn parse_start(bytes: &[u8]) -> Result<(Option<NumberType>, usize)> {
     if !MAGIC.starts_with(&bytes[..bytes.len().min(MAGIC.len())]) {
         return Err(Error::corrupt("not a Pco file: it does not start with \"pco!\""));
@@ -196,7 +231,8 @@ fn parse_start(bytes: &[u8]) -> Result<(Option<NumberType>, usize)> {
             )));
         }
     };
-    // The size hint is skipped: nothing vouches for it, so nothing is allocated by it.
+    // The size hint is skipped. It could be any number in a damaged file, so no memory is reserved
+    // for it.
     let hint_bits = reader.read(6)? as u32 + 1;
     reader.read(hint_bits)?;
     Ok((shared_type, reader.align()?))
@@ -220,7 +256,9 @@ struct Input<R> {
 }
 
 impl<R: Read> Input<R> {
-    /// Nothing records a chunk's size in bytes, so `parse` is tried on more until it has enough.
+    /// Calls `parse` on the buffered bytes, and moves past as many as it says it used. The file
+    /// does not record how long a chunk is, so whenever `parse` runs out of bytes, more are read
+    /// and it starts again.
     fn parse<V>(&mut self, mut parse: impl FnMut(&[u8]) -> Result<(V, usize)>) -> Result<V> {
         loop {
             match parse(&self.buffer[self.start..]) {

@@ -3,8 +3,9 @@
 use crate::Result;
 use crate::codec::bits::{BitReader, cut_short};
 
-/// The kernels check nothing within a batch, so they need room for the longest batch that the bins
-/// allow. Near its end a page has less, and the cursor moves to a padded copy of what is left.
+/// The kernels check no bounds within a batch, so there must be enough bytes for the longest batch
+/// that the bins allow. Near its end a page has fewer. From there on, the cursor reads a copy of
+/// the rest of the page that is padded with zeros.
 pub(super) struct Cursor<'a> {
     page: &'a [u8],
     /// The byte of the page at which the copy starts, once there is one.

@@ -10,9 +10,11 @@ use crate::{Error, Result};
 /// What one variable of a page carries from batch to batch.
 pub(super) enum Predictor<W> {
     None,
-    /// The next element of each sequence of differences, from the latents themselves on.
+    /// For consecutive deltas: the next latent, then the next first difference, the next second
+    /// difference and so on.
     Totals([W; MAX_ORDER]),
-    /// Room for all the latents of the page, starting with the state.
+    /// For Lookback and Conv1: every latent of the page so far, starting with the state, and room
+    /// for the rest.
     History {
         latents: Vec<W>,
         width: u32,
@@ -20,7 +22,7 @@ pub(super) enum Predictor<W> {
 }
 
 impl<W: Word> Predictor<W> {
-    /// Reads the state at the start of a page of `count` numbers.
+    /// Reads the state at the start of a page, of which `count` numbers will be decoded.
     #[inline]
     pub fn parse(
         delta: &DeltaCoding,
@@ -47,8 +49,9 @@ impl<W: Word> Predictor<W> {
 
     /// Replaces a batch of deltas by the `count` latents that follow the first `done`.
     ///
-    /// The state puts the latents ahead of the deltas, so a page's last batches have fewer deltas
-    /// than latents. What lies in their place affects no latent of the page.
+    /// The first latents of a page come from the state and have no deltas, so the deltas run out
+    /// that many places before the end of the page. The batch then holds leftovers in their place,
+    /// which only affect latents past the end.
     #[inline]
     pub fn undo(
         &mut self,
@@ -96,6 +99,7 @@ fn look_back<W: Word>(
     window_log: u32,
 ) -> Result<()> {
     let distance = |lookback: &W| (*lookback & W::ones(LOOKBACK_WIDTH)).wide() as u32;
+    // A lookback lies from 1 to `2^window_log`, so one less than it has no higher bit set.
     let all_bits = path.run(
         #[inline(always)]
         || lookbacks.iter().fold(0, |bits, lookback| bits | distance(lookback).wrapping_sub(1)),
@@ -111,7 +115,8 @@ fn look_back<W: Word>(
     Ok(())
 }
 
-/// Fills the end of `history` with a latent for each delta. Parsing has ruled out overflow.
+/// Fills the end of `history` with a latent for each delta, by Conv1. The sums cannot overflow,
+/// since parsing refuses weights with which they could.
 fn convolve<W: Word>(
     history: &mut [W],
     deltas: &[W],

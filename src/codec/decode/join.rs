@@ -23,8 +23,8 @@ pub(super) fn join<B: Bits>(
     match metadata.mode {
         Mode::Classic if !number_type.is_float() => latents.map(move |p, _| p ^ order.always),
         Mode::Classic => latents.map(move |p, _| order.bits_of(p)),
-        // Without AVX-512, a product of 64-bit lanes takes three multiplications of halves. It takes
-        // two if the compiler can see that the base has no upper half.
+        // Without AVX-512, a product of 64-bit lanes takes three multiplications of halves. It
+        // takes two if the compiler can see that the base has no upper half.
         Mode::IntMult(base) if size_of::<B>() == 8 && base <= u32::MAX.into() => {
             let base = base as u32;
             latents.map(move |p, s| p.times(B::Word::cut(base.into())).plus(s) ^ order.always);
@@ -58,6 +58,7 @@ pub(super) fn join<B: Bits>(
     Ok(())
 }
 
+/// A batch of latents, and where their numbers go.
 struct Latents<'a, 'o, B: Bits> {
     path: KernelPath,
     primary: &'a [B::Word],
@@ -76,6 +77,8 @@ impl<B: Bits> Latents<'_, '_, B> {
         );
     }
 
+    /// Joins the latents of FloatMult: the primary one times the base, corrected by the secondary
+    /// one.
     #[inline(always)]
     fn multiply<F: Float>(self, base: F) {
         self.map(

@@ -28,6 +28,11 @@ impl<T: Number> ChunkDecoder<T> {
     /// Reads chunk metadata from the start of `bytes`, and says how many of them it took.
     ///
     /// The metadata does not record the number type: `T` must be the one that was encoded.
+    ///
+    /// # Errors
+    /// [`ErrorKind::Corrupt`](crate::ErrorKind::Corrupt) if the metadata is cut short or invalid
+    /// for `T`, and [`ErrorKind::Unsupported`](crate::ErrorKind::Unsupported) if it uses a feature
+    /// that this implementation lacks.
     pub fn new(header: Header, bytes: &[u8]) -> Result<(Self, usize)> {
         let (metadata, used) = ChunkMetadata::parse(header, T::TYPE, bytes)?;
         Ok((Self { chunk: Chunk::new(metadata), number: PhantomData }, used))
@@ -40,6 +45,11 @@ impl<T: Number> ChunkDecoder<T> {
 
     /// Appends the `count` numbers of the page at the start of `page` to `out`, and says how many
     /// bytes they took. After an error `out` holds what it held before.
+    ///
+    /// # Errors
+    /// [`ErrorKind::Corrupt`](crate::ErrorKind::Corrupt) if the page is cut short or visibly
+    /// damaged, or if `count` is more than a chunk can hold. Pco has no checksum, so other damage
+    /// gives wrong numbers and no error.
     pub fn decode_page(&self, page: &[u8], count: usize, out: &mut Vec<T>) -> Result<usize> {
         check_count(count)?;
         let [used] = self.decode_together([(page, count)], out)?;
@@ -50,6 +60,12 @@ impl<T: Number> ChunkDecoder<T> {
     /// and its count. After an error `out` holds what it held before.
     ///
     /// This is faster than a page at a time, because two pages are decoded in lockstep.
+    ///
+    /// # Errors
+    /// Fails as [`Self::decode_page`] does, and also with
+    /// [`ErrorKind::Corrupt`](crate::ErrorKind::Corrupt) if a page has bytes left after its last
+    /// number, and with [`ErrorKind::Unsupported`](crate::ErrorKind::Unsupported) if there is no
+    /// memory for the numbers.
     pub fn decode_pages(&self, pages: &[(&[u8], usize)], out: &mut Vec<T>) -> Result<()> {
         pages.iter().try_for_each(|&(_, count)| check_count(count))?;
         let total = pages.iter().fold(0usize, |total, &(_, count)| total.saturating_add(count));
@@ -68,6 +84,9 @@ impl<T: Number> ChunkDecoder<T> {
     ///
     /// Decoding stops after the batch that holds the last of them, so damage beyond that batch goes
     /// unnoticed. The batches before the first of them are passed over as cheaply as possible.
+    ///
+    /// # Errors
+    /// Fails as [`Self::decode_page`] does, and if `wanted` does not lie within the page.
     pub(crate) fn decode_range(
         &self,
         page: &[u8],
@@ -104,6 +123,7 @@ impl<T: Number> ChunkDecoder<T> {
         )
     }
 
+    /// Decodes pages in lockstep, and fails unless each uses all its bytes.
     fn decode_exactly<const N: usize>(
         &self,
         pages: [(&[u8], usize); N],
@@ -115,6 +135,7 @@ impl<T: Number> ChunkDecoder<T> {
         Ok(())
     }
 
+    /// Decodes pages in lockstep, and returns how many bytes each took.
     fn decode_together<const N: usize>(
         &self,
         pages: [(&[u8], usize); N],

@@ -13,6 +13,7 @@ use crate::codec::number::{Bits, Word};
 use crate::codec::{BATCH, ChunkMetadata, LANES};
 use crate::{Error, Result};
 
+// The indexes of the variables, in the order in which a page holds them.
 const LOOKBACKS: usize = 0;
 const PRIMARY: usize = 1;
 const SECONDARY: usize = 2;
@@ -27,6 +28,7 @@ struct Scratch {
 #[derive(Default)]
 struct PageScratch {
     batches: [Batch; 3],
+    /// The cursor's padded copy of the end of the page.
     end: Vec<u8>,
 }
 
@@ -34,13 +36,15 @@ thread_local! {
     static SCRATCH: Cell<Option<Box<Scratch>>> = const { Cell::new(None) };
 }
 
+/// One of the sequences of latents that a page interleaves.
 struct Variable {
     table: LatentTable,
     width: u32,
     table_log: u32,
     has_bins: bool,
     has_delta: bool,
-    /// How many latents fewer than numbers a page has.
+    /// A page has this many fewer latents than numbers, because its delta state stands for the
+    /// first ones.
     omitted: usize,
 }
 
@@ -84,7 +88,8 @@ impl Chunk {
     pub fn new(metadata: ChunkMetadata) -> Self {
         let state_length = metadata.delta.state_length();
         let variable = |binning: &Binning, has_delta: bool, omitted| Variable {
-            // Deltas are stored plus the middle value, which the table takes off for free.
+            // Deltas are stored with the middle value added. Shifting the bins by that value
+            // removes it again, at no cost for each latent.
             table: LatentTable::new(binning, u64::from(has_delta) << (binning.width - 1)),
             width: binning.width,
             table_log: binning.table_log,
@@ -170,6 +175,8 @@ impl Chunk {
         Ok(Page { cursor, count, wanted, lanes, predictors, batches: &mut scratch.batches })
     }
 
+    /// Decodes the pages up to their last wanted numbers, and notes the sizes of those that reach
+    /// their end.
     fn decode_batches<B: Bits>(
         &self,
         pages: &mut [Page<B::Word>],
@@ -179,7 +186,7 @@ impl Chunk {
     ) -> Result<()> {
         let path = KernelPath::current();
         let longest = pages.iter().map(|page| page.count).max().unwrap_or(0);
-        // Each variable may end within a byte, and round up on its own.
+        // The four extra bytes allow for each variable starting or ending in the middle of a byte.
         let room = longest.min(BATCH) * self.max_number_bits / 8 + 4 + OVERREAD;
         let end = pages.iter().map(|page| page.wanted.end).max().unwrap_or(0);
         for done in (0..end).step_by(BATCH) {
@@ -212,11 +219,12 @@ impl Chunk {
         for (index, variable) in self.variables() {
             let table = &variable.table;
             if done > 0 && !variable.has_delta && table.constant().is_some() {
-                // The first batch is still there.
+                // Every batch of this variable is the same, and the first is still in its buffer.
                 continue;
             }
             let count =
                 |page: &Page<W>| page.count.saturating_sub(variable.omitted + done).min(BATCH);
+            // Batches before the first wanted number matter only if later batches build on them.
             let is_needed = variable.has_delta || index == LOOKBACKS || table.constant().is_some();
             match pages {
                 [page] if !is_needed && done + BATCH <= page.wanted.start => {
@@ -247,6 +255,8 @@ impl Chunk {
         }
     }
 
+    /// Undoes the deltas of the batch that follows the first `done` numbers, and writes those of
+    /// its numbers that are wanted.
     fn write_numbers<B: Bits>(
         &self,
         path: KernelPath,

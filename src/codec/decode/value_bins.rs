@@ -5,7 +5,8 @@ use crate::codec::metadata::{Binning, DeltaCoding};
 use crate::codec::number::low_ones;
 use crate::codec::{ChunkMetadata, Mode};
 
-/// For each primary bin, the least and greatest number as Classic latents, and its share.
+/// For each primary bin: its least and its greatest number, and its share of the chunk. The numbers
+/// are given as the latents that they would have in Classic mode.
 pub(super) fn latent_ranges(metadata: &ChunkMetadata) -> Option<Vec<(u64, u64, f64)>> {
     if metadata.delta != DeltaCoding::None || metadata.mode == Mode::Dict {
         return None;
@@ -25,7 +26,8 @@ pub(super) fn latent_ranges(metadata: &ChunkMetadata) -> Option<Vec<(u64, u64, f
             Mode::IntMult(base) => scale(base, least_remainder, greatest_remainder.min(base - 1)),
             Mode::FloatQuant(bits) => scale(1 << bits, 0, low_ones(bits.into())),
             Mode::FloatMult(base) => with_float!(number_type, F => {
-                // Rounding a bin up to a power of two can carry it past the last float.
+                // A bin's length is a power of two, so its end can lie past infinity, among the
+                // NaNs.
                 let last = F::nearest(f64::INFINITY).primary::<u64>().max(least);
                 let base = F::nearest(base);
                 (base.multiple(least), base.multiple(greatest.min(last)))
@@ -46,7 +48,8 @@ pub(super) fn latent_ranges(metadata: &ChunkMetadata) -> Option<Vec<(u64, u64, f
     Some(bins.collect())
 }
 
-/// The latents that each bin can hold, short of where the next begins.
+/// The least and greatest latent of each bin. A bin that overlaps the next is cut off where the
+/// next begins.
 fn ranges(binning: &Binning) -> impl Iterator<Item = (u64, u64)> {
     binning.bins.iter().enumerate().map(|(index, bin)| {
         let next = binning.bins.get(index + 1).filter(|next| next.lower > bin.lower);

@@ -11,7 +11,8 @@ use crate::codec::{BATCH, LANES, with_best_features};
 /// The tables that encode one variable.
 pub(super) struct Coder<W> {
     tree: RangeTree<W>,
-    /// The start of the window, and the bin of each latent in it.
+    /// If most latents lie in a short window: its start, and the bin of each latent in it. Looking
+    /// a bin up there is faster than searching the tree.
     direct: Option<(W, Vec<u16>)>,
     table: CodeTable,
     /// The lower bound and offset bits of each bin.
@@ -49,6 +50,7 @@ impl<W: Word> Coder<W> {
         }
     }
 
+    /// Writes the bin of each latent, from the window if it lies in there and from the tree if not.
     #[inline(never)]
     fn look_up(&self, start: W, table: &[u16], latents: &[W], bins: &mut [u16]) {
         let bin = |latent: W| {
@@ -68,7 +70,8 @@ impl<W: Word> Coder<W> {
         self.tree.find(&[latent])[0] as u16
     }
 
-    /// Also returns the slots from which a decoder starts.
+    /// Finds the bins and tANS codes of a page of latents. Also returns the slots from which a
+    /// decoder starts.
     pub fn code<'a>(&'a self, latents: &'a [W]) -> (CodedPage<'a, W>, [u32; LANES]) {
         let mut page =
             CodedPage { coder: self, latents, bins: vec![0; latents.len()], codes: Vec::new() };

@@ -42,8 +42,12 @@ impl<F: Fn(usize) -> (u64, u64)> Items<'_, F> {
         self.totals[self.totals.len() - 1].into()
     }
 
-    /// Looks for the least capacity with which [`Self::fill`] needs no more than `limit` groups.
-    /// There is always one, unless the groups that `refined` adds are too many.
+    /// Divides the items into at most `limit` groups of about equal counts, and returns where each
+    /// ends.
+    ///
+    /// It searches for a small capacity with which [`Self::fill`] stays within the limit. Without
+    /// `refined` there always is one. With it there may be none, because of the extra groups that
+    /// it makes.
     fn even_ends(&self, limit: usize, refined: bool) -> Option<Vec<usize>> {
         let mut capacity = self.total() * 9 / (8 * limit as u64) + 1;
         let mut best = None;
@@ -65,10 +69,12 @@ impl<F: Fn(usize) -> (u64, u64)> Items<'_, F> {
         best
     }
 
-    /// Where groups end if each takes items while it stays within `capacity`, and at least one.
+    /// Makes groups from left to right, and returns where each ends. A group takes at least one
+    /// item, and then more for as long as its count of latents stays within `capacity`.
     ///
-    /// If `refined` and the limit leaves room, groups also end at wide gaps and shrink towards both
-    /// ends, since a few far latents would widen the offsets of many.
+    /// A few distant latents would widen the offsets of all others in their group. So if `refined`
+    /// is set and the limit leaves room, a group also ends at a wide gap, and the groups get
+    /// smaller towards both ends of the range, where outliers lie.
     fn fill(&self, capacity: u64, limit: usize, refined: bool) -> Vec<usize> {
         let tapers = refined && limit >= 64;
         let mut spare_groups = if refined { limit.saturating_sub(32) * 3 / 4 } else { 0 };
@@ -95,7 +101,8 @@ impl<F: Fn(usize) -> (u64, u64)> Items<'_, F> {
         if end - start < 4 || range < 4 * (end - start) as u64 {
             return None;
         }
-        // Such a gap holds the middle of the range.
+        // A gap that wide must contain the middle of the range, so a binary search for the middle
+        // finds it.
         let (mut left, mut length) = (start, end - 1 - start);
         while length > 1 {
             let half = length / 2;

@@ -1,7 +1,8 @@
-//! Groups latents into tight, disjoint spans of about equal counts, sorting as little as it can.
+//! Groups latents into disjoint spans of about equal counts, sorting as little as it can.
 //!
-//! Latents of a narrow range are counted in an array, and only outliers are sorted. Others get a
-//! partial sort: a sorted sample gives the pivots, and one pass finds each bucket's count and bounds.
+//! If nearly all latents lie in a narrow range, they are counted in an array, and only the outliers
+//! are sorted. Otherwise only a sample is sorted. It gives the boundaries of buckets, called
+//! pivots, and one pass over all latents finds the count and the extremes of each bucket.
 
 use super::grouping::Items;
 use super::sample;
@@ -11,7 +12,8 @@ use crate::codec::number::Word;
 use crate::codec::{BATCH, with_best_features};
 
 /// Up to this many latents are simply sorted.
-const FEW: usize = 1024;
+const MAX_TO_SORT: usize = 1024;
+/// The most counters that an array for counting may have.
 const MAX_WINDOW: usize = 1 << 16;
 
 /// A range that holds nearly all latents and is short enough to index an array.
@@ -44,10 +46,10 @@ impl<W: Word> Histogram<W> {
         if greatest.minus(least).wide() < longest_window {
             return Self::by_counting(latents, window(least, greatest), limit);
         }
-        if latents.len() <= FEW.max(4 * limit) {
+        if latents.len() <= MAX_TO_SORT.max(4 * limit) {
             return Self { spans: Runs::sorting(latents.to_vec()).spans(limit), window: None };
         }
-        let sample_size = (latents.len() / 8).clamp(4 * limit, 16 * limit).max(FEW / 2);
+        let sample_size = (latents.len() / 8).clamp(4 * limit, 16 * limit).max(MAX_TO_SORT / 2);
         let mut sample: Vec<W> =
             sample::positions(latents.len(), sample_size).map(|index| latents[index]).collect();
         sample.sort_unstable();
@@ -119,7 +121,8 @@ fn push_outlier<W>(outliers: &mut Vec<W>, latent: W) {
 fn densest<W: Word>(sorted: &[W], length: u64) -> &[W] {
     let (mut best, mut start) = (0..1, 0);
     for (index, latent) in sorted.iter().enumerate() {
-        // The stretch never shrinks: it only matters when it can grow.
+        // The stretch slides along without ever getting shorter, since only a longer one than the
+        // best so far is of interest.
         if latent.minus(sorted[start]).wide() < length {
             best = start..index + 1;
         } else {
@@ -129,7 +132,8 @@ fn densest<W: Word>(sorted: &[W], length: u64) -> &[W] {
     &sorted[best]
 }
 
-/// The lower bounds of buckets that take the spans of a sample, and the latents that it missed.
+/// The lower bound of a bucket for each span of a sample. The buckets leave no gaps, so they also
+/// take the latents that the sample missed.
 fn pivots(spans: &[Span], greatest: u64) -> Vec<u64> {
     // A repeated latent gets a bucket to itself.
     let is_alone = |span: &Span| span.lower == span.upper && span.count > 1;
@@ -146,6 +150,7 @@ fn pivots(spans: &[Span], greatest: u64) -> Vec<u64> {
     pivots
 }
 
+/// Makes at most `limit` spans by putting the latents in buckets that the sample suggests.
 fn by_pivots<W: Word>(latents: &[W], sorted_sample: &[W], limit: usize) -> Vec<Span> {
     let mut runs = Runs::default();
     runs.extend_sorted(sorted_sample);
@@ -204,8 +209,11 @@ impl<W: Word> Runs<W> {
         );
     }
 
-    /// Takes latents, each with a count and whether it ends one of at most `most` runs. Writing
-    /// every one and only then deciding to keep it avoids a branch that cannot be predicted.
+    /// Appends at most `most` runs. Each item is a latent, a count, and whether the item ends a
+    /// run.
+    ///
+    /// Every item is written, and the length only grows when a run ends. That avoids a branch which
+    /// the processor could not predict.
     #[inline(always)]
     fn extend(&mut self, most: usize, items: impl Iterator<Item = (W, u32, bool)>) {
         if most == 0 {

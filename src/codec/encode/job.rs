@@ -20,7 +20,8 @@ pub(super) fn check_pages(count: usize, page_lengths: &[usize]) -> Result<()> {
     Err(Error::invalid_argument(problem))
 }
 
-/// Returns the mode that the options ask for, unless they leave it open.
+/// Fails unless the options make sense for the type. Returns the mode that they ask for, or `None`
+/// if they leave it to the encoder.
 pub(in crate::codec) fn check_options(
     options: &EncodeOptions,
     number_type: NumberType,

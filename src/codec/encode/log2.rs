@@ -6,7 +6,8 @@ pub(super) fn log2(value: f32) -> f32 {
     const SQRT_HALF: i32 = 0x3f35_04f3;
     let exponent = (value.to_bits() as i32 - SQRT_HALF) >> 23;
     let mantissa = f32::from_bits((value.to_bits() as i32 - (exponent << 23)) as u32);
-    // The series of 2 atanh(ratio) / ln 2, with its last term raised to stand in for the rest.
+    // The logarithm of the mantissa is `2 atanh(ratio) / ln 2`. These are the first three terms of
+    // its series, with the third made a little larger to stand in for the terms that are left out.
     let ratio = (mantissa - 1.0) / (mantissa + 1.0);
     let square = ratio * ratio;
     exponent as f32 + ratio * (2.885_39 + square * (0.961_62 + square * 0.594_7))

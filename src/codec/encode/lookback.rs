@@ -1,4 +1,5 @@
-//! Lookback delta encoding: finds for each latent an earlier one that is cheap to name and close.
+//! Lookback delta encoding: finds for each latent an earlier one that is close to it, at a distance
+//! that is cheap to store.
 
 use super::sample::GOLDEN;
 use crate::codec::number::{Word, bit_length};
@@ -8,12 +9,14 @@ use crate::codec::with_best_features;
 const CLOSE_BITS: u32 = 8;
 const MAX_WINDOW_LOG: u32 = 15;
 
-/// The smallest window that lets the longest page look back to its start, within reason.
+/// The log of the smallest window in which the longest page can look back to its start, up to a
+/// limit.
 pub(super) fn window_log(longest_page: usize) -> u32 {
     longest_page.next_power_of_two().ilog2().clamp(4, MAX_WINDOW_LOG)
 }
 
-/// One over about the number of deltas that have this bit length.
+/// About `2^bit_length` deltas have this bit length. When one of them is chosen, each is credited
+/// with this share of the choice.
 #[inline(always)]
 fn share_of_one(bit_length: u32) -> f32 {
     f32::from_bits((127 - bit_length) << 23)
@@ -26,11 +29,13 @@ pub(super) struct LookbackSearch<W> {
     window_log: u32,
     /// How often each lookback was chosen, plus one.
     uses: Vec<f32>,
-    /// By bit length, how often each one delta of that length was chosen.
+    /// For each bit length, about how often a particular delta of that length was chosen.
     densities: [f32; 65],
     /// By hash, where a latent and where a close one were last seen, counted over all pages.
     last_seen: Vec<[u32; 2]>,
+    /// The latents of the page that is being encoded.
     page: Vec<W>,
+    /// How many latents the earlier pages had.
     page_start: usize,
 }
 
@@ -59,6 +64,8 @@ impl<W: Word> LookbackSearch<W> {
         );
     }
 
+    /// For each latent, picks the best of seven lookbacks: 1, those of the last equal and the last
+    /// close latent, and the last four others that were chosen.
     #[inline(always)]
     fn search(&mut self, skipped: usize, deltas: &mut Vec<W>, lookbacks: &mut Vec<W>) {
         let (page, uses, last_seen) = (&self.page[..], &mut self.uses[..], &mut self.last_seen[..]);
@@ -81,19 +88,21 @@ impl<W: Word> LookbackSearch<W> {
         // The last few distinct lookbacks are tried again, the latest first.
         let mut recent = [1; 4];
         for (index, &latent) in page.iter().enumerate().skip(skipped) {
-            let (reach, (same, close)) = (index.min(window), note(index, latent));
+            let (longest, (same, close)) = (index.min(window), note(index, latent));
             let delta_length = |lookback: usize| {
                 let earlier = page[index - lookback];
                 bit_length(latent.max(earlier).minus(latent.min(earlier)).wide())
             };
-            // The bits of a float are close to its logarithm, so their sum ranks the product.
+            // A lookback's chance is its uses times the density of its delta. The bits of a float
+            // are close to its logarithm, so the sum of their bits ranks that product. The low 16
+            // bits of a rank hold the inverted lookback, so that the shorter one wins a tie.
             let rank = |lookback: usize| {
                 let density = densities[delta_length(lookback) as usize];
                 (uses[lookback].to_bits() + density.to_bits()) & !0xffff
                     | u32::from(!(lookback as u16))
             };
             let [a, b, c, d] = recent;
-            let found = rank(1).max(rank(same.min(reach))).max(rank(close.min(reach)));
+            let found = rank(1).max(rank(same.min(longest))).max(rank(close.min(longest)));
             let best = found.max(rank(d)).max(rank(c).max(rank(b))).max(rank(a));
             let lookback = usize::from(!(best as u16));
             uses[lookback] += 1.0;

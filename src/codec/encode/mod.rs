@@ -1,5 +1,8 @@
-//! From numbers to bytes: `detect` chooses how, `split` applies the mode, `delta` and `lookback`
-//! the prediction, `histogram`, `partition` and `weights` make the bins, and `page` writes.
+//! From numbers to bytes.
+//!
+//! `detect` chooses the mode and the delta encoding. `split` applies the mode, and `delta` or
+//! `lookback` the delta encoding. `histogram`, `partition` and `weights` choose each variable's
+//! bins. `coder` and `page` write the bits.
 //!
 //! Every choice rests on integer arithmetic or on basic IEEE operations in a fixed order, so the
 //! bytes are the same on every processor.
@@ -34,6 +37,10 @@ use super::number::{Bits, Word};
 use super::{ChunkMetadata, EncodeOptions, Number};
 use crate::Result;
 
+/// Lookback is slow to decode, so it is kept only if it takes at most this share of the bits that
+/// the runner-up was estimated to take.
+const MAX_LOOKBACK_SHARE: f32 = 0.96;
+
 /// Compresses one chunk: it is analysed when this is made, and its pages are written on request.
 ///
 /// The same numbers, pages and options give the same bytes on every processor. See the
@@ -50,8 +57,13 @@ enum Variables {
 }
 
 impl ChunkEncoder {
-    /// Analyses 1 to [`MAX_CHUNK_LENGTH`](super::MAX_CHUNK_LENGTH) numbers, to be written as pages of the given lengths.
-    /// The lengths sum to the count of numbers, and none is 0.
+    /// Analyses 1 to [`MAX_CHUNK_LENGTH`](super::MAX_CHUNK_LENGTH) numbers, to be written as pages
+    /// of the given lengths. The lengths sum to the count of numbers, and none is 0.
+    ///
+    /// # Errors
+    /// [`ErrorKind::InvalidArgument`](crate::ErrorKind::InvalidArgument) if the count of numbers or
+    /// the lengths are not as above, if the level or the order of deltas is out of range, or if the
+    /// mode does not suit `T`.
     pub fn new<T: Number>(
         numbers: &[T],
         page_lengths: &[usize],
@@ -117,7 +129,8 @@ impl fmt::Debug for ChunkEncoder {
 }
 
 impl Job<'_> {
-    // These two are not generic, so that callers do not each compile their own encoder.
+    // These two functions are not generic, so the encoder is compiled once in this crate and not
+    // again for each caller and type.
     fn encode_narrow(&self, numbers: &[u32]) -> ChunkEncoder {
         let (metadata, variables) = self.encode(numbers);
         ChunkEncoder { metadata, variables: Variables::Narrow(variables) }
@@ -133,8 +146,9 @@ impl Job<'_> {
         let Choice { splitter, delta, fallback } = detect::choose(self, numbers);
         let (mut metadata, mut variables) = self.encode_as(numbers, &splitter, delta);
         if let Some((delta, bits_per_number)) = fallback {
+            // With Lookback, the first two variables are the lookbacks and the primary latents.
             let bits: u64 = variables[..2].iter().map(|variable| variable.estimated_bits).sum();
-            if bits as f32 > 0.96 * bits_per_number * numbers.len() as f32 {
+            if bits as f32 > MAX_LOOKBACK_SHARE * bits_per_number * numbers.len() as f32 {
                 (metadata, variables) = self.encode_as(numbers, &splitter, delta);
             }
         }
@@ -142,7 +156,8 @@ impl Job<'_> {
         (metadata, variables)
     }
 
-    /// Leaves the dictionary out of the metadata.
+    /// Encodes with this mode and delta encoding. The caller has to add the dictionary to the
+    /// metadata.
     fn encode_as<W: Word>(
         &self,
         numbers: &[W],
@@ -198,7 +213,7 @@ impl Job<'_> {
                 delta::take_differences(&mut primary, start, delta.state_length());
             }
             primary.end_page();
-            secondary.end_page_lazily();
+            secondary.end_page_omitting_constants();
         }
         (lookbacks.map(|(_, latents)| latents), primary, has_secondary.then_some(secondary))
     }

@@ -13,13 +13,14 @@ const NARROW_RANGE: u64 = 1 << 30;
 
 /// The cheapest way to join `spans` into bins, and its cost in bits.
 ///
-/// A bin costs `bin_bits` to describe. A latent costs the information in the choice of its bin, plus
-/// its offset. This is the quadratic dynamic programme: for each span in turn, it finds the cheapest
-/// way to cover everything up to that span, by trying each earlier span as the start of the last bin.
+/// A bin costs `bin_bits` to describe. A latent costs the information in the choice of its bin,
+/// plus its offset. This is the quadratic dynamic programme: for each span in turn, it finds the
+/// cheapest way to cover everything up to that span, by trying each earlier span as the start of
+/// the last bin.
 pub(super) fn optimal(spans: &[Span], bin_bits: f32) -> (Vec<Span>, f32) {
     let padded = spans.len().next_multiple_of(BLOCK);
-    // For each span: how many latents lie before it, and the least cost of those. A cost that is not
-    // known yet is infinite, which keeps the padding of a row out of the minimum.
+    // For each span: how many latents lie before it, and the least cost of those. A cost that is
+    // not known yet is infinite, which keeps the padding of a row out of the minimum.
     let mut before = vec![0.0; padded + 1];
     let mut costs = vec![f32::INFINITY; padded + 1];
     costs[0] = 0.0;
@@ -83,8 +84,8 @@ struct BinCost {
 }
 
 impl BinCost {
-    /// The least cost of the first `through` latents, and the span at which the last bin then starts.
-    /// Among equal costs, the earliest start wins.
+    /// The least cost of the first `through` latents, and the span at which the last bin then
+    /// starts. Among equal costs, the earliest start wins.
     ///
     /// For each possible start, the slices give the width of the last bin's offsets, the count of
     /// latents before that bin, and the least cost of those.

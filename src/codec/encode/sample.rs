@@ -1,10 +1,11 @@
-//! Deterministic samples.
+//! Chooses samples in a way that looks random, but is the same on every run.
 
 /// 2^64 over the golden ratio, a good multiplier for hashing.
 pub(super) const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
-/// One position in each of `count` equal stretches of `0..length`, or every position if there are
-/// no more than that. Within its stretch each is pseudo-random, so no period in the data is hit.
+/// Cuts `0..length` into `count` equal stretches and picks one position in each, or picks every
+/// position if there are no more than `count`. The place within a stretch is pseudo-random, so that
+/// the sample cannot fall in step with a period in the data.
 pub(super) fn positions(length: usize, count: usize) -> impl Iterator<Item = usize> {
     let count = count.min(length) as u64;
     let stride = ((length as u64) << 32) / count.max(1);
@@ -14,7 +15,7 @@ pub(super) fn positions(length: usize, count: usize) -> impl Iterator<Item = usi
     })
 }
 
-/// Spreads any difference between inputs over the high bits.
+/// A hash whose high bits depend on every bit of the input.
 fn scramble(value: u64) -> u64 {
     let once = value.wrapping_add(1).wrapping_mul(GOLDEN);
     (once ^ once >> 32).wrapping_mul(GOLDEN)

@@ -25,7 +25,8 @@ impl<W: Word> Splitter<W> {
         splitter
     }
 
-    /// The commonest numbers come first, which makes the indexes smooth.
+    /// The commonest numbers get the lowest indexes. Neighbouring indexes are then about equally
+    /// common, and so can share a bin.
     fn build_dictionary(&mut self, numbers: &[W]) {
         let order = self.number_type.order();
         numbers.iter().for_each(|&bits| *self.indexes.entry(bits).or_default() += 1);
@@ -41,7 +42,8 @@ impl<W: Word> Splitter<W> {
         self.mode.primary_width(self.number_type)
     }
 
-    /// Appends the latents of numbers, given as their bits. A mode may have no secondary ones.
+    /// Appends the latents of numbers, which are given as their bits. In a mode without secondary
+    /// latents, `secondary` stays as it is.
     pub fn split(&self, numbers: &[W], primary: &mut Vec<W>, secondary: &mut Vec<W>) {
         let (order, width) = (self.number_type.order::<W>(), self.number_type.width());
         match self.mode {
@@ -57,7 +59,7 @@ impl<W: Word> Splitter<W> {
                 if !divide_exactly(numbers, order.always, base, primary, secondary) {
                     split_each(numbers, primary, secondary, move |bits| {
                         let latent = bits ^ order.always;
-                        (latent.over(base), latent.minus(latent.over(base).times(base)))
+                        (latent.divided_by(base), latent.minus(latent.divided_by(base).times(base)))
                     });
                 }
             }
@@ -105,8 +107,9 @@ fn grow<W: Word>(values: &mut Vec<W>, count: usize) -> &mut [W] {
     &mut values[start..]
 }
 
-/// Splits by multiplying, which vectorises as dividing does not. That only works if all remainders
-/// are the same; otherwise it appends nothing and returns false.
+/// Splits by IntMult without dividing, which does not vectorise. It multiplies by the inverse of
+/// the base instead. That only works if all numbers have the same remainder; otherwise this appends
+/// nothing and returns false.
 fn divide_exactly<W: Word>(
     numbers: &[W],
     flip: W,
@@ -115,7 +118,7 @@ fn divide_exactly<W: Word>(
     secondary: &mut Vec<W>,
 ) -> bool {
     let Some(first) = numbers.first().map(|&bits| bits ^ flip) else { return true };
-    let remainder = first.minus(first.over(base).times(base));
+    let remainder = first.minus(first.divided_by(base).times(base));
     let zeros = base.wide().trailing_zeros();
     let inverse = inverse(base >> zeros);
     let start = primary.len();
@@ -132,8 +135,9 @@ fn divide_exactly<W: Word>(
             (low_bits, greatest)
         },
     );
-    // The inverse maps the multiples, and only them, to numbers that are small enough.
-    let exact = low_bits & W::ones(zeros) == W::ZERO && greatest <= (!remainder).over(base);
+    // Multiplying by the inverse gives the true quotient of a multiple. Any other number gives a
+    // result that is too large to be a quotient.
+    let exact = low_bits & W::ones(zeros) == W::ZERO && greatest <= (!remainder).divided_by(base);
     if exact {
         secondary.resize(secondary.len() + numbers.len(), remainder);
     } else {

@@ -18,7 +18,7 @@ pub(super) struct Latents<W> {
     /// The delta state of each page in turn.
     pub states: Vec<W>,
     page_ends: Vec<usize>,
-    /// How many repeats of the first value [`Self::end_page_lazily`] has left out.
+    /// How many repeats of the first value [`Self::end_page_omitting_constants`] has left out.
     omitted: usize,
 }
 
@@ -41,9 +41,10 @@ impl<W: Word> Latents<W> {
         self.page_ends.len()
     }
 
-    /// Ends a page, but while all latents so far are the same keeps only the first. Such a variable
-    /// takes no bits, so its pages are never asked for.
-    pub fn end_page_lazily(&mut self) {
+    /// Ends a page. As long as every latent so far is the same, only the first is kept, which saves
+    /// the memory of the usual secondary variable. A variable that stays so takes no bits, and its
+    /// pages are never asked for.
+    pub fn end_page_omitting_constants(&mut self) {
         if self.page_ends.is_empty() || self.omitted > 0 {
             let (first, values) =
                 (self.values.first().copied().unwrap_or(W::ZERO), &self.values[..]);
@@ -62,6 +63,7 @@ impl<W: Word> Latents<W> {
         self.page_ends.push(self.values.len() + self.omitted);
     }
 
+    /// The delta state of a page. Panics if there is no such page.
     pub fn state(&self, page: usize) -> &[W] {
         assert!(page < self.page_count(), "no page {page} in a chunk of {}", self.page_count());
         let length = self.states.len() / self.page_count();
@@ -76,20 +78,22 @@ impl<W: Word> Latents<W> {
 
 pub(super) struct Variable<W> {
     pub latents: Latents<W>,
-    /// What the variable adds to the pages.
+    /// About how many bits the variable takes in all pages together.
     pub estimated_bits: u64,
     window: Option<Window<W>>,
-    /// Built for the first page, since many chunks are only made for their estimated size.
+    /// This is only built when the first page is written, since many chunks are made just to learn
+    /// their estimated size.
     coder: OnceLock<Coder<W>>,
 }
 
-/// The most spans worth telling apart among `count` latents. Few latents cannot pay for many bins,
-/// and partitioning takes time in the square of this.
+/// The most spans that a histogram of `count` latents should have. A few latents cannot pay for the
+/// metadata of many bins, and the time to join spans into bins grows with the square of their
+/// number.
 pub(super) fn span_limit(count: usize, level: u8) -> usize {
     (1 << level).min(3 * count.isqrt() + 1)
 }
 
-/// What a bin adds to the metadata, with a typical table size.
+/// How many bits a bin adds to the metadata, with a tANS table of typical size.
 pub(super) fn bin_bits(width: u32) -> f32 {
     Binning::bits_per_bin(width, 8) as f32
 }
@@ -122,6 +126,7 @@ fn offset_bits(bins: &[Span]) -> u64 {
     bins.iter().map(|bin| u64::from(bin.count) * u64::from(bin.offset_bits())).sum()
 }
 
+/// Joins the spans of a histogram into bins, and gives those their weights.
 fn choose_bins(mut spans: Vec<Span>, width: u32, pages: usize) -> (Vec<Span>, Weights) {
     if spans.len() > 1 {
         let (bins, _) = partition::optimal(&spans, bin_bits(width));

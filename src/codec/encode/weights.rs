@@ -5,7 +5,8 @@ use super::span::Span;
 use crate::codec::LANES;
 use crate::codec::metadata::MAX_TABLE_LOG;
 
-/// A larger table crowds the first-level cache while decoding, so it has to earn its place.
+/// A table with more than `2^this` slots crowds the first-level cache while decoding, so it is
+/// chosen only if it saves enough bits.
 const CACHED_TABLE_LOG: u32 = 10;
 
 pub(super) struct Weights {
@@ -27,12 +28,15 @@ impl Weights {
             let log = weights.table_log;
             let slots = (1u32 << log) as f32;
             let stored = (log as usize * (bins.len() + LANES * pages)) as f32;
-            // tANS falls short of the weights' ideal when bins have few slots each.
+            // When bins have only a few slots each, tANS takes more bits than their weights
+            // suggest.
             let coarseness = 0.04 * count as f32 * bins.len() as f32 / slots;
             let crowding = 1.0 + 0.003 * log.saturating_sub(CACHED_TABLE_LOG) as f32;
             // The last term stands for the time it takes to build the table.
             (weights.code_bits + offset_bits + stored + coarseness) * crowding + slots / 16.0
         };
+        // From a first guess, try smaller tables for as long as they cost less. If the first
+        // smaller one does not, try larger ones.
         let first = count.ilog2().saturating_sub(2).min(CACHED_TABLE_LOG).clamp(least, most);
         let mut best = Self::sharing(bins, count, first);
         for step in [-1, 1] {
@@ -52,6 +56,8 @@ impl Weights {
         best
     }
 
+    /// Shares `2^table_log` slots among the bins, in proportion to their parts of the `count`
+    /// latents.
     fn sharing(bins: &[Span], count: u32, table_log: u32) -> Self {
         let slots = 1u32 << table_log;
         // Bins too rare for a slot get one all the same, and the others share what is left.
@@ -60,8 +66,9 @@ impl Weights {
         let scale = (slots - rare_bins) as f32 / (count - rare_count) as f32;
         let mut weights: Vec<u32> =
             bins.iter().map(|bin| ((bin.count as f32 * scale + 0.5) as u32).max(1)).collect();
-        // One more slot saves a bin about `count / (weight + 0.5)`, and one fewer costs it about
-        // `count / (weight - 0.5)`.
+        // Rounding leaves the total a little off, so slots are added or removed one at a time,
+        // where that does most good or least harm. One more slot saves a bin about `count / (weight
+        // + 0.5)` bits, and one fewer costs it about `count / (weight - 0.5)`.
         let mut total: u32 = weights.iter().sum();
         while total != slots {
             let step: i32 = if total < slots { 1 } else { -1 };

@@ -70,7 +70,7 @@ impl KernelPath {
         work()
     }
 
-    /// The processor is known to have this set.
+    /// The instruction set of this path, which the processor is known to have.
     pub(super) fn instruction_set(self) -> InstructionSet {
         self.0
     }

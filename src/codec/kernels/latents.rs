@@ -54,24 +54,31 @@ pub struct Stream<'a, W> {
     pub bytes: &'a [u8],
     /// The next bit of `bytes`.
     pub position: &'a mut usize,
-    /// At first, what [`LatentTable::start`] gives.
+    /// The state of the four tANS lanes. A page begins with what [`LatentTable::start`] gives.
     pub lanes: &'a mut [u32; LANES],
     pub latents: &'a mut [W; BATCH],
 }
 
+/// How the bin of each latent is found.
 enum Symbols {
+    /// By walking the tANS table one symbol at a time.
     Coded(SymbolTable),
+    /// By skipping through the table, because nearly all latents are the same.
     Sparse(SparseTable),
     /// With one bin there are no codes, and every batch has the same marks.
     Fixed(Box<Marks>),
-    /// Nor are there offsets.
+    /// With one bin and no offsets, every latent is this one.
     Constant(u64),
 }
 
+/// How a bin's tag gives its lower bound.
 enum Lowers {
-    /// Every latent is at most `u32::MAX` above this, and a tag is its bin's distance from it.
+    /// Every latent is at most `u32::MAX` above this least one, and a tag is the distance from it
+    /// to the bin's lower bound. Such latents need no lookup, and fit 32-bit lanes.
     Near(u64),
-    /// A tag is an index into these, which are padded to a power of two from 8 on.
+    /// The latents are too far apart for that, so a tag is an index into these lower bounds. They
+    /// are padded to a length that is a power of two and at least 8, so that kernels can load whole
+    /// vectors and can mask an index.
     Far(Vec<u64>),
 }
 
@@ -84,8 +91,8 @@ pub struct LatentTable {
 }
 
 impl LatentTable {
-    /// A table whose latents all come out greater by `shift`, wrapping. Bits of the results above
-    /// the variable's width mean nothing.
+    /// Builds the table. `shift` is added to every latent that it reads, with wrapping. In those
+    /// latents, the bits above the variable's width mean nothing.
     pub fn new(binning: &Binning, shift: u64) -> Self {
         let bins = &binning.bins;
         let max_offset_bits = binning.max_offset_bits();
@@ -233,6 +240,8 @@ impl LatentTable {
         *streams[0].position += code_bits + offset_position(marks[count]);
     }
 
+    /// Checks what the kernels rely on: that `count` of the longest latents cannot run out of
+    /// bytes.
     #[inline(always)]
     fn assert_room<W>(&self, stream: &Stream<W>, count: usize) {
         assert!(count <= BATCH);
@@ -240,6 +249,7 @@ impl LatentTable {
         assert!(room > (count * self.max_latent_bits).div_ceil(8) + OVERREAD);
     }
 
+    /// The lower bound of the bin that has this tag.
     #[inline(always)]
     fn lower(&self, tag: u32) -> u64 {
         match &self.lowers {
@@ -263,7 +273,8 @@ impl LatentTable {
         *stream.position = position;
     }
 
-    /// Skips the codes that the marks account for, and reads the offsets after them.
+    /// Moves the stream past the codes that the walk has read, and reads the offsets that follow
+    /// them.
     ///
     /// # Safety
     /// The stream and count pass the checks of [`Self::read`], and the marks up to the count are
@@ -290,6 +301,7 @@ impl LatentTable {
             match &self.lowers {
                 Lowers::Near(least) => {
                     let (least, out) = (W::cut(*least), &mut *stream.latents);
+                    // A batch in which no latent has offset bits needs only the lower bounds.
                     match length {
                         0 => on_path!(path, near_lowers(offsets, least, out)),
                         _ if matches!(self.symbols, Symbols::Fixed(_))

@@ -75,7 +75,8 @@ pub const OVERREAD: usize = 80;
 /// # Invariant
 /// Every kernel that reads offsets relies on these for its safety:
 /// - `count` is at most `BATCH`;
-/// - the offset positions of `marks[..=count]` never fall, and rise by at most `max_width` at a time;
+/// - the offset positions of `marks[..=count]` never fall, and rise by at most `max_width` at a
+///   time;
 /// - `bytes` goes on for [`OVERREAD`] bytes after bit `first_bit` plus the last of those positions.
 ///
 /// The marks after `count` are left over from earlier batches, and may hold anything.

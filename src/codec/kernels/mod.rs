@@ -1,7 +1,12 @@
-//! The inner loops, and all the `unsafe` code of the crate.
+//! The inner loops, and all the `unsafe` code of the codec.
 //!
 //! Everything that this module exports is safe to call with any arguments: each entry point checks
 //! the contracts of the kernels behind it.
+//!
+//! To decode a batch, `latents` first has `symbols` walk the tANS table, which leaves the `marks`
+//! that say where each offset lies. It then has `portable`, `avx2` or `avx512` read the offsets, as
+//! `dispatch` chooses. A nearly constant variable takes the shortcut in `sparse`. The encoder uses
+//! `search` and `codes`.
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;

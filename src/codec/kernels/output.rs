@@ -9,7 +9,8 @@ use crate::codec::Number;
 pub struct Output<'a, B>(&'a mut [MaybeUninit<B>]);
 
 impl<B> Output<'_, B> {
-    /// Asks for the memory of the next batch, so that it arrives while that batch is decoded.
+    /// Prefetches the memory for the next batch of numbers, so that it is in the cache by the time
+    /// that batch is decoded.
     #[inline(always)]
     pub fn prefetch(&self) {
         #[cfg(target_arch = "x86_64")]

@@ -8,7 +8,8 @@ use super::symbols::{SymbolTable, Walk};
 use crate::codec::BATCH;
 use crate::codec::number::{Word, low_ones};
 
-/// A load from here is cheaper than a shift on processors without a bit-field instruction.
+/// The mask of the low `n` bits, for each `n`. Without BMI2, loading a mask is cheaper than making
+/// it with a shift.
 static LOW_ONES: [u64; 256] = {
     let mut masks = [0; 256];
     let mut count = 0;
@@ -35,7 +36,8 @@ pub unsafe fn walk<const N: usize>(
     }
 }
 
-/// For each latent of a batch from the `first` on: where its offset starts, the mask for it, and its bin's tag.
+/// For each latent of a batch from the `first` on: where its offset starts, the mask for it, and
+/// its bin's tag.
 #[inline(always)]
 fn fields(first: usize, offsets: &Offsets) -> impl Iterator<Item = (usize, u64, u32)> {
     let (marks, first_bit) = (&offsets.marks[first..=offsets.count], offsets.first_bit);

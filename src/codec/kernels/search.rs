@@ -7,12 +7,13 @@ const TOGETHER: usize = 6;
 
 /// The lower bounds of adjacent ranges, as a complete binary tree stored level by level.
 pub struct RangeTree<W> {
-    /// From index 1: the greatest latent that goes left.
+    /// Each node holds the greatest latent that belongs to its left side. The root has index 1, and
+    /// the children of node `n` are `2n` and `2n + 1`.
     nodes: Vec<W>,
 }
 
 impl<W: Word> RangeTree<W> {
-    /// `lowers` rises. The first range also takes whatever lies below it.
+    /// `lowers` must be in rising order. The first range also takes any latent below it.
     pub fn new(lowers: &[W]) -> Self {
         let size = lowers.len().next_power_of_two();
         let node = |index: usize| {
@@ -23,12 +24,14 @@ impl<W: Word> RangeTree<W> {
         Self { nodes: (0..size).map(node).collect() }
     }
 
+    /// The range of each latent.
     #[inline(always)]
     pub fn find<const N: usize>(&self, latents: &[W; N]) -> [usize; N] {
         let mut indexes = [1; N];
         for _ in 0..self.nodes.len().trailing_zeros() {
             for (index, latent) in indexes.iter_mut().zip(latents) {
-                // SAFETY: the nodes number a power of two, and an index gains one bit at each level.
+                // SAFETY: the nodes number a power of two, and an index gains one bit at each
+                // level.
                 let node = unsafe { self.nodes.get_unchecked(*index) };
                 *index = *index + *index + usize::from(node < latent);
             }

@@ -1,4 +1,5 @@
-//! Loops over whole slices that safe code leaves with a check or a copy for each element.
+//! Loops over whole slices. In safe code, they would need a bounds check or a second write for each
+//! element.
 
 use std::mem::MaybeUninit;
 
@@ -7,7 +8,7 @@ use super::dispatch::with_best_features;
 /// Maps a slice with the widest vectors that the CPU has.
 #[inline]
 pub fn convert<A: Copy, B: Copy>(values: &[A], map: impl Fn(A) -> B) -> Vec<B> {
-    // Not `collect`, which is not reliably inlined into the vectorised function.
+    // `collect` is not reliably inlined, and code that is not inlined misses the wider vectors.
     let mut out = Vec::with_capacity(values.len());
     let slots = &mut out.spare_capacity_mut()[..values.len()];
     with_best_features(
@@ -19,7 +20,8 @@ pub fn convert<A: Copy, B: Copy>(values: &[A], map: impl Fn(A) -> B) -> Vec<B> {
     out
 }
 
-/// A function, so that the compiler knows that the two slices do not overlap.
+/// This is a function of its own because its parameters tell the compiler that the two slices do
+/// not overlap.
 #[inline(always)]
 fn fill<A: Copy, B>(slots: &mut [MaybeUninit<B>], values: &[A], map: impl Fn(A) -> B) {
     for (slot, &value) in slots.iter_mut().zip(values) {

@@ -43,10 +43,10 @@ impl SymbolTable {
         let (front, steps) = words.split_at_mut(first_state);
         let bases = &mut bytemuck::cast_slice_mut::<_, u16>(front)[first_state..][..size];
 
-        // A bin numbers its slots upwards from its weight. This first pass leaves each slot's number
-        // in the lowest field of its step, so that the second has no lookups and can be vectorised.
-        // Each update of a bin's counter has to wait for the one before, so the table is filled from
-        // both ends at once, with separate counters.
+        // A bin numbers its slots upwards from its weight. This first pass leaves each slot's
+        // number in the lowest field of its step, so that the second has no lookups and can be
+        // vectorised. Each update of a bin's counter has to wait for the one before, so the table
+        // is filled from both ends at once, with separate counters.
         let counters = bin_steps.iter().zip(&binning.bins).map(|(step, bin)| {
             [step | u64::from(bin.weight), step | u64::from(2 * bin.weight - 1)]
         });
@@ -92,8 +92,8 @@ impl SymbolTable {
 
     /// Decodes `count` symbols of each walk into its marks.
     ///
-    /// Each symbol has to wait for a load from the table, and the four lanes of one page are too few
-    /// to keep the processor busy meanwhile. That is why two pages can take turns here.
+    /// Each symbol has to wait for a load from the table, and the four lanes of one page are too
+    /// few to keep the processor busy meanwhile. That is why two pages can take turns here.
     ///
     /// # Safety
     /// `count` is at most `BATCH`. Each walk has a `first_bit` under 8, and 9 bytes more than

@@ -30,7 +30,7 @@ pub(super) fn propose<W: Word>(sample: &[W], number_type: NumberType) -> Vec<f64
 struct Sample {
     /// The magnitudes of the finite numbers other than zero.
     sizes: Vec<f64>,
-    /// The relative size of a unit in the last place, at most.
+    /// The largest that the step from one float to the next can be, as a share of the float's size.
     precision: f64,
 }
 
@@ -40,7 +40,8 @@ fn round(value: f64) -> f64 {
     value + COARSE - COARSE
 }
 
-/// The divisor that spares the most bits, even if a few of the numbers are not its multiples.
+/// The common divisor that saves the most bits. A few of the numbers may not be its multiples, so
+/// the candidates are the divisors of small groups of them.
 fn usual_divisor(wholes: &[u64]) -> u64 {
     let groups = (wholes.len() / 6).clamp(1, 8);
     let group = |first| wholes.iter().skip(first).step_by(wholes.len().div_ceil(6).max(1));
@@ -58,8 +59,11 @@ fn usual_divisor(wholes: &[u64]) -> u64 {
 }
 
 impl Sample {
-    /// The whole number that `quotient` nearly is, unless it is so large that any quotient would be.
-    /// Up to half of the spare bits may be wrong, as they are in sums of many rounded terms.
+    /// The whole number that `quotient` is, apart from rounding errors. A quotient so large that it
+    /// has almost no fraction bits does not count, since any such float is nearly whole.
+    ///
+    /// The lower half of the fraction bits may be wrong, as they are in a sum of many rounded
+    /// terms.
     fn nearly_whole(&self, quotient: f64) -> Option<f64> {
         let (whole, last_place) = (round(quotient), quotient * self.precision);
         let error = (quotient - whole).abs();
@@ -71,13 +75,14 @@ impl Sample {
         self.sizes.iter().filter_map(move |size| self.nearly_whole(size / base))
     }
 
-    /// A whole number over a power of ten, such as 0.01, 0.25 or 500.
+    /// The best base that is a whole number divided by a power of ten, such as 0.01, 0.25 or 500.
     fn decimal_base(&self) -> Option<f64> {
         let (mut best, mut scale) = (None, 1.0);
         for _ in 0..=MAX_DECIMALS {
             let (mut saving, mut can_improve) = (0.0, false);
             for quotient in self.sizes.iter().map(|size| size * scale) {
-                // A multiple is spared the bits between its multiplier's last and its first wrong one.
+                // A multiple saves the fraction bits of its quotient, down to the first one that is
+                // not zero. Any other number costs about four bits.
                 let last_place = quotient * self.precision;
                 let error = self.nearly_whole(quotient).map(|whole| (quotient - whole).abs());
                 saving -= error.map_or(4.0, |error| log2(error.max(last_place) as f32));
@@ -100,8 +105,9 @@ impl Sample {
 
     /// The commonest approximate divisor of pairs, which finds bases such as 1/60 or 1.15078.
     fn euclidean_base(&self) -> Option<f64> {
-        // Errors grow with the product of the multipliers, so the smallest numbers pair best. They
-        // may also be noise, which is why others take part too.
+        // The error in a pair's divisor grows with the product of their multipliers, so the
+        // smallest numbers make the best pairs. But the smallest may also be noise around zero, so
+        // other pairs are tried too.
         let mut sorted = self.sizes.clone();
         sorted.sort_unstable_by(f64::total_cmp);
         sorted.dedup();
@@ -128,7 +134,8 @@ impl Sample {
             let times = round(larger.0 / smaller.0);
             let remainder = ((larger.0 - times * smaller.0).abs(), larger.1 + times * smaller.1);
             if remainder.0 <= remainder.1 {
-                // The errors have added up in the divisor, but not in the number it came from.
+                // Rounding errors have built up in the divisor, so it is worked out afresh from
+                // `a`, which has none of them.
                 return (remainder.1 * 16.0 < smaller.0).then(|| a / round(a / smaller.0));
             }
             (larger, smaller) = (smaller, remainder);

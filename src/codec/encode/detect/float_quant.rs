@@ -3,7 +3,8 @@
 use crate::codec::NumberType;
 use crate::codec::number::Word;
 
-/// The count of low mantissa bits that are most profitably assumed to be zero, if any is.
+/// How many low mantissa bits to split off, if enough numbers of the sample have zeros there for
+/// that to save bits.
 pub(super) fn propose<W: Word>(sample: &[W], number_type: NumberType) -> Option<u8> {
     let mantissa = number_type.mantissa_bits()?;
     let mut ending_in = [0u32; 64];
@@ -15,7 +16,8 @@ pub(super) fn propose<W: Word>(sample: &[W], number_type: NumberType) -> Option<
     let (mut best, mut at_least) = (None, 0);
     for zeros in (2..=mantissa).rev() {
         at_least += ending_in[zeros as usize];
-        // A number that breaks the pattern costs its low bits and some more to say so.
+        // A number with zeros in those bits saves them. Any other number saves nothing, and takes
+        // about four bits more to mark it as an exception.
         let saving = i64::from(at_least * zeros) - 4 * i64::from(total - at_least);
         if 2 * at_least > total && saving > i64::from(total) {
             best = best.max(Some((saving, zeros as u8)));

@@ -2,7 +2,8 @@
 
 use crate::codec::encode::log2::log2;
 
-/// One over the chance that two random integers are coprime.
+/// The zeta function at 2. Two random integers have no common divisor with a chance of one over
+/// this.
 const ZETA_2: f32 = 1.644_934;
 
 pub(super) fn gcd(mut a: u64, mut b: u64) -> u64 {
@@ -25,7 +26,8 @@ pub(super) fn gcd(mut a: u64, mut b: u64) -> u64 {
 pub(super) fn propose(latents: &[u64]) -> Option<u64> {
     let third = latents.len() / 3;
     let triples = (0..third).map(|at| (latents[at], latents[at + third], latents[at + 2 * third]));
-    // With two equal latents the divisor is just the one difference, and says nothing.
+    // If two latents of a triple are equal, the divisor is just their distance from the third,
+    // which says nothing about a base.
     let triples = triples.filter(|(a, b, c)| a != b && b != c && a != c);
     let mut divisors: Vec<u64> =
         triples.map(|(a, b, c)| gcd(a.abs_diff(b), a.abs_diff(c))).collect();
@@ -37,7 +39,8 @@ pub(super) fn propose(latents: &[u64]) -> Option<u64> {
         if equal[0] < 2 || hits < 3.0 || hits < by_chance + 3.0 * by_chance.sqrt() {
             return None;
         }
-        // Counting a standard deviation fewer keeps a lucky multiple of the base from winning.
+        // This estimates the share of triples whose latents have the same remainder. Taking one
+        // standard deviation off the hits keeps a multiple of the true base from winning by luck.
         let congruent = (ZETA_2 * (hits - hits.sqrt()) / triples).min(1.0);
         Some((log2(base) - remainder_bits(base, congruent), equal[0]))
     };
@@ -46,8 +49,9 @@ pub(super) fn propose(latents: &[u64]) -> Option<u64> {
     best.filter(|(bits, _)| *bits > 0.2).map(|(_, base)| base)
 }
 
-/// The most entropy that remainders can have if three of them agree with this chance: that of one
-/// likely remainder with all others equally unlikely.
+/// An upper bound on the bits that a remainder takes, if three remainders are all equal with the
+/// chance `congruent`. The worst case is one likely remainder with all others equally unlikely, and
+/// bisection finds how likely that one is.
 fn remainder_bits(base: f32, congruent: f32) -> f32 {
     let others = base - 1.0;
     let (mut low, mut high) = (1.0 / base, 1.0);

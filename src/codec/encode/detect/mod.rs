@@ -31,8 +31,8 @@ const LOOKBACK_HISTORY: usize = 1 << 14;
 pub(super) struct Choice<W> {
     pub splitter: Splitter<W>,
     pub delta: DeltaCoding,
-    /// Lookback is hard to judge from a sample. If it was chosen on one, this has the runner-up and
-    /// the bits per number that Lookback has to beat.
+    /// A sample says little about Lookback. So if a sample chose it, this holds the next best delta
+    /// encoding and its bits for each number, for the encoder to compare with the real result.
     pub fallback: Option<(DeltaCoding, f32)>,
 }
 
@@ -84,6 +84,7 @@ impl<W> Candidate<W> {
     }
 }
 
+/// Measures ways to encode a chunk, on samples of its numbers.
 struct Trial<'a, W> {
     job: &'a Job<'a>,
     numbers: &'a [W],
@@ -95,7 +96,8 @@ impl<W: Word> Trial<'_, W> {
         let number_type = self.job.number_type;
         let positions = sample::positions(self.numbers.len(), self.sample_size());
         let mut sample: Vec<W> = positions.map(|at| self.numbers[at]).collect();
-        // One number may be most of the chunk, and says nothing of what the others have in common.
+        // A single number may make up most of the chunk. Its repeats say nothing about what the
+        // other numbers have in common, so they are dropped.
         sample.dedup();
         let size = (self.numbers.len() / 128).clamp(PROPOSAL_SAMPLE / 4, PROPOSAL_SAMPLE);
         let sample: Vec<W> = sample::positions(sample.len(), size).map(|at| sample[at]).collect();
@@ -116,10 +118,12 @@ impl<W: Word> Trial<'_, W> {
         (self.numbers.len() / 40).clamp(400, 4096)
     }
 
-    /// Tries these orders of consecutive deltas in turn, until one is no better than the last.
+    /// Measures a mode with each of these orders of consecutive deltas, until one is no better than
+    /// the last.
     ///
-    /// The sample is scattered single differences. Runs of neighbours would make data that drifts
-    /// look as if it took few distinct values.
+    /// The sample consists of single differences from all over the chunk. If it were made of
+    /// stretches of neighbours, data that drifts slowly would seem to have only a few distinct
+    /// values.
     fn measure(&self, splitter: Splitter<W>, orders: RangeInclusive<usize>) -> Candidate<W> {
         let (count, width) = (self.numbers.len(), splitter.primary_width());
         let positions: Vec<usize> = sample::positions(count, self.sample_size()).collect();
@@ -149,11 +153,13 @@ impl<W: Word> Trial<'_, W> {
                     stored.map(|&latent| (latent ^ middle) & W::ones(width)).collect();
                 let bits =
                     self.bits_per_latent(&stored, width) + (order as u32 * width) as f32 * per_page;
-                // A higher order takes longer to decode, and a small gain may be the sample's noise.
+                // A higher order takes longer to decode, and a small gain may be the sample's
+                // noise.
                 if bits * 1.005 + 12.0 / positions.len() as f32 <= best.0 {
                     best = (bits, order);
                 } else if bits < width as f32 - 1.0 {
-                    // What looks like pure noise may be a smooth sequence that wraps, and goes on.
+                    // The search ends here, unless the latents look like pure noise. Those may be a
+                    // smooth sequence that wraps around, which only a higher order reveals.
                     break;
                 }
             }
@@ -178,7 +184,8 @@ impl<W: Word> Trial<'_, W> {
         for (stretch, at) in
             sample::positions(count - length - longest_history + 1, stretches).enumerate()
         {
-            // The stretches stand for places throughout a page.
+            // Each stretch gets a history of another length, as if it lay at another place in a
+            // page.
             let history = (longest_history * (2 * stretch + 1)).div_ceil(2 * stretches);
             let start = deltas.len();
             plain.splitter.split(
@@ -193,7 +200,9 @@ impl<W: Word> Trial<'_, W> {
         }
         let bits =
             self.bits_per_latent(&deltas, width) + self.bits_per_latent(&lookbacks, LOOKBACK_WIDTH);
-        // Lookback is much slower both ways, and the stretches may be quieter than the chunk.
+        // Lookback is much slower to write and to read, so it has to win by a margin. It must also
+        // beat the other deltas on these very stretches, which may be easier to compress than the
+        // rest of the chunk.
         let with_margin = bits * 1.07 + 0.2;
         with_margin < plain.primary_bits
             && with_margin < self.bits_per_latent(&differences.values, width)
@@ -205,7 +214,8 @@ impl<W: Word> Trial<'_, W> {
             return 0.0;
         }
         let limit = span_limit(sample.len(), self.job.options.level);
-        // The whole chunk shares the cost of a bin. Below a few bits, bins would fit the sample's noise.
+        // The sample bears only its share of a bin's metadata. A bin still costs at least four
+        // bits, or else bins would be fitted to the chance patterns of the sample.
         let share = sample.len() as f32 / self.numbers.len() as f32;
         let bin_bits = (bin_bits(width) * share).max(4.0);
         let mut spans = Histogram::new(sample, limit).spans;
@@ -216,8 +226,9 @@ impl<W: Word> Trial<'_, W> {
     }
 }
 
-/// A latent seen once stands for the unseen ones around it, so it is stretched to a neighbour.
-/// Otherwise a bin of its own would seem to make any rare number cheap.
+/// Widens the span of each latent that the sample holds only once, up to its neighbour. Such a
+/// latent stands for others around it that the sample missed. If it kept a bin without offsets,
+/// rare numbers would seem far cheaper than they are.
 fn widen_lone_latents(spans: &mut [Span]) {
     for index in 1..spans.len() {
         if spans[index - 1].count == 1 {

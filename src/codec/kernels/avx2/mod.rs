@@ -1,10 +1,10 @@
 //! The kernels for AVX2 with BMI2. Each does what its namesake in [`super::portable`] does.
 //!
-//! One set of kernels serves all processors, so it avoids what any of them does slowly. Before Zen 3,
-//! AMD's cores take many cycles for a gather, a `pdep` or a `pext`, and none of those is used. They
-//! also have only two ports for all shuffles, shifts and stores, and a shift by a vector of counts
-//! holds one of them for two cycles. So where a multiplication or a conversion can do the work of a
-//! shift, it does: those run on other ports.
+//! One set of kernels serves all processors, so it avoids what any of them does slowly. Before Zen
+//! 3, AMD's cores take many cycles for a gather, a `pdep` or a `pext`, and none of those is used.
+//! They also have only two ports for all shuffles, shifts and stores, and a shift by a vector of
+//! counts holds one of them for two cycles. So where a multiplication or a conversion can do the
+//! work of a shift, it does: those run on other ports.
 
 mod far;
 mod near;

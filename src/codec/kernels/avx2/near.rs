@@ -110,7 +110,8 @@ pub(in crate::codec::kernels) unsafe fn near_latents<W: Word>(
     macro_rules! read_groups_with {
         ($read:expr) => {{
             // Each group is unpacked one iteration early. That halves the chain of dependent
-            // instructions in an iteration, which is otherwise too long for the processor to overlap.
+            // instructions in an iteration, which is otherwise too long for the processor to
+            // overlap.
             let mut next = Group::new(offsets, 0);
             for index in 0..group_count(offsets) {
                 let group = next;
@@ -131,8 +132,8 @@ pub(in crate::codec::kernels) unsafe fn near_latents<W: Word>(
 }
 
 /// Entry `n` holds the bytes `-n`, `1 - n`, `2 - n` and `3 - n`. Adding it to four copies of a
-/// byte's index gives the places of that byte and the next three in a window that starts at byte `n`.
-/// Indexes are taken modulo 256 throughout.
+/// byte's index gives the places of that byte and the next three in a window that starts at byte
+/// `n`. Indexes are taken modulo 256 throughout.
 static FROM_WINDOW_START: [u32; 256] = {
     let mut table = [0; 256];
     let mut start = 0;
@@ -145,9 +146,9 @@ static FROM_WINDOW_START: [u32; 256] = {
     table
 };
 
-/// Reads offsets of up to [`MAX_WIDTH_FOR_ONE_SHIFT`] bits. Each lane picks the four bytes that hold
-/// its offset from a window of 16 bytes. There is one window for the whole group, or one for each
-/// half of it.
+/// Reads offsets of up to [`MAX_WIDTH_FOR_ONE_SHIFT`] bits. Each lane picks the four bytes that
+/// hold its offset from a window of 16 bytes. There is one window for the whole group, or one for
+/// each half of it.
 ///
 /// # Safety
 /// `offsets` keeps its invariant, and the group's `first` latent is within the count.
