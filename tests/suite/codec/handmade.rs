@@ -138,6 +138,32 @@ fn unusual_chunks_decode_as_in_the_reference<T: Sample>() {
     }
 }
 
+/// The kernels are chosen by the widest offset and by the distance between the bins, and each has a
+/// limit on what fits its loads. So this fills pages with offsets of each width, from each first bit.
+#[test]
+fn offsets_of_every_width_decode_from_every_bit() {
+    fn check<T: Sample>(second_lower: u64) {
+        let rng = &mut StdRng::seed_from_u64(second_lower);
+        for width in 0..=T::WIDTH {
+            let bins = binning(T::WIDTH, 1, &[(1, 5, width), (1, second_lower, width)]);
+            let metadata = pack(&[&[(0, 8)], &bins[..]].concat());
+            // Each code takes one bit, so the count decides at which bit the offsets start.
+            let page = |count: usize| {
+                let mut fields = vec![(rng.random(), 4), (0, 4)];
+                fields.extend((0..count).map(|_| (rng.random(), 1)));
+                fields.extend((0..count).map(|_| (rng.random(), width)));
+                (pack(&fields), count)
+            };
+            let chunk = Chunk { metadata, pages: (24..32).map(page).collect() };
+            let decoded = chunk.decode_on_every_path::<T>().unwrap();
+            assert!(bits(&decoded) == bits(&chunk.decode_with_reference::<T>()), "{width} bits");
+        }
+    }
+    check::<u32>(1000);
+    check::<u64>(5);
+    check::<u64>(1 << 40);
+}
+
 #[track_caller]
 fn assert_refused<T: Sample>(parts: &[&[Field]], page: &[u8], cause: &str) {
     let chunk = Chunk { metadata: pack(&parts.concat()), pages: vec![(page.to_vec(), 3)] };
