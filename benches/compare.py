@@ -1,10 +1,11 @@
-"""Compares pcof with Parquet, Vortex and Lance on a folder of Parquet files.
+"""Compares pcof with Parquet, Vortex and Lance on folders of Parquet files.
 
     pip install ./python -r benches/requirements.txt
-    python benches/compare.py FOLDER --charts docs
+    python benches/compare.py FOLDER... --charts docs
 
 Each table is written and read by each format through its Python package, and every result is
-checked. The report is Markdown, on standard output.
+checked. The report is Markdown, on standard output, with a part for each folder. The charts are of
+all the tables together.
 """
 
 import argparse
@@ -17,7 +18,7 @@ from pathlib import Path
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument(
-        "folder", type=Path, help="holds the tables, one Parquet file each"
+        "folders", type=Path, nargs="+", help="each holds tables, one Parquet file each"
     )
     parser.add_argument(
         "--threads", type=int, help="for every format (default: all cores)"
@@ -33,8 +34,9 @@ def parse_arguments() -> argparse.Namespace:
         arguments.threads is not None and arguments.threads < 1
     ):
         parser.error("--repeats and --threads must be at least 1")
-    if not any(arguments.folder.glob("*.parquet")):
-        parser.error(f"there is no .parquet file in {arguments.folder}")
+    for folder in arguments.folders:
+        if not any(folder.glob("*.parquet")):
+            parser.error(f"there is no .parquet file in {folder}")
     return arguments
 
 
@@ -54,16 +56,23 @@ def main() -> None:
     from comparison import chart, formats, measure, report
 
     formats.use_threads(threads)
-    results = {}
-    with tempfile.TemporaryDirectory() as scratch:
-        for source in sorted(arguments.folder.glob("*.parquet")):
+    sets: dict[str, measure.Results] = {}
+    for folder in arguments.folders:
+        results = sets[str(folder)] = {}
+        for source in sorted(folder.glob("*.parquet")):
             print(source.stem, file=sys.stderr)
-            results[source.stem] = measure.table(
-                source, Path(scratch), arguments.repeats
-            )
-    print(report.markdown(results, threads, arguments.repeats))
+            with tempfile.TemporaryDirectory() as scratch:
+                results[source.stem] = measure.table(
+                    source, Path(scratch), arguments.repeats
+                )
+    print(report.markdown(sets, threads, arguments.repeats))
     if arguments.charts:
-        chart.draw(results, threads, arguments.charts)
+        together = {
+            f"{folder}/{table}": figures
+            for folder, results in sets.items()
+            for table, figures in results.items()
+        }
+        chart.draw(together, threads, arguments.charts)
 
 
 if __name__ == "__main__":

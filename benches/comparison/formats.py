@@ -1,7 +1,8 @@
-"""How each format writes and reads. Every read opens the file and ends in a pyarrow table."""
+"""How each format writes and reads. Every read ends in a pyarrow table."""
 
 import os
 from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Literal, Protocol
@@ -19,13 +20,16 @@ PACKAGES = ["pcof", "pyarrow", "vortex-data", "pylance"]
 LANCE_BATCH_ROWS = 65_536
 
 
+# Takes rising row numbers from a file that is open.
+Take = Callable[[list[int]], pa.Table]
+
+
 class Format(Protocol):
     def write(self, table: pa.Table, path: str) -> None: ...
 
     def read(self, path: str, columns: list[str] | None) -> pa.Table: ...
 
-    def take(self, path: str, rows: list[int]) -> pa.Table:
-        """`rows` rise."""
+    def open(self, path: str) -> Take: ...
 
 
 @dataclass
@@ -38,8 +42,8 @@ class Pcof:
     def read(self, path: str, columns: list[str] | None) -> pa.Table:
         return pcof.read_table(path, columns)
 
-    def take(self, path: str, rows: list[int]) -> pa.Table:
-        return pcof.open(path).take(rows)
+    def open(self, path: str) -> Take:
+        return pcof.open(path).take
 
 
 @dataclass
@@ -55,7 +59,7 @@ class Parquet:
     def read(self, path: str, columns: list[str] | None) -> pa.Table:
         return pq.read_table(path, columns=columns)
 
-    def take(self, path: str, rows: list[int]) -> pa.Table:
+    def open(self, path: str) -> Take:
         """pyarrow reads no less than a row group, so this reads those that hold the rows."""
         file = pq.ParquetFile(path)
         sizes = (
@@ -63,14 +67,18 @@ class Parquet:
             for group in range(file.num_row_groups)
         )
         starts = list(accumulate(sizes, initial=0))
-        within: dict[int, list[int]] = {}
-        for row in rows:
-            group = bisect_right(starts, row) - 1
-            within.setdefault(group, []).append(row - starts[group])
-        return pa.concat_tables(
-            file.read_row_group(group).take(offsets)
-            for group, offsets in within.items()
-        )
+
+        def take(rows: list[int]) -> pa.Table:
+            within: dict[int, list[int]] = {}
+            for row in rows:
+                group = bisect_right(starts, row) - 1
+                within.setdefault(group, []).append(row - starts[group])
+            return pa.concat_tables(
+                file.read_row_group(group).take(offsets)
+                for group, offsets in within.items()
+            )
+
+        return take
 
 
 @dataclass
@@ -86,9 +94,14 @@ class Vortex:
     def read(self, path: str, columns: list[str] | None) -> pa.Table:
         return vortex.open(path).to_arrow(columns).read_all()
 
-    def take(self, path: str, rows: list[int]) -> pa.Table:
-        indices = vortex.array(pa.array(rows, pa.uint64()))
-        return vortex.open(path).to_arrow(indices=indices).read_all()
+    def open(self, path: str) -> Take:
+        file = vortex.open(path)
+
+        def take(rows: list[int]) -> pa.Table:
+            indices = vortex.array(pa.array(rows, pa.uint64()))
+            return file.to_arrow(indices=indices).read_all()
+
+        return take
 
 
 class Lance:
@@ -101,8 +114,9 @@ class Lance:
         reader = LanceFileReader(path, columns=quoted)
         return reader.read_all(batch_size=LANCE_BATCH_ROWS).to_table()
 
-    def take(self, path: str, rows: list[int]) -> pa.Table:
-        return LanceFileReader(path).take_rows(rows).to_table()
+    def open(self, path: str) -> Take:
+        file = LanceFileReader(path)
+        return lambda rows: file.take_rows(rows).to_table()
 
 
 BASELINE = "Parquet zstd"

@@ -2,6 +2,7 @@
 
 import math
 import random
+import shutil
 import sys
 import time
 from collections.abc import Callable, Iterable
@@ -17,6 +18,7 @@ from .formats import BASELINE, FORMATS, OURS, Format
 
 SINGLE_COLUMNS = 5
 SCATTERED_ROWS = 100
+SINGLE_ROWS = 20
 # A task is not run again once it has taken this long in all.
 ENOUGH_SECONDS = 0.5
 
@@ -30,6 +32,7 @@ class Figures:
     read: float
     column: float
     rows: float
+    row: float
 
 
 # By table, then by format. A format that failed on a table is missing from it.
@@ -40,12 +43,13 @@ def table(source: Path, scratch: Path, repeats: int) -> dict[str, Figures]:
     data = pq.read_table(source)
     count = min(SINGLE_COLUMNS, data.num_columns)
     columns = [data.column_names[i * data.num_columns // count] for i in range(count)]
-    rows = sorted(
-        random.Random(0).sample(range(len(data)), min(SCATTERED_ROWS, len(data)))
-    )
+    chance = random.Random(0)
+    rows = sorted(chance.sample(range(len(data)), min(SCATTERED_ROWS, len(data))))
+    singles = chance.choices(range(len(data)), k=SINGLE_ROWS)
     expected = [
         data,
         data.take(pa.array(rows, pa.int64())),
+        data.take(singles),
         *(data.select([c]) for c in columns),
     ]
 
@@ -53,9 +57,12 @@ def table(source: Path, scratch: Path, repeats: int) -> dict[str, Figures]:
     writes, reads, first_writes = {}, {}, {}
     for name, format in FORMATS.items():
         writes[name] = partial(format.write, data, str(paths[name]))
-        tasks = _reads(format, str(paths[name]), rows, columns)
+        # A copy is read, so that the timed writes replace no file that is open.
+        path = f"{paths[name]}.read"
         try:
             first_writes[name] = _time(writes[name])
+            shutil.copy(paths[name], path)
+            tasks = _reads(format, path, rows, singles, columns)
             for task, wanted in zip(tasks, expected, strict=True):
                 _check(task(), wanted)
         except Exception as error:
@@ -72,7 +79,7 @@ def table(source: Path, scratch: Path, repeats: int) -> dict[str, Figures]:
         _fastest({name: tasks[index] for name, tasks in reads.items()}, repeats, {})
         for index in range(len(expected))
     ]
-    full, scattered, *single = read_times
+    full, scattered, one_by_one, *single = read_times
     return {
         name: Figures(
             size=paths[name].stat().st_size,
@@ -80,6 +87,7 @@ def table(source: Path, scratch: Path, repeats: int) -> dict[str, Figures]:
             read=full[name],
             column=fmean(times[name] for times in single),
             rows=scattered[name],
+            row=one_by_one[name] / SINGLE_ROWS,
         )
         for name in reads
     }
@@ -92,21 +100,30 @@ def complete(results: Results) -> Results:
     }
 
 
-def relative(results: Results, name: str) -> Figures:
-    """The geometric mean over the tables of each figure's ratio to the baseline's."""
+def relative(results: Results, name: str, peer: str = BASELINE) -> Figures:
+    """The geometric mean over the tables of each figure's ratio to the peer's."""
 
     def mean(figure: str) -> float:
-        pairs = ((found[name], found[BASELINE]) for found in results.values())
+        pairs = ((found[name], found[peer]) for found in results.values())
         return geometric_mean(getattr(a, figure) / getattr(b, figure) for a, b in pairs)
 
     return Figures(*map(mean, Figures.__annotations__))
 
 
 def _reads(
-    format: Format, path: str, rows: list[int], columns: Iterable[str]
+    format: Format,
+    path: str,
+    rows: list[int],
+    singles: list[int],
+    columns: Iterable[str],
 ) -> list[Callable[[], pa.Table]]:
-    alone = (partial(format.read, path, [column]) for column in columns)
-    return [partial(format.read, path, None), partial(format.take, path, rows), *alone]
+    take = format.open(path)
+    return [
+        partial(format.read, path, None),
+        lambda: format.open(path)(rows),
+        lambda: pa.concat_tables([take([row]) for row in singles]),
+        *(partial(format.read, path, [column]) for column in columns),
+    ]
 
 
 def _time(task: Callable[[], object]) -> float:

@@ -12,6 +12,8 @@ from .measure import (
     ENOUGH_SECONDS,
     SCATTERED_ROWS,
     SINGLE_COLUMNS,
+    SINGLE_ROWS,
+    Figures,
     Results,
     complete,
     relative,
@@ -24,34 +26,54 @@ FIGURES = {
     "read": ("Full read", "ms", 1e3),
     "column": ("One column", "ms", 1e3),
     "rows": (f"{SCATTERED_ROWS} rows", "ms", 1e3),
+    "row": ("One row", "ms", 1e3),
 }
+TITLES = [title for title, _, _ in FIGURES.values()]
 SIZE_RIVALS = ["Parquet snappy", BASELINE, "Vortex compact"]
+OUR_DEFAULT = "pcof default"
 
 
-def markdown(results: Results, threads: int, repeats: int) -> str:
+def markdown(sets: dict[str, Results], threads: int, repeats: int) -> str:
+    """`sets` has the results for each folder."""
     versions = ", ".join(f"{package} {version(package)}" for package in PACKAGES)
     method = (
         f"{_processor()}; threads for each format: {threads}; {versions}.\n"
         f"Each time is the fastest of {repeats} runs, or of as many as fill {ENOUGH_SECONDS} s. "
-        "Files are in the page cache,\nand every read opens its file. Only pcof syncs what it "
-        f"writes. One column is the mean of up to {SINGLE_COLUMNS},\nevenly spaced and each read "
-        f"alone. The {SCATTERED_ROWS} rows are random, with all their columns."
+        "Files are in the page cache.\nOnly pcof syncs what it writes. "
+        f"One column is the mean of up to {SINGLE_COLUMNS}, evenly spaced and each read alone.\n"
+        f"The {SCATTERED_ROWS} rows are random, with all their columns. One row is the mean of "
+        f"{SINGLE_ROWS} random rows,\neach taken alone from a file that stays open. "
+        "Every other read opens its file."
     )
-    details = (_by_table(results, figure) for figure in FIGURES)
-    return "\n\n".join([method, _summary(results), _larger(results), *details])
+    parts = [method]
+    for name, results in sets.items():
+        parts += [f"## {name}", _summary(results), _against_each(results)]
+        parts += [_larger(results), *(_by_table(results, it) for it in FIGURES)]
+    return "\n\n".join(parts)
 
 
 def _summary(results: Results) -> str:
     shared = complete(results)
     if not shared:
         return "No table was handled by every format."
-    rows = (
-        [name, *(f"{ratio:.2f}" for ratio in astuple(relative(shared, name)))]
-        for name in FORMATS
-    )
-    titles = [title for title, _, _ in FIGURES.values()]
+    rows = ([name, *_cells(relative(shared, name))] for name in FORMATS)
     heading = f"### Geometric mean of {len(shared)} tables, {BASELINE} = 1"
-    return f"{heading}\n\n{_grid(['Format', *titles], rows)}"
+    return f"{heading}\n\n{_grid(['Format', *TITLES], rows)}"
+
+
+def _against_each(results: Results) -> str:
+    rows = []
+    for peer in FORMATS:
+        shared = {name: found for name, found in results.items() if peer in found}
+        if shared and peer not in OURS:
+            ratios = relative(shared, OUR_DEFAULT, peer)
+            rows.append([peer, str(len(shared)), *_cells(ratios)])
+    heading = f"### {OUR_DEFAULT} over each peer, on the tables that the peer handled"
+    return f"{heading}\n\n{_grid(['Peer', 'Tables', *TITLES], rows)}"
+
+
+def _cells(ratios: Figures) -> list[str]:
+    return [f"{ratio:.{2 if ratio >= 0.1 else 3}f}" for ratio in astuple(ratios)]
 
 
 def _larger(results: Results) -> str:

@@ -4,6 +4,8 @@
 //! cargo bench --no-default-features --bench table -- DIR [--only TABLE] [--preset NAME] [--rounds N] [--columns]
 //! cargo bench --no-default-features --bench table -- --tpch
 //! ```
+//!
+//! `--kernels avx2` makes the one-thread reads use those kernels, on a processor that has better ones.
 
 mod formats;
 #[path = "../support/mod.rs"]
@@ -16,11 +18,20 @@ use std::path::Path;
 use arrow_array::RecordBatch;
 use bytes::Bytes;
 use formats::{check, read_parquet, read_pcof, write_parquet, write_pcof};
+use pcof::codec::KernelPath;
 use pcof::{Encodings, Preset, Reader};
 use support::{fastest, geometric_mean};
 
 fn main() {
     let arguments = support::arguments();
+    let kernels = match arguments.iter().skip_while(|argument| *argument != "--kernels").nth(1) {
+        Some(name) => KernelPath::available().find(|path| path.to_string() == *name),
+        None => Some(KernelPath::current()),
+    };
+    kernels.expect("this processor has no kernels of that name").force(|| run(&arguments));
+}
+
+fn run(arguments: &[String]) {
     let has = |flag: &str| arguments.iter().any(|argument| argument == flag);
     let value = |flag: &str| arguments.iter().skip_while(|argument| *argument != flag).nth(1);
     let rounds =
