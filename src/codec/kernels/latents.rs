@@ -336,6 +336,7 @@ fn walks<'a, W, const N: usize>(streams: &'a mut [Stream<W>; N]) -> [Walk<'a>; N
 /// Replaces each of the first `count` values by `total` plus the values before it. Returns the
 /// total after them if they are a whole batch. May overwrite the rest of the batch.
 #[inline]
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_unsafe, reason = "the portable one is safe"))]
 pub fn running_sum<W: Word>(
     path: KernelPath,
     values: &mut [W; BATCH],

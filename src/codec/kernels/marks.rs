@@ -89,6 +89,7 @@ pub(super) struct Offsets<'a> {
     /// How many latents the batch has.
     pub count: usize,
     /// The width of the widest offsets that any bin has.
+    #[cfg_attr(not(target_arch = "x86_64"), expect(dead_code, reason = "only AVX2 needs it"))]
     pub max_width: u32,
 }
 
