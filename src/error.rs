@@ -128,7 +128,7 @@ impl Error {
         self.0.io_kind
     }
 
-    /// The cause alone, without the place.
+    /// What went wrong, without the file, column, row group and page.
     pub fn message(&self) -> &str {
         &self.0.message
     }

@@ -28,8 +28,9 @@ pub struct PcofFormat {
     schema: SchemaRef,
     options: WriteOptions,
     metadata: BTreeMap<String, String>,
-    /// DuckDB keeps the option `ROW_GROUP_SIZE` to itself, and makes its batches of that size. That it
-    /// was given shows only in that DuckDB does not ask for [`BATCH_ROWS`].
+    /// Whether the user gave the option `ROW_GROUP_SIZE`. DuckDB does not pass that option on to us,
+    /// but makes its batches of that size. Only when the option is absent does it ask for our
+    /// [`BATCH_ROWS`], so this starts as true and is cleared if DuckDB asks.
     has_row_group_size: AtomicBool,
 }
 
@@ -61,10 +62,11 @@ impl CopyFormat for PcofFormat {
                 |error: Error| Error { message: format!("{name}: {}", error.message), ..error };
             format.set_option(context, &name, value).map_err(in_option)?;
         }
-        // Bad options are to fail before the query runs.
+        // A trial writer checks the options, so that bad ones fail before the query runs.
         Writer::new(io::sink(), Arc::clone(&format.schema), format.options.clone())?;
 
-        // With a thread for each core, all files can share the default pool.
+        // If DuckDB may use every core, all files share the default thread pool. Otherwise the
+        // writer keeps to DuckDB's number of threads.
         let threads = thread_count(context)?;
         if std::thread::available_parallelism().is_ok_and(|cores| threads < cores.get()) {
             format.options = format.options.with_threads(threads);
@@ -163,14 +165,16 @@ impl PcofFormat {
 }
 
 pub struct PcofOutput {
-    /// Until the writer is made. That waits for the first rows, which may tell the size of a row group.
+    /// Where to write, kept until the writer is made. The writer is made only when the first rows
+    /// arrive, because their number may be the size that the user chose for row groups.
     location: Option<Location>,
     writer: Option<AsyncWriter>,
     size: (u64, u64),
 }
 
 impl PcofOutput {
-    /// Takes the writer, which is not put back if a write fails. The file can then not be finished.
+    /// Takes the writer out, making it first if need be. The caller puts it back only if the write
+    /// succeeds, so that a file cannot be finished after a failure.
     async fn writer(
         &mut self,
         format: &PcofFormat,
@@ -209,7 +213,8 @@ impl CopyOutput<PcofFormat> for PcofOutput {
     }
 
     fn finish(&mut self, context: Context, format: &PcofFormat) -> Result<()> {
-        // DuckDB finishes the file even when the query has failed to begin one of its scans.
+        // DuckDB calls this even when one of the query's scans has failed to start. The query counts
+        // as interrupted then, and the incomplete file must not be published.
         context.check_interrupt()?;
         wait(context, async {
             let mut writer = self.writer(format, 0).await?;
@@ -223,7 +228,8 @@ impl CopyOutput<PcofFormat> for PcofOutput {
     }
 }
 
-/// An unfinished upload is aborted in the background, and the process may be about to end.
+/// Waits for an unfinished upload to be aborted. That happens in the background, and the process
+/// might otherwise end before it is done.
 impl Drop for PcofOutput {
     fn drop(&mut self) {
         let Ok(runtime) = runtime() else { return };

@@ -11,7 +11,7 @@ pub struct Error {
     pub message: String,
 }
 
-/// It decides which exception DuckDB raises.
+/// The class of an error decides which exception DuckDB raises.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Class {
     Io,

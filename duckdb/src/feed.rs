@@ -34,7 +34,7 @@ pub struct Feed {
 impl Feed {
     /// The batches of `parts` have the fields of `columns`.
     pub fn new(parts: impl Parts, columns: &[&ImportedColumn]) -> Result<Self> {
-        // The C data interface cannot carry every name.
+        // The C data interface cannot carry a name that contains a NUL character.
         let field = |column: &&ImportedColumn| {
             Ok(Field::clone(&*column.field.clone()?).with_name(column.name.replace('\0', " ")))
         };
@@ -94,7 +94,8 @@ impl FeedCursor {
                 if let Some(batch) = wait(context, batches.try_next())? {
                     return Ok(Some(batch));
                 }
-                // DuckDB looks for Ctrl-C only between chunks, and a filter may leave none for long.
+                // DuckDB looks for Ctrl-C only between chunks, and a selective filter may produce no
+                // chunk for a long time.
                 context.check_interrupt()?;
             }
             let _within = runtime()?.enter();

@@ -23,7 +23,8 @@ use crate::{Error, Result};
 
 /// The decoded columns of the pages that are being read.
 pub(crate) trait DecodedColumns {
-    /// At least the wanted slots. Fails unless the column has `count` slots there.
+    /// Decodes at least the wanted slots of a column. Fails unless the column has exactly `count`
+    /// slots in these pages.
     fn decode(&mut self, column: usize, count: usize, slots: Wanted) -> Result<Arc<Decoded>>;
 
     /// The Arrow dictionary that the column's chunk keeps, if it keeps one.
@@ -31,7 +32,8 @@ pub(crate) trait DecodedColumns {
 }
 
 pub(crate) enum Failure {
-    /// The slots need more keys or longer runs than their type has; fewer slots may not.
+    /// The array would need larger dictionary keys or run ends than its type can hold. Asking for
+    /// fewer slots at a time may succeed.
     Overflow,
     Error(Error),
 }
@@ -56,12 +58,14 @@ impl From<Failure> for Error {
 pub(crate) struct Assembler<'a> {
     pub tree: &'a Tree,
     pub source: &'a mut dyn DecodedColumns,
-    /// The columns of a projection, rising. They matter only where a struct has lost fields.
+    /// The columns of the projection, in rising order. They are consulted only for a struct of which
+    /// some fields are left out.
     pub selected: &'a [usize],
 }
 
 impl Assembler<'_> {
-    /// The array for `slots` of a column that must have `count` of them.
+    /// Builds the array for the wanted `slots` of a column. `count` is the number of slots that the
+    /// column must have in all.
     pub fn array(
         &mut self,
         id: usize,
@@ -84,7 +88,8 @@ impl Assembler<'_> {
     ) -> Result<ArrayRef, Failure> {
         use DataType::*;
         let column = &self.tree.columns[id];
-        // Where a column's children have their slots depends on all its own.
+        // A column with children is decoded in full. The position of a list's items, for example,
+        // depends on the lengths of all the lists before it, wanted or not.
         let is_leaf = column.children().is_empty();
         let decoded = self.source.decode(id, count, slots.filter(|_| is_leaf))?;
         let picked = decoded.pick(slots);
@@ -245,7 +250,8 @@ impl Assembler<'_> {
         if compares_exactly(value_type) {
             return Ok((keys, pick(&values, firsts)?));
         }
-        // Arrow panics on copying an inner dictionary that has more entries than its keys can name.
+        // The distinct values are assembled afresh and not copied out of `values`, because Arrow
+        // panics on copying an inner dictionary that has more entries than its keys can address.
         let slot = |at: u32| picked.values.as_ref().map_or(at, |slots| slots[at as usize]);
         let firsts: Vec<u32> = firsts.into_iter().map(slot).collect();
         Ok((keys, self.array(id + 1, value_type, decoded.present(), Some(&firsts))?))
@@ -266,7 +272,7 @@ fn list_buffers(data_type: &DataType, mut offsets: Vec<i32>) -> Vec<Buffer> {
     buffers.into_iter().map(buffer).collect()
 }
 
-/// The greatest value of an integer type, or at least `i32::MAX`.
+/// The greatest value of an integer type, capped at `i32::MAX`.
 fn greatest(data_type: &DataType) -> usize {
     let bits =
         8 * data_type.primitive_width().unwrap_or(4) - usize::from(data_type.is_signed_integer());
@@ -290,8 +296,9 @@ fn with_integers(
     }))
 }
 
-/// Whether values that Arrow's comparator holds equal are the same in every way. It does not tell
-/// apart the nulls of a union's types, nor a null key from a key to a null.
+/// Whether two values that Arrow's comparator calls equal are sure to be identical. That is not so
+/// for unions, where it treats the nulls of different types as equal, nor for dictionaries, where it
+/// treats a null key as equal to a key that points to a null.
 fn compares_exactly(data_type: &DataType) -> bool {
     use DataType::*;
     match data_type {
@@ -359,7 +366,8 @@ fn pick(values: &ArrayRef, positions: Vec<u32>) -> Result<ArrayRef> {
     if positions.len() == values.len() {
         return Ok(values.clone());
     }
-    // Not the `take` kernel, which loses the length of values that have no bytes.
+    // Arrow's `take` kernel is not used, because it loses the length of arrays whose values take no
+    // bytes.
     let values = values.to_data();
     let mut picked = MutableArrayData::new(vec![&values], false, positions.len());
     for at in positions {

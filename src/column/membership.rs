@@ -21,7 +21,8 @@ pub(crate) fn hashes(column: &Column, values: &Values) -> Vec<u64> {
             .collect(),
         Values::Lanes(lanes) => {
             let lanes = lanes.as_slice();
-            // Both zeros hash as the positive one, since engines may hold them equal.
+            // Negative zero is hashed as positive zero, since an engine that looks for one may
+            // expect to find the other.
             let negative_zero =
                 matches!(column.storage, Storage::Float { .. }).then(|| -1 << (8 * width - 1));
             let value =
@@ -40,7 +41,8 @@ pub(crate) struct Probe<'a> {
 }
 
 impl<'a> Probe<'a> {
-    /// `None` if `values` are not of the column's type, or include a null, which nothing records.
+    /// Returns `None` if `values` are not of the column's type, or if they include a null. Neither
+    /// Bloom filters nor dictionaries record nulls.
     pub fn new(tree: &'a Tree, id: usize, values: &dyn Array) -> Result<Option<Self>> {
         let column = &tree.columns[id];
         let is_text = |storage| matches!(storage, Some(Storage::Text { .. }));

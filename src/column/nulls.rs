@@ -1,4 +1,5 @@
-//! A page's null bitmap, and moving values between their dense and their slot positions.
+//! Writes and parses a page's null bitmap. Also converts between the dense form of values, which
+//! leaves out the nulls, and the form with one value for each slot.
 
 use std::ops::Deref;
 
@@ -10,7 +11,8 @@ use crate::{Error, Result};
 const RAW: u8 = 0;
 const RUNS: u8 = 1;
 
-/// Writes nothing when no slot or every slot is null, since the index says so.
+/// Writes the bitmap as runs, or raw if that is smaller. It writes nothing when no slot or every
+/// slot is null, since the null count in the index is enough to tell that.
 pub(crate) fn write(nulls: Option<&NullBuffer>, out: &mut Vec<u8>) {
     let Some(nulls) = nulls.filter(|nulls| (1..nulls.len()).contains(&nulls.null_count())) else {
         return;
@@ -109,8 +111,9 @@ pub(crate) fn compact<T: Copy>(values: &[T], nulls: &NullBuffer) -> Vec<T> {
 
 /// Like [`spread`], for the offsets of strings or lists: a null slot is empty.
 ///
-/// The result has an offset for each slot and one more. They are those of `dense`, in order and
-/// with some repeated. The arrays of `CheckedStrings` are sound only because of that.
+/// The result has an offset for each slot and one more. They are the offsets of `dense`, in the same
+/// order and with some repeated. `CheckedStrings` relies on this for memory safety, since it builds
+/// arrays from them without checking them again.
 pub(crate) fn spread_offsets<B>(dense: B, nulls: Option<&NullBuffer>) -> B
 where
     B: Deref<Target = [i32]> + From<Vec<i32>>,

@@ -16,15 +16,18 @@ use crate::codec::with_best_features;
 use crate::format::limits;
 use crate::{Error, Result};
 
-/// An unordered Arrow dictionary larger than this is not repeated in every row group.
+/// An unordered Arrow dictionary larger than this is not kept, since every row group would hold a
+/// copy of it. The value of each slot is stored instead.
 const KEPT_DICTIONARY_BYTES: usize = 1 << 20;
 
-/// Nor is one with more entries than this, if they outnumber the row group's keys.
+/// An unordered Arrow dictionary is also not kept if it has more entries than the row group has
+/// keys, unless it has no more entries than this.
 const ALWAYS_KEPT_ENTRIES: usize = 1024;
 
 /// The values of a column that are not null.
 pub(crate) enum Values {
-    /// One lane for each value, or for each word of a wide value.
+    /// Numbers held as lanes, which are 32-bit or 64-bit integers. There is one lane for each value,
+    /// or for each 64-bit word of a wider value.
     Lanes(Lanes),
     Text(Strings),
 }
@@ -62,7 +65,8 @@ impl Shredded {
         slots: &Slots,
     ) -> Result<Self> {
         let mut buffer = ColumnBuffer::new(tree, column);
-        // Its nulls may come from a struct above it, so they are excused.
+        // The array's nulls are passed as if they came from a struct above it. They may have, in
+        // which case they are allowed even in a field that is not nullable.
         buffer.append(tree, array, slots, slots.nulls_of(array).as_ref())?;
         buffer.end_page();
         Ok(buffer.done)
@@ -88,7 +92,8 @@ pub(crate) struct ColumnBuffer {
     done: Shredded,
     open_page: NullBufferBuilder,
     slot_count: usize,
-    /// For an Arrow dictionary: whether the child holds a value for each key instead.
+    /// For an Arrow dictionary: whether its keys have been given up, so that the child column holds
+    /// the value of each slot.
     is_expanded: bool,
     children: Vec<ColumnBuffer>,
 }
@@ -116,7 +121,8 @@ impl ColumnBuffer {
         }
     }
 
-    /// Adds `slots` of `array` to the open page. Those that `above` marks null become null.
+    /// Adds `slots` of `array` to the open page. `above` has the nulls of the enclosing struct or
+    /// fixed-size list, and those slots become null here too.
     pub fn append(
         &mut self,
         tree: &Tree,
@@ -133,7 +139,8 @@ impl ColumnBuffer {
             DataType::Union(..) | DataType::RunEndEncoded(..) => None,
             _ => NullBuffer::union(slots.nulls_of(array).as_ref(), above),
         };
-        // Arrays that came over the C interface have not been checked for this.
+        // Arrow checks that a field that is not nullable has no nulls, but not in arrays that came
+        // through the C data interface.
         let null_count = |nulls: Option<&NullBuffer>| nulls.map_or(0, NullBuffer::null_count);
         if null_count(nulls.as_ref()) > null_count(above) && !tree.allows_nulls(self.column) {
             return Err(forbidden_nulls().in_column(column.path()));
@@ -214,7 +221,9 @@ impl ColumnBuffer {
         tree.columns[self.column].field().dict_is_ordered() == Some(true)
     }
 
-    /// Goes on storing keys if `dictionary` suits those stored so far, and values if it does not.
+    /// Decides how to store a batch that has this dictionary. Keys go on being stored if one
+    /// dictionary serves both the earlier keys and the new ones, and is worth keeping. Otherwise the
+    /// column changes to storing values.
     fn adopt_dictionary(&mut self, tree: &Tree, dictionary: &ArrayRef) -> Result<()> {
         let shared = match &self.done.kept_dictionary {
             Some(kept) => common_dictionary(kept, dictionary),
@@ -255,7 +264,8 @@ impl ColumnBuffer {
     }
 }
 
-/// The longer of two dictionaries if it starts with the shorter, so that keys of both suit it.
+/// The longer of two dictionaries, if it starts with all the entries of the shorter. Keys into
+/// either are then valid keys into the result.
 pub(crate) fn common_dictionary(one: &ArrayRef, other: &ArrayRef) -> Option<ArrayRef> {
     let (short, long) = if one.len() <= other.len() { (one, other) } else { (other, one) };
     let (start, short) = (long.slice(0, short.len()).to_data(), short.to_data());

@@ -134,7 +134,8 @@ pub(crate) fn child_slots(array: &dyn Array, slots: &Slots, present: &Slots) -> 
     vec![child]
 }
 
-/// The items of some lists. Those of consecutive lists lie end to end, so they need no walk.
+/// The slots of the items of some lists. The items of consecutive lists are consecutive too, so each
+/// range of lists gives one range of items without visiting every list.
 fn items_of<O: OffsetSizeTrait>(offsets: &[O], lists: &Slots) -> Slots {
     let items =
         |lists: &Range<usize>| offsets[lists.start].as_usize()..offsets[lists.end].as_usize();
@@ -171,8 +172,9 @@ pub(crate) fn for_each_list(array: &dyn Array, present: &Slots, visit: impl FnMu
     }
 }
 
-/// Whether one of these rows has more values in some run-end array below it than 16-bit ends can
-/// count. Keys or views can repeat a few values that often, and a reader could not build the row.
+/// Whether any one of these rows holds more values of some run-end array than its 16-bit run ends
+/// can count. A reader could not build such a row. It can arise though the input is valid, because
+/// dictionary keys or list views can refer to the same few values many times.
 pub(crate) fn has_row_past_run_ends(array: &dyn Array, rows: Range<usize>) -> bool {
     fn is_past(array: &dyn Array, slots: &Slots) -> bool {
         match array.data_type() {
@@ -181,7 +183,9 @@ pub(crate) fn has_row_past_run_ends(array: &dyn Array, rows: Range<usize>) -> bo
             {
                 true
             }
-            // Perhaps too many to walk. One such row is refused anyway, and several are split.
+            // There may be too many slots to visit, so assume the worst. If they belong to several
+            // rows, the caller halves the rows and asks again. A single row this large would be
+            // refused in any case.
             _ if slots.count > limits::CHUNK_VALUES => true,
             _ => children(array, slots).any(|(child, slots)| is_past(&child, &slots)),
         }
@@ -198,11 +202,12 @@ fn children(array: &dyn Array, slots: &Slots) -> impl Iterator<Item = (ArrayRef,
     child_arrays(array).into_iter().zip(child_slots(array, slots, &present))
 }
 
-/// The least that [`measure`] counts for a slot, which is what a writer's buffer spends on it.
+/// The fewest bytes that [`measure`] counts for a slot, since the writer's buffer uses at least this
+/// many for one.
 pub(crate) const SLOT_BYTES: usize = 4;
 
-/// The bytes of these slots and all below them. It adds up over slots, so pages are cut at the same
-/// rows however the input is batched.
+/// The bytes of these slots and of all the slots below them. The size of several slots is the sum of
+/// their sizes, which ensures that pages are cut at the same rows however the input is batched.
 pub(crate) fn measure(array: &dyn Array, slots: &Slots) -> usize {
     fn spans<O: OffsetSizeTrait>(offsets: &[O], slots: &Slots) -> usize {
         slots
@@ -215,7 +220,8 @@ pub(crate) fn measure(array: &dyn Array, slots: &Slots) -> usize {
     let data_type = array.data_type();
     let own = slots.count.saturating_mul(data_type.primitive_width().unwrap_or(0).max(SLOT_BYTES));
     let below = match data_type {
-        // Already too many for a chunk, and perhaps too many to walk.
+        // This is already more slots than a chunk can hold, and visiting them all could take very
+        // long.
         _ if slots.count > limits::CHUNK_VALUES => 0,
         DataType::Utf8 => spans(array.as_string::<i32>().offsets(), slots),
         DataType::LargeUtf8 => spans(array.as_string::<i64>().offsets(), slots),

@@ -15,9 +15,12 @@ pub struct Column {
     field: FieldRef,
     parent: Option<usize>,
     children: Vec<usize>,
-    /// The nearest column, at or above this one, that lies below something other than a struct: a
-    /// list's item, for example. It is `None` for the row itself. Columns of one record have the
-    /// same slots, so they can predict each other.
+    /// The record that the column is part of. A record is a group of columns that have the same
+    /// slots, and so can predict each other: the fields of a row, or those of a list's item, for
+    /// example.
+    ///
+    /// It is `None` for the row. Any other record is identified by its top column, which is the
+    /// nearest column at or above this one whose parent is not a struct.
     pub(crate) record: Option<usize>,
     /// This column and all below it.
     pub(crate) subtree: Range<usize>,
@@ -97,7 +100,8 @@ impl Column {
         }
     }
 
-    /// Whether its statistics count its nulls. A union's or a run-end array's lie in its children.
+    /// Whether its statistics count its nulls. They do not for a union or a run-end array, whose
+    /// nulls are stored in its children.
     pub(crate) fn counts_its_nulls(&self) -> bool {
         let mut data_type = self.data_type();
         while let DataType::Dictionary(_, values) = data_type {
@@ -146,7 +150,8 @@ pub(crate) struct Tree {
     pub columns: Vec<Column>,
     /// The column of each top-level field.
     pub roots: Vec<usize>,
-    /// Each path repeats the names above it, so together they can dwarf the schema.
+    /// The total length of all paths, which is limited. Each path repeats the names above it, so
+    /// together they can be far larger than the schema.
     path_bytes: usize,
 }
 
@@ -307,8 +312,8 @@ pub(crate) fn child_fields(data_type: &DataType) -> Vec<FieldRef> {
     }
 }
 
-/// The error for a name that is not among `names`, with the one that differs only in case or else
-/// the first of them.
+/// The error for a name that is not among `names`. It suggests a name that differs only in case if
+/// there is one, and otherwise lists the first few names.
 pub(crate) fn no_such_column<'a>(name: &str, names: impl IntoIterator<Item = &'a str>) -> Error {
     const LISTED: usize = 20;
     let (names, wanted) = (Vec::from_iter(names), name.trim().to_lowercase());

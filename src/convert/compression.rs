@@ -10,7 +10,7 @@ pub(super) enum Compression {
     Xz,
 }
 
-/// The longest mark is that of bzip2.
+/// How many of a file's first bytes show its compression. Bzip2 needs the most.
 const MAGIC_BYTES: u64 = 10;
 
 impl Compression {
@@ -30,7 +30,8 @@ impl Compression {
         match head {
             [0x1f, 0x8b, ..] => Some(Self::Gzip),
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Some(Self::Zstd),
-            // Text may start with `BZh9`, so the mark of a block or of the end must follow.
+            // Plain text could start with `BZh9`, so we also require the magic number that follows
+            // it in bzip2: that of a block, or of the end of the stream.
             [b'B', b'Z', b'h', b'1'..=b'9', mark @ ..] => {
                 (mark == b"1AY&SY" || mark == b"\x17rE8P\x90").then_some(Self::Bzip2)
             }

@@ -9,7 +9,8 @@ use super::logical::without_views;
 use super::types::{map_leaves, unpacked};
 use crate::{Error, Result};
 
-/// Bounds the memory of the row format.
+/// Rows are converted to Arrow's row format this many at a time, which bounds the memory that it
+/// takes.
 const STEP_ROWS: usize = 8192;
 
 pub(super) struct Digest {
@@ -30,7 +31,7 @@ impl Digest {
         self.rows += batch.num_rows() as u64;
         for (array, (converter, hash)) in batch.columns().iter().zip(&mut self.columns) {
             for start in (0..array.len()).step_by(STEP_ROWS) {
-                // Arrow's row format gives each value one spelling, and keeps every bit of a float.
+                // In Arrow's row format equal values have equal bytes, and a float keeps every bit.
                 let part = array.slice(start, STEP_ROWS.min(array.len() - start));
                 let part = arrow_cast::cast(&part, &plain(part.data_type()))?;
                 converter.convert_columns(&[part])?.iter().for_each(|row| hash.update(row.data()));

@@ -9,7 +9,7 @@ const UNPACK: &str = "unpack it first";
 const SAVE: &str = "save each sheet as CSV";
 const EXPORT: &str = "export it as Parquet or CSV";
 
-/// A mark and its offset, what it stands for, and what to do about that.
+/// For each format: its magic bytes, their offset, what to call the file, and advice for the user.
 const MARKS: [(&[u8], usize, &str, &str); 18] = [
     (b"FEA1", 0, "a Feather version 1 file", "save it as Feather version 2, which is Arrow IPC"),
     (b"ORC", 0, "an ORC file", EXPORT),
@@ -41,7 +41,8 @@ const WORKBOOKS: [(&[u8], &str); 4] = [
 
 /// The error for a file that starts with `head`, if it is of a known format that is not read.
 pub(super) fn refusal(head: &[u8]) -> Option<Error> {
-    // A header may well start with `ORC`, but no text holds control characters.
+    // A CSV header may well start with `ORC`, for example. So a file is refused only if it also
+    // holds control characters, which text does not.
     if !head.iter().any(|&byte| byte < b'\t') {
         return None;
     }

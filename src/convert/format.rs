@@ -76,8 +76,8 @@ impl Format {
         matches!(self, Self::Csv | Self::Tsv | Self::JsonLines | Self::Json)
     }
 
-    /// The binary format that a file's first 8 bytes show. Each mark ends in a byte that text
-    /// does not hold, since a CSV file may well begin with `PAR1`.
+    /// The binary format that a file's first 8 bytes show. They must also include a byte that is not
+    /// text, since a CSV file may well begin with `PAR1`.
     pub(super) fn from_magic(head: &[u8]) -> Option<Self> {
         let is_binary =
             head.iter().any(|&byte| !byte.is_ascii_graphic() && !byte.is_ascii_whitespace());

@@ -10,11 +10,12 @@ use tokio::runtime::Handle;
 use crate::Result;
 use crate::store::{Fetcher, Location};
 
-/// Reads start small, as many only look at the head of a file, and double while they go on.
+/// Reads start at this size, since many callers look only at the start of a file. The size doubles
+/// with each further read.
 const FIRST_READ_BYTES: u64 = 256 << 10;
 const LARGEST_READ_BYTES: u64 = 16 << 20;
 
-/// Holds no file open, so a table may have any number of them.
+/// A file to be read. It holds no file descriptor, so a table may have any number of them.
 #[derive(Clone)]
 pub(super) struct Input {
     pub location: Location,

@@ -49,6 +49,11 @@ type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
 
 /// Converts a file, a directory or a glob to one file, with default options and formats chosen by
 /// extension. The output appears whole or not at all, and never replaces an existing file.
+///
+/// # Errors
+///
+/// Any error of `Source::open`, of reading the source, or of `write`. An output that exists already
+/// gives `Io`, with the I/O kind `AlreadyExists`.
 pub async fn convert(input: &Location, output: &Location) -> Result<OutputSummary> {
     let source = Source::open(input, &SourceOptions::new()).await?;
     let options = OutputOptions::new().with_properties_of(&source);
@@ -64,7 +69,8 @@ async fn blocking<T: Send + 'static>(
     crate::store::Task::blocking(work).await
 }
 
-/// The readers of other formats panic on some damaged files, where callers are owed an error.
+/// Runs `read`, and turns a panic into an error. The libraries that read other formats panic on some
+/// damaged files.
 fn guarded<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(read)).unwrap_or_else(|panic| {
         let text = panic.downcast_ref::<String>().map(String::as_str);

@@ -1,4 +1,5 @@
-//! Writes batches to a location, checked if asked, and unseen until published.
+//! Writes batches to a location. The file is verified if that was asked for, and is not visible
+//! until it is published.
 
 use std::collections::BTreeMap;
 use std::pin::pin;
@@ -28,7 +29,8 @@ pub struct OutputOptions {
     pub(super) bloom_filters: Vec<String>,
     pub(super) metadata: BTreeMap<String, String>,
     pub(super) sort_order: Vec<SortKey>,
-    /// The pcof writer checks an order that is only claimed; Parquet's would repeat the claim.
+    /// Whether `sort_order` is known to hold. If not, it is passed on only to the pcof writer, which
+    /// checks it. The Parquet writer would record it without checking.
     pub(super) surely_sorted: bool,
     pub(super) escape_formulas: bool,
 }
@@ -143,6 +145,15 @@ pub struct OutputSummary {
 /// # Ok::<(), pcof::Error>(()) })?;
 /// # Ok::<(), pcof::Error>(())
 /// ```
+///
+/// # Errors
+///
+/// - Any error that `batches` yields.
+/// - `InvalidArgument` if neither the options nor the name give a format, if a text format is to be
+///   verified, or if the batches or options do not suit the schema.
+/// - `Unsupported` if the format cannot hold a type or a value, or the location is an HTTP URL.
+/// - `Io` if writing fails, or the file exists and must not be overwritten.
+/// - `Corrupt` if verifying reads back something other than what was written.
 pub async fn write(
     batches: impl Stream<Item = Result<RecordBatch>>,
     schema: SchemaRef,
@@ -154,6 +165,10 @@ pub async fn write(
 }
 
 /// As [`write()`], but the file appears only once it is [published](StagedFile::publish).
+///
+/// # Errors
+///
+/// As for `write`.
 pub async fn stage(
     batches: impl Stream<Item = Result<RecordBatch>>,
     schema: SchemaRef,
@@ -179,7 +194,8 @@ pub async fn stage(
         return output.write(batches, upload).await;
     }
 
-    // An upload cannot be read before it is published.
+    // A remote upload cannot be read back before it is published. So the file is written and
+    // verified in a temporary folder, and then uploaded.
     let folder = tempfile::tempdir()?;
     let copy =
         Upload::create(&Location::from_path(folder.path().join("copy"))?, &UploadOptions::new())

@@ -102,6 +102,16 @@ struct Listed {
 impl Source {
     /// Opens the files as one table. Columns are matched by name, a file that lacks one gives
     /// nulls, and `key=value` folders below `location` become columns.
+    ///
+    /// # Errors
+    ///
+    /// - `Io` if no file is found or one cannot be read.
+    /// - `Corrupt` if a file is damaged or empty, is not in the expected format, or has a malformed
+    ///   row.
+    /// - `Unsupported` if a file is in a format, or has a type, that cannot be read.
+    /// - `InvalidArgument` if the files are of different formats or have columns that cannot be
+    ///   merged, if the options do not suit them, or if dates or numbers are ambiguous and no option
+    ///   settles them.
     pub async fn open(location: &Location, options: &SourceOptions) -> Result<Self> {
         let (listed, mut notes) = list(location, options).await?;
         let format = listed[0].format;
@@ -175,12 +185,20 @@ impl Source {
     }
 
     /// Keeps the named top-level columns, in the order given.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidArgument` if there is no column with one of the names.
     pub fn select(&self, names: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Self> {
         let columns = names.into_iter().map(|name| self.find_column(name.as_ref()));
         self.project(&columns.collect::<Result<Vec<_>>>()?)
     }
 
-    /// The position of a top-level column. The error suggests a name that differs only in case.
+    /// The position of a top-level column.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidArgument` if there is none. The message suggests a name that differs only in case.
     pub fn find_column(&self, name: &str) -> Result<usize> {
         let names = self.schema.fields().iter().map(|field| field.name().as_str());
         let found = names.clone().position(|other| other == name);
@@ -188,6 +206,10 @@ impl Source {
     }
 
     /// Keeps the top-level columns at these positions, in the order given.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidArgument` if a position is out of range.
     pub fn project(&self, columns: &[usize]) -> Result<Self> {
         let mut projected =
             Self { schema: Arc::new(self.schema.project(columns)?), ..self.clone() };
@@ -248,6 +270,10 @@ impl Source {
 
 /// Opens each file as a table of its own, beside its path below `location`. All the
 /// [notes](Source::notes) are on the first.
+///
+/// # Errors
+///
+/// As for `Source::open`, except that the files need not agree in format or columns.
 pub async fn open_each(
     location: &Location,
     options: &SourceOptions,

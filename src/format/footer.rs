@@ -83,11 +83,13 @@ impl SortKey {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct ColumnEntry {
     pub index: Region,
-    /// Those of any of its chunks, so that their indexes can be fetched along with its own.
+    /// The columns that any of its chunks is predicted from. They are listed here so that their
+    /// indexes can be fetched along with its own.
     pub predictors: Vec<usize>,
-    /// The predictors of its chunks, if the column lies below a list. Each entry has a row group and
-    /// the predictors from there on. They stand apart from `predictors` and from the index because
-    /// release 0.1 would call the whole file corrupt if it found them there.
+    /// The predictors of its chunks, if the column lies below a list. Each entry has a row group,
+    /// and the predictors that apply from there until the next entry. They are stored separately
+    /// from `predictors` and from the index, because release 0.1 would call the whole file corrupt
+    /// if it found them there.
     pub item_predictors: Vec<(usize, Vec<usize>)>,
     pub summary: Summary,
 }
@@ -223,7 +225,8 @@ impl Footer {
                 wire.required_features
             )));
         }
-        // Each page takes two bytes or more of every index.
+        // Each page takes at least two bytes in each column's index, and the indexes lie before the
+        // footer. That bounds the number of pages.
         if !wire.columns.is_empty() && wire.page_rows.len() as u64 > offset / 2 {
             return Err(Error::corrupt("the footer lists more pages than the file has room for"));
         }
@@ -245,7 +248,8 @@ impl Footer {
     }
 }
 
-/// Streams, so that memory follows the real output and not the size that the frame claims.
+/// Decompresses as a stream, so that memory grows with the real output. A damaged frame could claim
+/// any size.
 fn decompress(compressed: &[u8]) -> Result<Vec<u8>> {
     let mut message = Vec::new();
     zstd::Decoder::with_buffer(compressed)?

@@ -115,7 +115,8 @@ impl Page {
         self.region.size
     }
 
-    /// Its values, nulls included. Below a list this differs from the page's rows.
+    /// The number of its slots, that is, of its values and nulls together. For a column below a list
+    /// this differs from the number of rows.
     pub fn value_count(&self) -> u64 {
         self.summary.value_count
     }

@@ -13,7 +13,8 @@ pub const NESTING_DEPTH: usize = 32;
 /// Rows in a page.
 pub const PAGE_ROWS: usize = 1 << 20;
 
-/// Values, nulls included, in a chunk: hence also in a page, and rows in a row group.
+/// Slots (values and nulls) in a chunk. That also limits the slots in a page and the rows in a row
+/// group.
 pub const CHUNK_VALUES: usize = 1 << 24;
 
 /// Bytes of text or binary data in a page once it is decoded.

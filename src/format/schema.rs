@@ -9,7 +9,8 @@ use arrow_schema::{DataType, Field, FieldRef, Fields, Schema};
 
 use crate::{Error, Result};
 
-/// IPC cannot say "dictionary of dictionary", so the inner one goes in a struct marked by this key.
+/// Arrow IPC cannot describe a dictionary whose values are another dictionary. So the inner one is
+/// wrapped in a struct, whose one field is marked with this metadata key.
 const INNER_DICTIONARY: &str = "pcof:inner_dictionary";
 
 pub(crate) fn to_bytes(schema: &Schema) -> Result<Vec<u8>> {
@@ -53,8 +54,9 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Schema> {
     }))
 }
 
-/// Bytes left to spend. A flatbuffer can name one field or string many times, and so describe a
-/// schema far larger than itself.
+/// Limits the total size of the names and metadata in a schema to the size of its message. A
+/// flatbuffer can refer to one field or string many times, so a small message could otherwise expand
+/// into an enormous schema.
 struct Budget(usize);
 
 impl Budget {

@@ -1,4 +1,4 @@
-//! Counts and bounds of a page or a whole column, as stored.
+//! The statistics of a page or a whole column, in the form in which they are stored.
 
 use std::cmp::Ordering;
 
@@ -60,16 +60,17 @@ impl MinOrMax {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Summary {
-    /// Nulls included.
+    /// The number of slots: values and nulls together.
     pub value_count: u64,
-    /// Those that the null bitmap marks.
+    /// The number of slots that the null bitmap marks as null.
     pub null_count: u64,
     /// Keys of an Arrow dictionary that point to a null entry.
     pub null_entries: u64,
     pub text_size: u64,
     /// Absent when there is no value to bound.
     pub min: Option<MinOrMax>,
-    /// Absent beside a `min` when no short upper bound exists.
+    /// It can be absent though `min` is present. That happens when the greatest value is too long to
+    /// store and no shorter value is greater.
     pub max: Option<MinOrMax>,
     pub negative_nan: bool,
     pub positive_nan: bool,
@@ -104,7 +105,8 @@ impl Summary {
         };
     }
 
-    /// `rows` is the value count that goes without saying.
+    /// `rows` is the number of rows that the statistics cover. The count of slots is left out if it
+    /// is the same.
     pub fn write(&self, rows: u64, out: &mut Vec<u8>) {
         let counts = [
             (VALUE_COUNT, self.value_count, rows),
@@ -128,7 +130,8 @@ impl Summary {
         self.min.iter().chain(&self.max).for_each(|bound| out.put_sized(&bound.bytes));
     }
 
-    /// `cursor` reads from `source`, which the bounds then share.
+    /// `cursor` must be reading from `source`, because the bounds are kept as slices of `source` and
+    /// not copied.
     pub fn parse(cursor: &mut Cursor, source: &Bytes, rows: u64) -> Result<Self> {
         let flags = cursor.varint()?;
         if flags & !KNOWN_FLAGS != 0 {

@@ -14,7 +14,8 @@ use crate::{Error, Result};
 /// fetched as one.
 #[derive(Clone, Debug, Default)]
 pub struct FileBytes {
-    /// None lies within another, so the last to start before a range is the only one to look at.
+    /// The parts by their offsets. No part lies wholly within another, so a range can only be in the
+    /// last part that starts at or before it.
     parts: BTreeMap<u64, Bytes>,
 }
 

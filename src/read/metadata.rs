@@ -22,7 +22,7 @@ use crate::{Error, Release, Result};
 pub enum Opened {
     /// The tail held the whole footer.
     Ready(Metadata),
-    /// Parse again with this many of the file's last bytes.
+    /// The tail was too short. Parse again with this many of the file's last bytes.
     NeedTail(u64),
 }
 
@@ -41,7 +41,8 @@ pub struct Metadata {
     pub(super) tree: Tree,
     /// For each column: whether some chunk is predicted from it.
     pub(super) is_predictor: Vec<bool>,
-    /// The indexes that came with the tail.
+    /// The indexes that happened to lie in the tail from which the footer was parsed. They need not
+    /// be fetched again.
     tail: FileBytes,
     indexes: Vec<OnceLock<Box<LoadedIndex>>>,
     pub(super) cache_id: CacheId,
@@ -49,7 +50,9 @@ pub struct Metadata {
 
 struct LoadedIndex {
     index: Index,
-    /// Merged when first wanted: every filtered query asks for them, and a plain scan never does.
+    /// The statistics of each row group, merged from those of its pages. They are worked out on
+    /// first use and then kept, because every filtered query asks for them and a plain scan never
+    /// does.
     row_group_statistics: OnceLock<Statistics>,
 }
 
@@ -57,7 +60,15 @@ impl Metadata {
     /// How much of a file's end to read first. It holds the footer of all but very wide files.
     pub const TAIL_BYTES: u64 = 64 << 10;
 
-    /// Parses the footer from the last bytes of a file. `name` stands in errors.
+    /// Parses the footer from `tail`, the last bytes of a file. `name` is what error messages call
+    /// the file.
+    ///
+    /// # Errors
+    ///
+    /// - `Corrupt` if the file is not a pcof file, was cut short or has a damaged footer.
+    /// - `Unsupported` if it needs a later version of the format, or its schema exceeds the format's
+    ///   limits.
+    /// - `InvalidArgument` if `tail` is longer than `file_size`.
     pub fn parse(name: &str, file_size: u64, tail: Bytes) -> Result<Opened> {
         Self::parse_tail(name, file_size, tail).map_err(|error| error.in_file(name))
     }
@@ -176,20 +187,28 @@ impl Metadata {
         &self.tree.columns
     }
 
-    /// The column at a top-level field's position, followed by positions within structs.
+    /// The number of the column at `path`, if there is one. The path is the position of a top-level
+    /// field, followed by a position within each struct on the way down.
     pub fn column_at(&self, path: &[usize]) -> Option<usize> {
         self.tree.column_at(path)
     }
 
-    /// The top-level field with this name, or else the nested column with this dotted path.
+    /// The number of the top-level field with this name, or else of the nested column with this
+    /// dotted path.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidArgument` if no column has the name, or several do.
     pub fn find_column(&self, name: &str) -> Result<usize> {
         self.tree.find(name).map_err(|error| error.in_file(&self.name))
     }
 
-    /// About how much memory it holds now, for a cache to weigh it by.
+    /// Roughly how many bytes of memory it holds. This grows as indexes are loaded. A cache of
+    /// metadata can use it to keep within a limit.
     pub fn memory_size(&self) -> usize {
         let pages: usize = self.row_groups().iter().map(|group| group.page_rows().len()).sum();
-        // For each row group: where its entry starts, and its merged statistics.
+        // The estimate for a loaded index allows, for each row group, for the offset of its entry
+        // and for its merged statistics.
         let index_size = 512 + 64 * self.row_groups().len();
         let loaded = self
             .indexes
@@ -204,13 +223,20 @@ impl Metadata {
             + 512 * self.columns().len()
     }
 
-    /// What to fetch for [`load_indexes`](Self::load_indexes); nothing if it is all at hand.
+    /// The byte ranges to fetch for [`load_indexes`](Self::load_indexes). There are none if the
+    /// indexes are loaded already, or were read along with the footer.
     pub fn index_ranges(&self, columns: &[usize]) -> Vec<Range<u64>> {
         self.tail
             .missing(self.unloaded(columns).map(|column| self.footer.columns[column].index.range()))
     }
 
-    /// Parses the indexes of these columns and of all that reading them takes.
+    /// Parses the indexes of these columns, and of the other columns that are needed to read them:
+    /// their predictors, and the values of an Arrow dictionary.
+    ///
+    /// # Errors
+    ///
+    /// `Corrupt` if an index is damaged, and `InvalidArgument` if `fetched` lacks one of the ranges
+    /// that `index_ranges` named. A number that is not a column's is ignored.
     pub fn load_indexes(&self, columns: &[usize], fetched: &FileBytes) -> Result<()> {
         self.unloaded(columns).try_for_each(|column| self.load_index(column, fetched))
     }
@@ -245,7 +271,12 @@ impl Metadata {
         needed.filter(|&column| self.indexes[column].get().is_none())
     }
 
-    /// A column in one row group, parsed anew at each call. The column's index must be loaded.
+    /// Describes a column in one row group. Each call parses it from the column's index again.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidArgument` if there is no such column or row group, or the column's index is not
+    /// loaded.
     pub fn chunk(&self, column: usize, row_group: usize) -> Result<Chunk> {
         let index = &self.loaded(column)?.index;
         let chunk = match self.row_groups().get(row_group) {
@@ -272,13 +303,24 @@ impl Metadata {
         self.columns().get(column).ok_or_else(missing)
     }
 
-    /// One entry, for the whole file. It needs no index.
+    /// A column's statistics for the whole file, as a single entry. They come from the footer, so no
+    /// index has to be loaded.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidArgument` if there is no such column, and `Corrupt` if the stored bounds do not suit
+    /// its type.
     pub fn file_statistics(&self, column: usize) -> Result<Statistics> {
         self.column(column)?;
         self.statistics(column, &[&self.footer.columns[column].summary])
     }
 
-    /// An entry for each row group. The column's index must be loaded.
+    /// A column's statistics, with an entry for each row group.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidArgument` if there is no such column or its index is not loaded, and `Corrupt` if the
+    /// stored bounds do not suit its type.
     pub fn row_group_statistics(&self, column: usize) -> Result<Statistics> {
         let kept = &self.loaded(column)?.row_group_statistics;
         if let Some(statistics) = kept.get() {
@@ -291,7 +333,12 @@ impl Metadata {
         Ok(kept.get_or_init(|| statistics).clone())
     }
 
-    /// An entry for each page of a row group. The column's index must be loaded.
+    /// A column's statistics in one row group, with an entry for each page.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidArgument` if there is no such column or row group, or the column's index is not
+    /// loaded. `Corrupt` if the stored bounds do not suit the column's type.
     pub fn page_statistics(&self, column: usize, row_group: usize) -> Result<Statistics> {
         let pages = self.chunk(column, row_group)?.pages;
         self.statistics(column, &pages.iter().map(|page| &page.summary).collect::<Vec<_>>())
@@ -318,7 +365,8 @@ impl Metadata {
     }
 }
 
-/// Returns which columns are predictors.
+/// Checks that the footer's columns, predictors and sort keys agree with the schema. Returns, for
+/// each column, whether another is predicted from it.
 fn check_against_schema(footer: &Footer, tree: &Tree) -> Result<Vec<bool>> {
     let is_row_aligned =
         |column: usize| tree.columns.get(column).is_some_and(Column::is_row_aligned);
@@ -341,7 +389,8 @@ fn check_against_schema(footer: &Footer, tree: &Tree) -> Result<Vec<bool>> {
     Ok(is_predictor)
 }
 
-/// Refuses false counts before they size an allocation or answer a query.
+/// Checks that a chunk's encodings and counts suit its column. A false count has to be caught here,
+/// before it is used as the size of an allocation or as the answer to a query.
 fn check_against_column(chunk: &Chunk, column: &Column, page_rows: &[u32]) -> Result<()> {
     if chunk.encodings.contains(Encoding::KeptDictionary)
         && !matches!(column.data_type(), DataType::Dictionary(..))

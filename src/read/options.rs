@@ -1,4 +1,4 @@
-//! What a scan can be told.
+//! The options of a scan.
 
 use std::sync::Arc;
 
@@ -93,8 +93,9 @@ impl ReadOptions {
     /// Skips the row groups and pages that cannot hold a row for which `predicate` is true, and
     /// returns every row of the others.
     ///
-    /// This is for an engine that checks the rows itself. No page is read for the predicate's sake.
-    /// Each call adds to it, and it can be used together with [`with_filter`](Self::with_filter).
+    /// This is for an engine that applies the predicate to the rows itself, so no page is read just
+    /// to evaluate it. The predicates of several calls must all hold, and this can be used together
+    /// with [`with_filter`](Self::with_filter).
     pub fn with_skipping(mut self, predicate: Predicate) -> Self {
         self.filters.push((predicate, Role::SkipOnly));
         self

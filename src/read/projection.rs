@@ -34,6 +34,11 @@ impl Projection {
     }
 
     /// Fields by name. `s.x` is the field `x` of the struct `s`, unless a field has that very name.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidArgument` if no column has one of the names, or several do, or if the column lies below
+    /// something other than a struct, such as a list.
     pub fn by_names(
         metadata: &Metadata,
         names: impl IntoIterator<Item = impl AsRef<str>>,
@@ -55,6 +60,10 @@ impl Projection {
     }
 
     /// Fields by position: that of a top-level field, then any within structs.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidArgument` if there is no field at one of the paths.
     pub fn by_paths(metadata: &Metadata, paths: &[Vec<usize>]) -> Result<Self> {
         let find = |path: &Vec<usize>| {
             let missing = || {

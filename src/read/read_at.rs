@@ -8,10 +8,18 @@ use bytes::Bytes;
 
 /// Bytes that can be read at any offset, from any thread.
 pub trait ReadAt: Send + Sync + 'static {
-    /// How many there are.
+    /// The number of bytes.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the source cannot tell its size.
     fn size(&self) -> io::Result<u64>;
 
     /// Exactly the bytes in `range`.
+    ///
+    /// # Errors
+    ///
+    /// It must fail, and not return fewer bytes, if the range cannot be read in full.
     fn read_range(&self, range: Range<u64>) -> io::Result<Bytes>;
 }
 

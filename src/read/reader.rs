@@ -49,17 +49,32 @@ pub struct Reader {
 
 impl Reader {
     /// Opens a local file and reads its footer.
+    ///
+    /// # Errors
+    ///
+    /// - `Io` if the file cannot be opened or read.
+    /// - `Corrupt` if it is not a pcof file, was cut short or has a damaged footer.
+    /// - `Unsupported` if it needs a later version of the format, or its schema exceeds the format's
+    ///   limits.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let name = path.as_ref().display().to_string();
         Self::new(&name, File::open(path).map_err(|error| Error::from(error).in_file(&name))?)
     }
 
     /// Opens a file that is in memory.
+    ///
+    /// # Errors
+    ///
+    /// `Corrupt` or `Unsupported`, as for `Reader::open`.
     pub fn from_bytes(bytes: impl Into<Bytes>) -> Result<Self> {
         Self::new("", bytes.into())
     }
 
-    /// Opens any source. `name` stands in errors.
+    /// Opens a file in any source of bytes. `name` is what error messages call the file.
+    ///
+    /// # Errors
+    ///
+    /// As for `Reader::open`. A failure of `source` has the kind `Io`.
     pub fn new(name: &str, source: impl ReadAt) -> Result<Self> {
         let in_file = |error| Error::from(error).in_file(name);
         let size = source.size().map_err(in_file)?;
@@ -89,12 +104,27 @@ impl Reader {
         self.metadata.schema()
     }
 
-    /// Loads these columns' indexes, which their chunks and page statistics come from.
+    /// Loads the indexes of these columns into the metadata, which can then describe their chunks
+    /// and pages. Scans load the indexes that they need themselves.
+    ///
+    /// # Errors
+    ///
+    /// `Io` if an index cannot be read, and `Corrupt` if one is damaged. A number that is not a
+    /// column's is ignored.
     pub fn load_indexes(&self, columns: &[usize]) -> Result<()> {
         self.metadata.load_indexes(columns, &self.fetch(self.metadata.index_ranges(columns))?)
     }
 
-    /// A histogram of one chunk from its head alone, if its Pco bins are of the values themselves.
+    /// A histogram of a column's values in one row group, found without reading any page.
+    ///
+    /// It comes from the bins that Pco keeps in the chunk's head. The result is `None` unless those
+    /// bins describe the values themselves, rather than something derived from them.
+    ///
+    /// # Errors
+    ///
+    /// - `InvalidArgument` if there is no such column or row group.
+    /// - `Io` or `Corrupt` if the column's index or the chunk's head cannot be read or is damaged.
+    /// - `Unsupported` if the chunk has an encoding that this release does not know.
     pub fn distribution(&self, column: usize, row_group: usize) -> Result<Option<Vec<Bin>>> {
         self.load_indexes(&[column])?;
         let reader = RowGroupReader::new(self.metadata.clone(), row_group);
@@ -102,10 +132,17 @@ impl Reader {
         reader.distribution(column, head)
     }
 
-    /// Reads batches in file order, a row group's bytes at a time.
+    /// Reads batches in file order. It fetches the bytes of one row group at a time.
     ///
-    /// Fails if the options do not fit the file or an index cannot be read. Any later failure is the
-    /// last item of the batches.
+    /// # Errors
+    ///
+    /// - `InvalidArgument` if the options do not suit the file: they name a column or row that it
+    ///   lacks, the filter does not suit the columns' types, or a batch size or the number of
+    ///   threads is 0.
+    /// - `Io` or `Corrupt` if an index cannot be read or is damaged.
+    ///
+    /// An error that is met later, such as a damaged page, is the last item that the iterator
+    /// returns.
     pub fn scan(&self, options: &ReadOptions) -> Result<Batches> {
         let plan = Plan::new(self.metadata.clone(), options)?;
         self.load_indexes(&plan.indexed_columns)?;
@@ -116,11 +153,16 @@ impl Reader {
         })
     }
 
-    /// Reads rows by number, in the order given and with any repeats. The row selection and limit of
-    /// `options` are not used, and a filter is an error.
+    /// Reads rows by number, in the order given. A number that is given twice yields its row twice.
+    /// The row selection and limit of `options` are not used.
     ///
-    /// They come as one batch unless they are large or hold dictionaries, runs or unions, which
-    /// Arrow cannot always join.
+    /// The rows come as one batch, unless they are large or hold dictionaries, run-end arrays or
+    /// unions, which Arrow cannot always concatenate.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidArgument` if `options` has a filter or a row is past the end of the file. It also
+    /// returns any error of `Reader::scan` or of its batches.
     pub fn take(&self, row_numbers: &[u64], options: &ReadOptions) -> Result<Vec<RecordBatch>> {
         let batches = self.scan(&options.for_taking(row_numbers)?)?;
         reorder(&batches.collect::<Result<Vec<_>, _>>()?, row_numbers)
@@ -128,7 +170,11 @@ impl Reader {
 
     /// Checks every checksum, decodes every page and confirms the statistics against the values.
     ///
-    /// Returns an error for each damaged part; none if the file is sound.
+    /// Returns a list with an error for each damaged part. The list is empty if the file is sound.
+    ///
+    /// # Errors
+    ///
+    /// `Io` if the file cannot be read. Damage is reported in the list, and never by an `Err`.
     pub fn verify(&self) -> Result<Vec<Error>> {
         let mut verifier = Verifier::new(self.metadata.clone());
         while let Some(ranges) = verifier.next_ranges() {
@@ -158,8 +204,8 @@ impl fmt::Debug for Reader {
 
 /// The batches of [`Reader::scan`]. It ends after an error.
 ///
-/// Its errors are Arrow's, as a [`RecordBatchReader`]'s must be. [`Error::from`] gives back the
-/// pcof error inside, and so does `?`.
+/// Its errors are of the type `ArrowError`, because [`RecordBatchReader`] requires that. Each wraps
+/// a pcof error, which [`Error::from`] or `?` gives back.
 pub struct Batches {
     schema: SchemaRef,
     scanner: Scanner,

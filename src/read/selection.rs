@@ -44,7 +44,7 @@ impl RowSelection {
         });
     }
 
-    /// Its rows within `rows`, counted from the start of that.
+    /// The selected rows that lie within `rows`, numbered from `rows.start`.
     pub(super) fn within(&self, rows: Range<u64>) -> impl Iterator<Item = Range<u32>> {
         let from = self.ranges.partition_point(|range| range.end <= rows.start);
         let inside = self.ranges[from..].iter().take_while(move |range| range.start < rows.end);

@@ -10,7 +10,8 @@ use crate::column::ranges_of;
 /// About the most that one reordered batch holds.
 const BATCH_BYTES: usize = 64 << 20;
 
-/// `batches` hold each of `row_numbers` once, in rising order.
+/// Returns the rows in the order of `row_numbers`. `batches` must hold each of those rows once, in
+/// file order.
 pub(crate) fn reorder(batches: &[RecordBatch], row_numbers: &[u64]) -> Result<Vec<RecordBatch>> {
     let Some(first) = batches.first() else { return Ok(Vec::new()) };
     if batches.len() == 1 && row_numbers.is_sorted_by(|one, next| one < next) {
@@ -43,9 +44,9 @@ pub(crate) fn reorder(batches: &[RecordBatch], row_numbers: &[u64]) -> Result<Ve
 
 /// Whether Arrow can be trusted to join arrays of this field.
 ///
-/// Joining dictionaries can overflow their keys or lose their order, and runs can overflow their
-/// ends. Arrow's kernel also loses the length of what has no bytes, and panics on a `Null` field
-/// that is not nullable.
+/// Joining dictionaries can overflow their keys or lose their order, and joining run-end arrays can
+/// overflow their run ends. Arrow's kernel also loses the length of arrays whose values take no
+/// bytes, such as a struct without fields, and panics on a `Null` field that is not nullable.
 pub(super) fn can_join(field: &FieldRef) -> bool {
     use DataType::*;
     match field.data_type() {

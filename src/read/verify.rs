@@ -24,7 +24,8 @@ pub(crate) struct Verifier {
     next_row_group: Option<usize>,
     sort_check: SortCheck,
     damage: Vec<Error>,
-    /// One fault shows again in every page and column that depends on it.
+    /// The messages in `damage`. A fault shows up again in every page and column that depends on the
+    /// faulty part, and should be reported only once.
     reported: HashSet<String>,
 }
 
@@ -69,11 +70,13 @@ impl Verifier {
         self.damage
     }
 
-    /// Keeps an error, unless it was seen before.
+    /// Returns the value of a success. An error is recorded as damage, unless it was recorded
+    /// before.
     fn note<T>(&mut self, result: Result<T>) -> Option<T> {
         let keep = |error: Error| {
             let error = error.in_file(self.metadata.name());
-            // An index that failed to load has been reported as damaged already.
+            // Using a column whose index failed to load gives an `InvalidArgument`. That is only a
+            // consequence of damage that has been reported already.
             let is_sequel = error.kind() == ErrorKind::InvalidArgument && !self.damage.is_empty();
             if !is_sequel && self.reported.insert(error.to_string()) {
                 self.damage.push(error);
@@ -130,7 +133,8 @@ impl Verifier {
                 is_sound &=
                     self.note(check_page(&metadata, &reader, &mut window, column)).is_some();
             }
-            // The columns agree with one another only if they make whole rows.
+            // Building whole rows from the columns is the only way to check that they agree with one
+            // another.
             if is_sound && self.damage.len() == damage_before {
                 let batches = reader.read(&mut window, &Projection::all(&metadata), None);
                 for batch in
@@ -208,7 +212,8 @@ fn is_valid(array: &ArrayRef) -> arrow_array::BooleanArray {
     (0..array.len()).map(|slot| Some(array.is_valid(slot))).collect()
 }
 
-/// The uncut bounds and logical null count of a leaf or a dictionary.
+/// Works out the statistics of a leaf or a dictionary from its values. The bounds are not shortened,
+/// and the null count includes keys that point to a null entry.
 fn summarize(metadata: &Metadata, id: usize, array: &ArrayRef) -> Result<Summary> {
     let (tree, all) = (&metadata.tree, Slots::of(0..array.len()));
     let mut summary = Summary::default();
@@ -216,7 +221,8 @@ fn summarize(metadata: &Metadata, id: usize, array: &ArrayRef) -> Result<Summary
         let leaf = tree.values_of(id);
         let shredded = match arrow_array::cast::AsArray::as_any_dictionary_opt(array) {
             Some(dictionary) => {
-                // Each entry once, since a long one may have many keys.
+                // Each entry that is in use is taken once. Copying a long entry for each of its keys
+                // could take a great deal of memory.
                 let mut used = BTreeSet::new();
                 for_each_key(array, &all.present(all.nulls_of(array).as_ref()), |key| {
                     used.insert(key);
@@ -231,8 +237,10 @@ fn summarize(metadata: &Metadata, id: usize, array: &ArrayRef) -> Result<Summary
     Ok(Summary { null_count: array.logical_null_count() as u64, ..summary })
 }
 
-/// Whether `stored` is true of values whose uncut statistics are `actual`. A writer may cut bounds
-/// as it likes, but must bound every value that can be.
+/// Whether the `stored` statistics are true of values whose exact statistics are `actual`.
+///
+/// A writer may shorten a bound as it likes, as long as the bound still encloses the values and is
+/// not marked as exact. It may also leave out the maximum, but not the minimum.
 fn describes(stored: &Summary, actual: &Summary, order: Option<Order>) -> bool {
     let bounds = |stored: &Option<MinOrMax>, actual: &Option<MinOrMax>, outward| match (
         stored, actual, order,

@@ -19,7 +19,7 @@ use super::ranges::{RangePolicy, total_length};
 use super::{Location, Task, odd_names};
 use crate::{Error, ErrorKind, FileBytes, Metadata, Opened, Result};
 
-/// For each call of `fetch`.
+/// The most requests that one call of `fetch` runs at the same time.
 const REQUESTS_IN_FLIGHT: usize = 16;
 const STREAM_READ_AHEAD: usize = 4;
 /// How long to spend on asking whether a failed read was due to a change.
@@ -35,15 +35,18 @@ pub struct Fetcher(Arc<Shared>);
 struct Shared {
     location: Location,
     meta: ObjectMeta,
-    /// That of `meta`, or for want of one, that of the first answer.
+    /// The ETag of the version that is being read. It comes from `meta` or, if that has none, from
+    /// the first answer that has one.
     e_tag: OnceLock<String>,
-    /// Set once the store has answered with a file, or has been unable to serve a range.
+    /// A local file that serves all further reads. It is set when the store answers with an open
+    /// file, or when the server cannot serve ranges and the whole file has been downloaded.
     file: OnceCell<Arc<OpenFile>>,
     bytes_fetched: AtomicU64,
 }
 
 impl Fetcher {
-    /// For the version that a listing found. No request is sent.
+    /// A fetcher of the version of the file that `meta` describes, as found by a listing. No request
+    /// is sent.
     pub fn new(location: &Location, meta: ObjectMeta) -> Self {
         Self(Arc::new(Shared {
             location: location.clone(),
@@ -54,7 +57,11 @@ impl Fetcher {
         }))
     }
 
-    /// For the version that is there now.
+    /// A fetcher of the version of the file that is there now.
+    ///
+    /// # Errors
+    ///
+    /// As for `Location::head`.
     pub async fn open(location: &Location) -> Result<Self> {
         Ok(Self::new(location, location.head().await?))
     }
@@ -75,6 +82,11 @@ impl Fetcher {
     }
 
     /// Fetches ranges, which may overlap and come in any order.
+    ///
+    /// # Errors
+    ///
+    /// `Io` if the store fails, or if the file has changed or is gone. `Corrupt` if a range lies
+    /// past the end of the file. `Unsupported` if the store cannot address a file of this name.
     pub async fn fetch(&self, ranges: &[Range<u64>]) -> Result<FileBytes> {
         let spans = self.policy().merge(ranges);
         Ok(file_bytes(&spans, self.read_spans(&spans).await?))
@@ -95,7 +107,8 @@ impl Fetcher {
         }))
     }
 
-    /// One request, for any range, opens a local file for all reads.
+    /// If the file is local and not yet open, opens it for all later reads. The store answers a
+    /// request for any range with the open file itself.
     async fn open_if_local(&self, range: &Range<u64>) -> Result<()> {
         if self.location().local_path().is_some() && !self.0.file.initialized() {
             let opened = self.request(range).await.and_then(|answer| self.keep_file(answer));
@@ -105,6 +118,10 @@ impl Fetcher {
     }
 
     /// Fetches one range.
+    ///
+    /// # Errors
+    ///
+    /// As for `fetch`.
     pub async fn read(&self, range: Range<u64>) -> Result<Bytes> {
         Ok(self.read_spans(&self.policy().merge(&[range])).await?.pop().unwrap_or_default())
     }
@@ -126,7 +143,8 @@ impl Fetcher {
         self.parse_tail(self.read(size.saturating_sub(Metadata::TAIL_BYTES)..size).await?).await
     }
 
-    /// Opens a pcof file of unknown size, with no more requests if the store allows suffix ranges.
+    /// Opens a pcof file of unknown size. If the store can serve a suffix (the last so many bytes),
+    /// the same request gives both the size and the footer.
     pub(super) async fn open_with_metadata(location: &Location) -> Result<(Self, Metadata)> {
         location.expect_file()?;
         let suffix = GetOptions::new().with_range(Some(GetRange::Suffix(Metadata::TAIL_BYTES)));
@@ -139,7 +157,8 @@ impl Fetcher {
                 let metadata = fetcher.parse_tail(fetcher.diagnosed(tail, &range).await?).await?;
                 Ok((fetcher, metadata))
             }
-            // Refusals of a suffix come in many forms; an empty file is one cause of them.
+            // Stores refuse a suffix with many different errors, and some do so for an empty file.
+            // So after any unspecific error, ask for the size and then for an ordinary range.
             Err(error) if is_vague(&error) => {
                 let fetcher = Self::open(location).await?;
                 let metadata = fetcher.read_metadata().await?;
@@ -189,7 +208,8 @@ impl Fetcher {
 
         let policy = self.policy();
         let requests: Vec<_> = spans.iter().flat_map(|span| policy.split(span.clone())).collect();
-        // Each is a task, so that it does not time out while our caller is busy elsewhere.
+        // Each request runs as a task of its own. Otherwise it would make no progress while our
+        // caller is busy elsewhere, and could time out.
         let answers = stream::iter(requests).map(|range| Task::spawn(self.clone().get(range)));
         let answers: Vec<Bytes> = answers.buffered(REQUESTS_IN_FLIGHT).try_collect().await?;
         let mut answers = answers.into_iter();
@@ -225,7 +245,8 @@ impl Fetcher {
     /// Asks for our version, and checks the answer too, as some servers ignore the condition.
     async fn request_with(&self, mut options: GetOptions) -> Result<GetResult> {
         odd_names::check_readable(self.location().path())?;
-        // The ETag is preferred because asking S3 for a version takes a further permission.
+        // The version is pinned by its ETag where possible, because asking S3 for a version by its
+        // id needs an extra permission.
         match self.0.e_tag.get() {
             Some(weak) if weak.starts_with("W/") => {}
             Some(e_tag) => options.if_match = Some(e_tag.clone()),
@@ -237,7 +258,8 @@ impl Fetcher {
 
     fn is_our_version(&self, found: &ObjectMeta) -> bool {
         let bare = |e_tag: &str| e_tag.trim_start_matches("W/").trim_matches('"').to_owned();
-        // Headers give whole seconds where listings give more, and 0 stands for unknown.
+        // Times are compared in whole seconds, since headers are no more precise than that though
+        // listings are. A time of 0 means unknown.
         let times = [self.meta(), found].map(|meta| meta.last_modified.timestamp());
         let same_time = times[0] == times[1] || times.contains(&0);
         found.size == self.meta().size
@@ -247,7 +269,8 @@ impl Fetcher {
             })
     }
 
-    /// Keeps an answer that is a file for all later reads; gives back any other.
+    /// If the answer is an open local file, keeps it for all later reads and returns `None`. Any
+    /// other answer is returned unchanged.
     fn keep_file(&self, answer: GetResult) -> Result<Option<GetResult>> {
         let GetResultPayload::File(file, _) = answer.payload else { return Ok(Some(answer)) };
         // If another read got there first, its file serves as well.
@@ -270,7 +293,7 @@ impl Fetcher {
 
     /// Copies the file to a temporary one, for an HTTP server that does not serve ranges.
     ///
-    /// Our own HTTP store sees to that itself, so this is for one that the caller built.
+    /// Our own HTTP store does this itself, so it is needed only for a store that the caller built.
     async fn download(&self) -> Result<Arc<OpenFile>> {
         let mut body = self.request_with(GetOptions::new()).await?.into_stream();
         let mut file = tokio::fs::File::from_std(tempfile::tempfile()?);

@@ -18,13 +18,19 @@ pub fn is_same_file(a: &Location, b: &Location) -> bool {
     a.identity() == b.identity()
 }
 
-/// A text that is the same for two locations just if [`is_same_file`] holds. It has no secret.
+/// A text that is the same for two locations exactly when [`is_same_file`] holds. It contains no
+/// secret.
 pub fn identity(location: &Location) -> String {
     location.identity()
 }
 
-/// Whether a file is there, as far as the store will tell. A role that may not list is not told, so
-/// an upload that must not overwrite has to say so too.
+/// Whether a file is known to be there. The result is `false` if the store denies access, which is
+/// how S3 answers for a missing file when the role may not list the bucket. So this cannot replace
+/// telling an upload not to overwrite.
+///
+/// # Errors
+///
+/// `Io` if the store fails in any other way.
 pub async fn is_known_to_exist(location: &Location) -> Result<bool> {
     Ok(location.find_unless_denied().await?.is_some())
 }

@@ -27,11 +27,12 @@ pub struct ListedFile {
 }
 
 impl Location {
-    /// The files that this location stands for, sorted by path. Finding none is an error.
+    /// The files that this location stands for, sorted by path.
     ///
-    /// A file stands for itself and a directory for all beneath it. A glob stands for the files
-    /// that it matches and for all beneath the directories that it matches. Names that start with
-    /// `.` or `_` are passed over unless spelled out, but a partition such as `_day=1` is not.
+    /// A file stands for itself and a directory for all beneath it. A glob stands for the files that
+    /// it matches and for all beneath the directories that it matches. Names that start with `.` or
+    /// `_` are skipped, unless that part of the glob starts with one of those signs too. A partition
+    /// folder such as `_day=1` is not skipped.
     ///
     /// ```
     /// use pcof::store::{Location, StoreOptions};
@@ -48,6 +49,10 @@ impl Location {
     /// # Ok::<(), pcof::Error>(()) })?;
     /// # Ok::<(), pcof::Error>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// `Io` if the store fails, or if no file is found, in which case the I/O kind is `NotFound`.
     pub async fn list(&self) -> Result<Vec<ListedFile>> {
         let files = self.list_or_empty().await?;
         if files.is_empty() {
@@ -71,7 +76,8 @@ impl Location {
         if self.is_http() {
             return self.head().await.map(itself);
         }
-        // A remote name may be a file or a folder. The likelier is tried first.
+        // A remote name may be a file or a folder. One without an extension is more likely a folder,
+        // so it is listed first.
         if self.local_path().is_none() && self.path().extension().is_none() {
             return match self.list_beneath().await {
                 Ok(files) if !files.is_empty() => Ok(files),
@@ -91,7 +97,8 @@ impl Location {
             (Err(object_store::Error::InvalidPath { .. }), Some(folder)) => {
                 odd_names::list_folder(self.store(), folder, self.path()).await
             }
-            // A store with real folders may say this of one. A missing bucket comes as another error.
+            // A store with real folders may answer "not found" for a missing folder, which just
+            // means that there are no files. A missing bucket gives a different error.
             (Err(object_store::Error::NotFound { .. }), _) if glob.is_empty() => Ok(Vec::new()),
             (found, _) => found.map_err(Error::from),
         };
@@ -145,7 +152,8 @@ fn segments(glob: &str) -> Result<Vec<Pattern>> {
     names.map(|name| Pattern::new(name).map_err(invalid)).collect()
 }
 
-/// Candidates for a glob. It descends a level at a time for as long as that rules folders out.
+/// Lists the files that may match a glob. Up to the first `**`, it lists one level at a time and
+/// enters only the folders that match. Below that it lists everything.
 async fn walk(
     store: &dyn ObjectStore,
     base: &Path,

@@ -50,7 +50,13 @@ impl Location {
     /// exists. The key in a cloud URL is taken as written, with no percent-decoding, and an HTTP
     /// URL is sent as written.
     ///
-    /// It fails if the text is no valid location, or `options` do not suffice for its store.
+    /// # Errors
+    ///
+    /// - `InvalidArgument` if the text is not a valid path, URL or glob, or a store option is
+    ///   unknown or has a bad value.
+    /// - `Io`, with the I/O kind `PermissionDenied`, if there are no credentials for a cloud store
+    ///   and neither unsigned access nor instance credentials were asked for.
+    /// - `Unsupported` if the AWS profile gets its credentials by some means other than static keys.
     pub fn parse(text: &str, options: &StoreOptions) -> Result<Self> {
         Self::parse_with(text, |url| options.build_store(url))
     }
@@ -86,7 +92,8 @@ impl Location {
                 (url, key.to_owned(), glob)
             }
         };
-        // A secret with a slash in it would spill into the path, so only the root is named here.
+        // Errors name only the root. A password that contains a slash would be parsed partly as the
+        // path, and showing the path would reveal it.
         let root = root_of(&url);
         let store = store_for(&url).map_err(|error| error.in_file(shown(&root)))?;
         let location = Self::at(root, store, Path::default());
@@ -100,7 +107,12 @@ impl Location {
         Self { name, path, ..location }.with_glob(glob)
     }
 
-    /// A local file or directory, taken literally.
+    /// A local file or directory. The path is taken literally, never as a glob, and need not exist.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidArgument` if the path is empty or `object_store` cannot represent it, as when it is
+    /// not UTF-8. `Io` if it is relative and the current directory cannot be found.
     pub fn from_path(path: impl AsRef<LocalPath>) -> Result<Self> {
         let name = path.as_ref().display().to_string();
         if name.is_empty() {
@@ -162,7 +174,7 @@ impl Location {
         if LocalPath::new(text).exists() {
             return Self::from_path(text);
         }
-        // A folder that exists is meant literally, whatever signs its name holds.
+        // The leading folders that exist are taken literally, even if their names contain wildcards.
         let ends = text.match_indices('/').map(|(index, _)| index + 1);
         let literal = ends.take_while(|&end| LocalPath::new(&text[..end]).is_dir()).last();
         let Some(glob) = split_glob(&text[literal.unwrap_or(0)..]).1 else {
@@ -246,6 +258,11 @@ impl Location {
     }
 
     /// The location at a relative path beneath this one, taken literally.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidArgument` if `relative` has an empty segment, a segment `.` or `..`, or a control
+    /// character.
     pub fn join(&self, relative: &str) -> Result<Self> {
         let slash = if self.name.is_empty() || self.name.ends_with('/') { "" } else { "/" };
         let name = format!("{}{slash}{relative}", self.name);
@@ -263,12 +280,21 @@ impl Location {
     }
 
     /// The file's size, time and version.
+    ///
+    /// # Errors
+    ///
+    /// `Io` if the store fails, if there is no such file (with the I/O kind `NotFound`), or if the
+    /// location is a directory. `InvalidArgument` if it is a glob.
     pub async fn head(&self) -> Result<ObjectMeta> {
         self.expect_file()?;
         self.store.head(&self.path).await.map_err(|error| self.error(error))
     }
 
-    /// Whether a file is there.
+    /// Whether a file is there. The result is `false` for a directory or a glob.
+    ///
+    /// # Errors
+    ///
+    /// `Io` if the store fails or denies access.
     pub async fn exists(&self) -> Result<bool> {
         Ok(self.find().await?.is_some())
     }
@@ -284,8 +310,8 @@ impl Location {
         }
     }
 
-    /// As [`find`](Self::find), but a refusal counts as no file. That is how S3 and Google report a
-    /// missing one to a role that may not list.
+    /// As [`find`](Self::find), but denied access counts as no file. S3 and Google answer that way
+    /// for a missing file when the role may not list the bucket.
     pub(super) async fn find_unless_denied(&self) -> Result<Option<ObjectMeta>> {
         match self.find().await {
             Err(error) if error.io_kind() == Some(io::ErrorKind::PermissionDenied) => Ok(None),
@@ -377,7 +403,8 @@ fn parse_url(text: &str) -> Result<Url> {
 
 /// Decodes `%XX`, and leaves all else as it is.
 pub(crate) fn percent_decode(text: &str) -> String {
-    // The form decoder is the only one at hand, and gives these three signs a meaning.
+    // The `url` crate offers only the decoder for HTML forms, to which `+`, `&` and `=` are special.
+    // Escaping them first makes them come out unchanged.
     let form = text.replace('+', "%2B").replace('&', "%26").replace('=', "%3D");
     url::form_urlencoded::parse(form.as_bytes()).map(|(text, _)| text).collect()
 }

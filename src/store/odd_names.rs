@@ -1,7 +1,8 @@
 //! Files whose names `object_store` cannot hold, such as the key `a//b` or a Mac's `Icon\r`.
 //!
-//! It fails a whole listing for one of them. Passing them over would lose rows without a word. So
-//! they are listed under a stand-in, and are an error only for whoever goes on to read one.
+//! `object_store` fails a whole listing if one such name is in it, and skipping those files would
+//! silently lose rows. So each is listed under a stand-in, a valid name that contains `MARK`. It is
+//! an error only if somebody goes on to read that file.
 
 use std::io;
 use std::path::{Path as LocalPath, PathBuf};
@@ -26,12 +27,14 @@ pub(super) fn check_readable(path: &Path) -> Result<()> {
     }
 }
 
-/// Whether a folder is the stand-in for the nothing between two slashes, which no glob matches.
+/// Whether a folder is the stand-in for the empty name between two slashes, as in `a//b`. No glob
+/// matches it.
 pub(super) fn is_nameless(folder: &Path) -> bool {
     folder.filename().is_some_and(|name| name.chars().eq([MARK]))
 }
 
-/// A stand-in begins and ends as the name does, so that it is hidden or matched as that would be.
+/// The name itself if it is valid, or else its stand-in. That keeps the name's other characters, so
+/// that it is hidden, or matched by a glob, as the name would be.
 fn stand_in(name: &str) -> String {
     if matches!(name, "" | "." | "..") {
         return format!("{MARK}{name}");
@@ -56,7 +59,8 @@ pub(super) fn mend_listing(xml: &str) -> String {
     mended
 }
 
-/// XML text in which references to control characters, such as `&#xD;`, are those characters.
+/// Decodes the references to control characters in XML text, such as `&#xD;`. Other references are
+/// left as they are.
 fn with_controls_decoded(text: &str) -> String {
     let mut pieces = text.split("&#");
     let mut decoded = pieces.next().unwrap_or_default().to_owned();

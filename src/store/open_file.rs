@@ -22,7 +22,8 @@ impl OpenFile {
         Ok(Self { stamp: stamp(&file)?, file })
     }
 
-    /// Blocks. A file that has been written over in place is an error.
+    /// Reads the spans, blocking the thread. Fails if the file has been overwritten in place since
+    /// it was opened.
     pub(super) fn read(&self, spans: &[Range<u64>]) -> Result<Vec<Bytes>> {
         let parts: io::Result<_> =
             spans.iter().map(|span| self.file.read_range(span.clone())).collect();

@@ -48,12 +48,25 @@ pub struct AsyncReader {
 
 impl AsyncReader {
     /// Reads the footer, usually with one request.
+    ///
+    /// # Errors
+    ///
+    /// - `Io` if the store fails, there is no such file, or the location is a directory.
+    /// - `InvalidArgument` if the location is a glob.
+    /// - `Corrupt` if the file is not a pcof file, was cut short or has a damaged footer.
+    /// - `Unsupported` if it needs a later version of the format, or its schema exceeds the format's
+    ///   limits.
     pub async fn open(location: &Location) -> Result<Self> {
         let (fetcher, metadata) = Fetcher::open_with_metadata(location).await?;
         Ok(Self { fetcher, metadata: Arc::new(metadata) })
     }
 
     /// Opens the version that [`Location::list`] or [`Location::head`] found.
+    ///
+    /// # Errors
+    ///
+    /// `Io` if the store fails, or if the file has changed or is gone. `Corrupt` or `Unsupported`,
+    /// as for `AsyncReader::open`.
     pub async fn open_listed(location: &Location, meta: ObjectMeta) -> Result<Self> {
         let fetcher = Fetcher::new(location, meta);
         Ok(Self { metadata: Arc::new(fetcher.read_metadata().await?), fetcher })
@@ -84,13 +97,22 @@ impl AsyncReader {
         self.fetcher.bytes_fetched()
     }
 
-    /// Loads the indexes of these columns into the [`metadata`](Self::metadata). Scans do so
-    /// themselves.
+    /// Loads the indexes of these columns into the [`metadata`](Self::metadata). Scans load the
+    /// indexes that they need themselves.
+    ///
+    /// # Errors
+    ///
+    /// `Io` if the store fails or the file has changed, and `Corrupt` if an index is damaged.
     pub async fn load_indexes(&self, columns: &[usize]) -> Result<()> {
         self.fetcher.load_indexes(&self.metadata, columns).await
     }
 
-    /// How a chunk's values are spread, where its encoding tells. It fetches no page.
+    /// A histogram of a column's values in one row group, found without fetching any page. The
+    /// result is `None` if the chunk's encoding does not provide one. See `Reader::distribution`.
+    ///
+    /// # Errors
+    ///
+    /// As for `Reader::distribution`.
     pub async fn distribution(&self, column: usize, row_group: usize) -> Result<Option<Vec<Bin>>> {
         self.load_indexes(&[column]).await?;
         let reader = RowGroupReader::new(Arc::clone(&self.metadata), row_group);
@@ -100,7 +122,11 @@ impl AsyncReader {
 
     /// The chosen rows and columns, in file order.
     ///
-    /// Fails if the options do not fit the file. Any later failure is the last item of the stream.
+    /// # Errors
+    ///
+    /// `InvalidArgument` if the options do not suit the file, as for `Reader::scan`. An error that
+    /// is met later, such as a failed request or a damaged index or page, is the last item of the
+    /// stream.
     pub fn scan(&self, options: &ReadOptions) -> Result<BatchStream> {
         Ok(self.run(Plan::new(Arc::clone(&self.metadata), options)?))
     }
@@ -110,15 +136,25 @@ impl AsyncReader {
         BatchStream::of_plan(plan, self.fetcher.clone())
     }
 
-    /// The rows with these numbers, in the order given. The row selection and limit of `options`
-    /// are not used, and a filter is an error.
+    /// The rows with these numbers, in the order given. The row selection and limit of `options` are
+    /// not used.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidArgument` if `options` has a filter or a row is past the end of the file. It also
+    /// returns any error of `AsyncReader::scan` or of its stream.
     pub async fn take(&self, rows: &[u64], options: &ReadOptions) -> Result<Vec<RecordBatch>> {
         let batches: Vec<_> = self.scan(&options.for_taking(rows)?)?.try_collect().await?;
         let rows = rows.to_vec();
         Task::blocking(move || reorder(&batches, &rows)).await
     }
 
-    /// Reads and checks every byte, and lists the damage found. A failure to read is an error.
+    /// Reads and checks every byte, and returns a list with an error for each damaged part.
+    ///
+    /// # Errors
+    ///
+    /// `Io` if the store fails or the file has changed. Damage is reported in the list, and never by
+    /// an `Err`.
     pub async fn verify(&self) -> Result<Vec<Error>> {
         let mut verifier = Verifier::new(Arc::clone(&self.metadata));
         while let Some(ranges) = verifier.next_ranges() {

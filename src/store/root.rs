@@ -1,9 +1,10 @@
 //! The root of a location: the URL that stands for its store, such as `s3://bucket/`.
 //!
-//! A root holds no secret, so it may appear in plans and be sent to workers. It still has to tell
-//! stores apart, and the login and query of an HTTP URL choose what the server sends. So a tag takes
-//! their place, as in `https://pcof-5f0c1d3e9a7b4c26@host/`. Tags are keyed with a random number of
-//! this process, which leaves no way to test a guess at a password against one.
+//! A root holds no secret, so it may appear in query plans and be sent to workers. But different
+//! stores still need different roots, and the login and query of an HTTP URL affect what the server
+//! sends. So they are replaced by a tag, which is a hash of them, as in
+//! `https://pcof-5f0c1d3e9a7b4c26@host/`. The hash is keyed with a random number that only this
+//! process knows, so nobody can use a tag to test guesses at a password.
 
 use std::hash::{BuildHasher, Hash, RandomState};
 use std::sync::LazyLock;
@@ -13,7 +14,8 @@ use url::{Position, Url};
 const TAG_PREFIX: &str = "pcof-";
 const TAG_DIGITS: usize = 16;
 
-/// A number that stands for a value within this process, and says nothing about it outside.
+/// A hash of a value. It is stable within this process, and reveals nothing about the value to any
+/// other.
 pub(crate) fn fingerprint(value: impl Hash) -> u64 {
     static KEY: LazyLock<RandomState> = LazyLock::new(RandomState::new);
     KEY.hash_one(value)
@@ -33,7 +35,7 @@ pub(crate) fn is_http(url: &Url) -> bool {
     matches!(url.scheme(), "http" | "https")
 }
 
-/// The root of any URL. That of a root is itself.
+/// The root of any URL. A URL that is a root already is returned unchanged.
 pub(crate) fn root_of(url: &Url) -> Url {
     let mut root = url.clone();
     root.set_path("/");

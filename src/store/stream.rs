@@ -14,11 +14,13 @@ use super::{Fetcher, Task};
 use crate::read::scan::{Plan, ReadAhead, Request, Scanner, Step};
 use crate::{FileBytes, Result};
 
-/// A local read is over sooner than the decoding of what it read, so it needs little lead.
+/// A local read takes less time than decoding what it read, so there is little to gain from reading
+/// far ahead.
 const LOCAL_SLICES_AHEAD: usize = 2;
 const REMOTE_SLICES_AHEAD: usize = 16;
 const BYTES_AHEAD: u64 = 64 << 20;
-/// Batches are decoded in slabs of about this size, to spread the cost of changing threads.
+/// A slab is the batches that one trip to a blocking thread decodes. It has about this size, so that
+/// the cost of changing threads is shared by many small batches.
 const SLAB_BYTES: usize = 2 << 20;
 
 /// A [`Stream`] of batches that are being read. Nothing is fetched until it is polled, it ends at
@@ -135,7 +137,8 @@ impl ScanDriver {
                     size += bytes + size_of::<RecordBatch>();
                     batches.push(batch);
                 }
-                // A slab that went on from here could run through any number of small row groups.
+                // A new fetch ends the slab. Otherwise, in a file of many small row groups, one slab
+                // could run through any number of them before the consumer saw a batch.
                 Step::Fetch(..) if !batches.is_empty() => break,
                 Step::Fetch(..) | Step::Continue => {}
                 Step::Wait => break,

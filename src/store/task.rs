@@ -33,8 +33,9 @@ impl<T> Future for Task<T> {
         match ready!(Pin::new(&mut self.0).poll(context)).map_err(|error| error.try_into_panic()) {
             Ok(value) => Poll::Ready(value),
             Err(Ok(panic)) => std::panic::resume_unwind(panic),
-            // Only a runtime that shuts down cancels a task that has an owner. Unwinding without
-            // the panic hook ends the owner too, and prints nothing.
+            // A task that still has an owner is cancelled only when the runtime shuts down.
+            // `resume_unwind` then ends the owner too, and prints nothing because it bypasses the
+            // panic hook.
             Err(Err(cancelled)) => std::panic::resume_unwind(Box::new(cancelled.to_string())),
         }
     }

@@ -36,14 +36,18 @@ use crate::{Error, Result, WriteOptions, WriteSummary, Writer};
 /// # Ok::<(), pcof::Error>(())
 /// ```
 pub struct AsyncWriter {
-    /// Away during a write, and gone for good if that fails or is cancelled.
+    /// It is taken out during a write, and not put back if that fails or is cancelled.
     writer: Option<Box<Writer<Vec<u8>>>>,
     upload: Upload,
     rows_written: u64,
 }
 
 impl AsyncWriter {
-    /// Begins a file that will replace any at the location.
+    /// Begins a file that will replace any file at the location when it is finished.
+    ///
+    /// # Errors
+    ///
+    /// As for `AsyncWriter::create_with`.
     pub async fn create(
         location: &Location,
         schema: SchemaRef,
@@ -53,6 +57,14 @@ impl AsyncWriter {
     }
 
     /// Begins a file, with a choice of whether to overwrite and of the size of the parts.
+    ///
+    /// # Errors
+    ///
+    /// - Any error of `Writer::new`, if the schema or the options are not valid.
+    /// - `InvalidArgument` if the location is a glob or the size of a part is out of range.
+    /// - `Unsupported` if the location is an HTTP URL.
+    /// - `Io` if the location is a directory, if a local file cannot be made, or if the file exists
+    ///   and must not be overwritten.
     pub async fn create_with(
         location: &Location,
         schema: SchemaRef,
@@ -65,6 +77,13 @@ impl AsyncWriter {
     }
 
     /// Appends rows.
+    ///
+    /// # Errors
+    ///
+    /// As for `Writer::write`. It also fails with `Io` if the upload fails, and with `Unsupported`
+    /// if the file needs more parts than a store allows. Unlike a `Writer`, it is unusable after any
+    /// error, even that of a batch that does not suit the schema, and also after a call is
+    /// cancelled.
     pub async fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         let (mut writer, batch) = (self.take_writer()?, batch.clone());
         let mut writer = Task::blocking(move || writer.write(&batch).map(|()| writer)).await?;
@@ -87,6 +106,11 @@ impl AsyncWriter {
     }
 
     /// Ends the file and publishes it.
+    ///
+    /// # Errors
+    ///
+    /// As for `Writer::finish`. It also fails with `Io` if the upload fails, or if the file must not
+    /// be overwritten and has appeared in the meantime.
     pub async fn finish(mut self) -> Result<WriteSummary> {
         let summary = self.write_footer().await?;
         self.upload.finish().await.map(|()| summary)

@@ -13,7 +13,8 @@ use crate::{Error, Result};
 
 /// Writes under a hidden name beside the destination. Dropping it removes that file.
 pub(crate) struct AtomicFile {
-    /// `None` once it is synced, so that many can wait to be published without a descriptor each.
+    /// `None` once the file has been synced. It is closed then, so that many files can wait to be
+    /// published without using up file descriptors.
     file: Option<BufWriter<File>>,
     temporary: TempPath,
     destination: PathBuf,
@@ -22,8 +23,9 @@ pub(crate) struct AtomicFile {
 impl AtomicFile {
     pub fn create(destination: &Path) -> Result<Self> {
         let old = std::fs::metadata(destination).ok();
-        // `/dev/stdout` is a link that leads to a file while the output is redirected to one. The
-        // rename would replace the link itself, for every program on the machine.
+        // While the output is redirected to a file, `/dev/stdout` looks like an ordinary file,
+        // though it is a link into `/proc`. Renaming over it would replace the link itself, for
+        // every program on the machine.
         let is_stream = std::fs::read_link(destination).is_ok_and(|to| to.starts_with("/proc"));
         if is_stream || old.as_ref().is_some_and(|old| !old.is_file()) {
             let error = Error::invalid_argument(
@@ -122,7 +124,12 @@ pub struct FileWriter {
 }
 
 impl FileWriter {
-    /// Starts a file that will replace any at `path`.
+    /// Starts a file that will replace any file at `path` when it is finished.
+    ///
+    /// # Errors
+    ///
+    /// `Io` if no temporary file can be made in the path's folder, and `InvalidArgument` if the path
+    /// is a folder, device or pipe. It also returns the errors of `Writer::new`.
     pub fn create(
         path: impl AsRef<Path>,
         schema: SchemaRef,
@@ -136,6 +143,10 @@ impl FileWriter {
     }
 
     /// See [`Writer::write`].
+    ///
+    /// # Errors
+    ///
+    /// As for `Writer::write`.
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         self.writer.write(batch).map_err(|error| error.in_file(self.path.display()))
     }
@@ -145,7 +156,11 @@ impl FileWriter {
         self.writer.set_metadata(key, value);
     }
 
-    /// Ends the file, syncs it and gives it its name.
+    /// Completes the file, syncs it to disk and renames it to its path.
+    ///
+    /// # Errors
+    ///
+    /// `Io` if the file cannot be synced or renamed. It also returns the errors of `Writer::finish`.
     pub fn finish(self) -> Result<WriteSummary> {
         let (file, summary) =
             self.writer.finish().map_err(|error| error.in_file(self.path.display()))?;

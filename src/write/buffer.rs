@@ -14,7 +14,8 @@ use crate::column::slots::{SLOT_BYTES, Slots, child_arrays, measure};
 use crate::format::limits;
 use crate::threads::Threads;
 
-/// A top-level column within this size cannot have more values than a chunk may.
+/// The most bytes that one top-level column may have in a row group. Every slot counts for at least
+/// `SLOT_BYTES`, so within this size no column can have more slots than a chunk allows.
 const COLUMN_BYTES: usize = limits::CHUNK_VALUES * SLOT_BYTES;
 
 /// Copying fewer values than this takes less time than waking other threads would.
@@ -65,7 +66,8 @@ impl RowGroupBuffer {
         self.rows == 0
     }
 
-    /// Takes rows from the front of `rows`. If some are left, the row group is full.
+    /// Takes as many rows as fit from the front of `rows`, and removes them from that range. If any
+    /// are left, the caller has to end the row group.
     pub fn fill(
         &mut self,
         tree: &Tree,
@@ -149,8 +151,9 @@ impl RowGroupBuffer {
         }
     }
 
-    /// How many of the next rows there is room for, given that there is none for `too_many`, and the
-    /// bytes of each field in them. It takes one row even if that does not fit.
+    /// Finds by bisection how many of the next rows fit, given that `too_many` of them do not.
+    /// Returns that number, and the bytes of each field in those rows. The number is at least 1,
+    /// even if a single row does not fit.
     fn rows_that_fit(
         &self,
         mut too_many: usize,

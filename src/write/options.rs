@@ -1,4 +1,4 @@
-//! What a writer can be told.
+//! The options of a writer.
 
 use std::fmt;
 use std::str::FromStr;
@@ -11,7 +11,7 @@ use crate::{Error, Result};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Preset {
-    /// Encodes each column alone, by its best estimate.
+    /// Encodes each column on its own, with whichever encoding is estimated to be best.
     Fast,
     /// Also looks for tokens, templates and repeats in text, and predicts a column from a few others
     /// where that saves much.
@@ -142,8 +142,9 @@ impl WriteOptions {
         self
     }
 
-    /// States the order of the rows. The writer does not sort: it checks, and records the order only
-    /// if the whole file keeps it. [`WriteSummary::sorted`](crate::WriteSummary::sorted) tells.
+    /// States the order of the rows. The writer does not sort them. It checks the order, and records
+    /// it only if all the rows are in it. [`WriteSummary::sorted`](crate::WriteSummary::sorted) says
+    /// whether it was recorded.
     pub fn with_sort_order(self, sort_order: Vec<SortKey>) -> Self {
         Self { sort_order, ..self }
     }

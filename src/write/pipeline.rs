@@ -1,4 +1,4 @@
-//! Decides which row groups are encoded behind the caller's back, while it fills the next.
+//! Decides which row groups are encoded in the background, while the caller fills the next one.
 
 use std::sync::{Arc, Mutex};
 
@@ -16,9 +16,11 @@ type Done = Vec<Columns<Encoded>>;
 pub(super) struct Pipeline {
     tree: Arc<Tree>,
     threads: Threads,
-    /// Never contended: one step ends before the next starts.
+    /// The lock is never contended, because each call to the encoder ends before the next starts. It
+    /// is there only so that a background thread can make the call.
     encoder: Arc<Mutex<RowGroupEncoder>>,
-    /// Smaller row groups overlap with their neighbours.
+    /// A row group smaller than this is encoded in the background. A larger one is encoded while the
+    /// caller waits, since holding several of that size would exceed the memory budget.
     overlap_bytes: usize,
     step: Option<Started<Result<Done>>>,
 }

@@ -25,7 +25,7 @@ impl SortCheck {
         self.holds
     }
 
-    /// `columns` are the next rows of each key in turn.
+    /// Checks the next rows. `columns` has one array for each sort key, in the order of the keys.
     pub fn check(&mut self, columns: &[ArrayRef]) -> Result<()> {
         let Some(last_row) = columns.first().and_then(|first| first.len().checked_sub(1)) else {
             return Ok(());

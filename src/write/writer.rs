@@ -34,7 +34,7 @@ pub struct WriteSummary {
 
 /// Writes batches of any size as a pcof file, within the memory budget of its options.
 ///
-/// The output is no file until [`finish`](Self::finish) has returned. For a local path use
+/// The output is not a valid file until [`finish`](Self::finish) has returned. For a local path use
 /// [`FileWriter`](crate::FileWriter), which leaves nothing behind on failure.
 ///
 /// ```
@@ -60,18 +60,28 @@ pub struct Writer<W: Write> {
     pipeline: Pipeline,
     sort_check: SortCheck,
     footer: Footer,
-    /// Each column's, so far.
+    /// The bytes of each column's index, which grow with every row group.
     indexes: Vec<Vec<u8>>,
-    /// Those of all chunks so far.
+    /// The encodings that any chunk has used so far. They decide which release can read the file.
     encodings: Encodings,
     rows: u64,
     bytes: u64,
-    /// Set while rows are half taken in, so that an error cannot lead to a file that lacks some.
+    /// Set while a batch is being added, so it stays set if that fails partway. The writer then
+    /// refuses to go on, because the file would lack some of the rows.
     is_broken: bool,
 }
 
 impl<W: Write> Writer<W> {
-    /// Starts a file of this schema in `sink`. Pages go to it one by one, so buffer a slow one.
+    /// Starts a file of this schema in `sink`. Each page is a separate write, so wrap the sink in a
+    /// `BufWriter` if small writes are slow.
+    ///
+    /// # Errors
+    ///
+    /// - `InvalidArgument` if an option is out of range, names a column that the schema lacks, or
+    ///   asks for a Bloom filter on a column of a nested or null type.
+    /// - `Unsupported` if the schema exceeds the format's limits, has an invalid type, or cannot be
+    ///   stored as Arrow IPC.
+    /// - `Io` if the sink fails.
     pub fn new(sink: W, schema: SchemaRef, options: WriteOptions) -> Result<Self> {
         options.check()?;
         let tree = Arc::new(Tree::new(&schema)?);
@@ -111,10 +121,18 @@ impl<W: Write> Writer<W> {
         Ok(writer)
     }
 
-    /// Adds rows. Their columns must have the types of the writer's schema.
+    /// Adds rows. Their columns must have the names and types of the writer's schema.
     ///
-    /// A batch that does not suit the schema is refused whole. After any other error the writer
-    /// refuses to go on. Rows reach the sink some calls later, and so do the sink's errors.
+    /// # Errors
+    ///
+    /// - `InvalidArgument` if the batch's columns differ from the schema's, if it has nulls where
+    ///   the schema allows none, or if an earlier call left the writer unusable.
+    /// - `Unsupported` if a single row or dictionary exceeds the format's limits.
+    /// - `Io` if the sink fails. Rows are buffered, so this may concern those of an earlier call.
+    ///
+    /// The names, types and nulls of the top-level columns are checked before any row is taken. A
+    /// batch that fails that check is refused whole, and the writer can still be used. After any
+    /// other error the writer is unusable, and the file cannot be finished.
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         self.check_usable()?;
         check_batch(&self.tree, batch)?;
@@ -135,7 +153,7 @@ impl<W: Write> Writer<W> {
         Ok(())
     }
 
-    /// Sets a key of the file's user metadata, which is apart from the schema's.
+    /// Sets a key of the file's user metadata. That is stored separately from the schema's metadata.
     pub fn set_metadata(&mut self, key: impl Into<String>, value: impl Into<String>) {
         self.footer.user_metadata.insert(key.into(), value.into());
     }
@@ -156,6 +174,13 @@ impl<W: Write> Writer<W> {
     }
 
     /// Writes the last row group, the indexes and the footer, and flushes the sink.
+    ///
+    /// # Errors
+    ///
+    /// - `Io` if the sink fails.
+    /// - `Unsupported` if the footer, or a dictionary in the last row group, exceeds the format's
+    ///   limits.
+    /// - `InvalidArgument` if an earlier `write` left the writer unusable.
     pub fn finish(mut self) -> Result<(W, WriteSummary)> {
         self.check_usable()?;
         self.end_row_group()?;

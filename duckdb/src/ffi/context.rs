@@ -7,7 +7,7 @@ use std::ptr::null_mut;
 use super::{Owned, Type, Value, copy_text, lend, sys};
 use crate::error::{Class, Result};
 
-/// It is valid for as long as the callback runs.
+/// A DuckDB connection, which is valid for as long as the callback runs.
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
     pub(super) handle: sys::duckdb_v2_context_handle,
@@ -77,9 +77,10 @@ impl Context<'_> {
 
     /// Fails if the query has been interrupted, by Ctrl-C or by an error elsewhere in its plan.
     ///
-    /// The interface has no function to ask that. But a glob checks for it before it does anything
-    /// else, and the empty pattern then touches no file. Where external access is off, that pattern
-    /// is refused, and the temporary directory serves instead.
+    /// DuckDB's C interface has no function to ask this. But its glob function checks for an
+    /// interrupt before it does anything else, so we call that with the empty pattern, which touches
+    /// no file. Where external access is turned off that pattern is refused, and a path in the
+    /// temporary directory is used instead.
     pub fn check_interrupt(self) -> Result<()> {
         let outcome = self.glob("").or_else(|error| match error.class {
             Class::Permission => self.glob(&format!("{}/nothing", self.setting("temp_directory")?)),

@@ -17,15 +17,16 @@ pub enum Failure {
     /// The arguments make no sense together.
     Usage(String),
     Failed(String),
-    /// Whoever read the output has seen enough.
+    /// Whoever was reading the output has closed it, as `head` does.
     ClosedPipe,
 }
 
 /// Where the first panic happened and what it said.
 static PANIC: OnceLock<String> = OnceLock::new();
 
-/// Readers of other formats panic on some damaged files, which the library turns into errors, so a
-/// panic prints nothing unless it reaches the top or a backtrace is asked for.
+/// Keeps panics from printing anything, unless a backtrace is asked for. Readers of other formats
+/// panic on some damaged files, and the library turns that into an ordinary error. A panic that is
+/// not caught is reported later, by `Failure::panicked`.
 pub fn silence_panics() {
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {

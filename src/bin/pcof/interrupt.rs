@@ -1,4 +1,5 @@
-//! Ctrl-C and termination: abort every unfinished output, then exit. The shell cancels instead.
+//! Handles Ctrl-C and termination: it aborts every unfinished output and then exits. In the SQL
+//! shell, Ctrl-C only cancels the running statement.
 
 use std::io;
 use std::sync::Mutex;
@@ -15,7 +16,7 @@ const INTERRUPT: i32 = 2;
 const TERMINATE: i32 = 15;
 
 static EXITING: AtomicBool = AtomicBool::new(false);
-/// Who wants the next Ctrl-C for itself.
+/// Set while some work wants the next Ctrl-C to cancel it, and not to end the process.
 static CANCEL: Mutex<Option<oneshot::Sender<()>>> = Mutex::new(None);
 
 /// Starts listening. From here on a signal no longer ends the process by itself.
@@ -41,7 +42,8 @@ pub fn watch() -> io::Result<()> {
     Ok(())
 }
 
-/// Waits for the exit if a signal has started one: the error that aborting causes is no news.
+/// Never returns if a signal is ending the process. Aborting the uploads makes the running command
+/// fail, and that error should not be reported.
 pub async fn give_way() {
     if EXITING.load(Ordering::SeqCst) {
         std::future::pending().await

@@ -34,7 +34,8 @@ impl Progress {
 
     fn show(bar: ProgressBar, template: &str, doing: &str) -> Self {
         bar.set_style(ProgressStyle::with_template(template).expect("the templates are valid"));
-        // Short of the screen's edge, or the echo of Ctrl-C would wrap and strand the line.
+        // The message stops short of the screen's edge. Otherwise the `^C` that the terminal echoes
+        // would wrap the line, which could then not be cleared.
         bar.set_message(cut(&escape(doing), 70).into_owned());
         if !bar.is_hidden() {
             bar.enable_steady_tick(Duration::from_millis(100));

@@ -37,7 +37,8 @@ pub fn record(node: &Type, file: &HashMap<String, String>, field: &mut Field) {
         (Some(shape @ (LogicalType::Geometry(_) | LogicalType::Geography(_))), _) => {
             (geometry::EXTENSION, Some(geometry::details(shape, file)))
         }
-        // The crate fills in the old form of an annotation where a file has only the new one.
+        // The `parquet` crate fills in the old form of an annotation (the converted type) when a
+        // file has only the new form, so these three arms cover both.
         (_, ConvertedType::JSON) => (JSON, Some(String::new())),
         (_, ConvertedType::ENUM) => (ENUM, None),
         (_, ConvertedType::BSON) => (BSON, None),
@@ -91,7 +92,8 @@ pub fn remove_misleading(field: &mut Field) {
     }
 }
 
-/// A leaf that is not a decimal, with another annotation in either of its two forms.
+/// A copy of a leaf with a different annotation, given in the new form, the old form or both. The
+/// leaf must not be a decimal, since precision and scale are not copied.
 pub fn annotated_leaf(
     leaf: &Type,
     logical: Option<LogicalType>,

@@ -14,9 +14,11 @@ use super::annotation::set_extension;
 
 pub(super) const EXTENSION: &str = "geoarrow.wkb";
 const GEOPARQUET_KEY: &str = "geo";
-/// Marks a column that had no annotation, as old readers of GeoParquet 1 do not expect one.
+/// The metadata key that marks a column that had no annotation in its Parquet file. It is written
+/// back without one, since old readers of GeoParquet 1 do not expect any.
 pub const NOT_ANNOTATED: &str = "geoparquet.not_annotated";
-/// What Parquet and GeoParquet mean if they name no reference system. To GeoArrow none is unknown.
+/// The reference system that Parquet and GeoParquet assume if none is named. In GeoArrow, naming
+/// none means that it is unknown, so this has to be spelled out there.
 const DEFAULT_CRS: &str = "OGC:CRS84";
 const UNKNOWN_CRS: &str = "srid:0";
 const EDGES: [(&str, Edges); 5] = [
@@ -96,8 +98,8 @@ impl GeoParquet {
         field.metadata_mut().insert(NOT_ANNOTATED.into(), String::new());
     }
 
-    /// Removes from a file's metadata the columns that a query or `--columns` has left out, for
-    /// readers of GeoParquet fail on those.
+    /// Removes from GeoParquet's description the columns that a query or `--columns` has left out.
+    /// Readers of GeoParquet fail if it describes a column that the file lacks.
     pub fn keep_columns(file: &mut HashMap<String, String>, is_kept: impl Fn(&str) -> bool) {
         let Self(mut geo) = Self::of(file);
         let Some(Value::Object(columns)) = geo.get_mut("columns") else { return };

@@ -9,7 +9,7 @@ use arrow_schema::Schema;
 
 use super::wide_integer;
 
-/// The encoded schema may follow four of these bytes and its length.
+/// The encoded schema may have a prefix of these four bytes and then four bytes of length.
 const CONTINUATION: [u8; 4] = [0xff; 4];
 const PREFIX_BYTES: usize = 8;
 

@@ -38,7 +38,8 @@ pub(super) fn decode(stored: &FixedSizeBinaryArray, unit: IntervalUnit) -> Resul
         IntervalUnit::YearMonth => {
             Arc::new(IntervalYearMonthArray::from_unary(stored, |bytes| parts(bytes)[0]))
         }
-        // Only the `parquet` crate names this unit, and its milliseconds are signed.
+        // This unit appears only in the hints of files that the `parquet` crate wrote, and that
+        // crate treats the milliseconds as signed.
         IntervalUnit::DayTime => Arc::new(IntervalDayTimeArray::from_unary(stored, |bytes| {
             let [_, days, millis] = parts(bytes);
             IntervalDayTime::new(days, millis)

@@ -1,8 +1,8 @@
 //! What Parquet's types mean in Arrow, where the `parquet` crate would lose a value or its meaning.
 //!
-//! Both directions work alike. The crate is given a schema of plainer types that it handles well,
-//! [`values`] converts between those and the table's types, and [`annotation`] carries whatever
-//! has no Arrow type in the metadata of a field.
+//! Reading and writing work in the same way. The crate is given a schema of plainer types that it
+//! handles well, and [`values`] converts between those and the table's types. Whatever has no Arrow
+//! type is kept in the metadata of a field, by [`annotation`].
 
 pub(super) mod annotation;
 pub(super) mod geometry;

@@ -51,7 +51,8 @@ fn cast(array: &dyn Array, to: &DataType) -> Result<ArrayRef> {
     Ok(cast_with_options(array, to, &CastOptions { safe: false, ..CastOptions::default() })?)
 }
 
-/// Arrow's casts round to a coarser unit without a word, so the result is cast back and compared.
+/// Converts times to another unit. Arrow's casts silently round to a coarser unit, so the result is
+/// cast back and compared with the original.
 fn in_other_unit(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
     let from = array.data_type();
     let is_exact = |result: &ArrayRef| cast(result, from).is_ok_and(|back| *back == **array);
@@ -63,17 +64,19 @@ fn in_other_unit(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
     })
 }
 
-/// A row group's dictionary may have more entries than narrow keys can number, while the entries
-/// that one batch uses are few enough.
+/// Casts a dictionary to another type of key. A row group's dictionary may have more entries than
+/// narrow keys can address, though one batch uses few of them. In that case the values are unpacked
+/// and a new dictionary is built from them.
 fn with_other_keys(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
     cast(array, to).or_else(|_| cast(&cast(array, &unpacked(to))?, to))
 }
 
-/// Parquet gives a decimal only as many bytes as its precision needs, and the `parquet` crate cuts
-/// a larger number down to those without a word.
+/// Fails if a decimal has more digits than its precision allows. Parquet gives a decimal only as
+/// many bytes as its precision needs, and the `parquet` crate would silently truncate a larger
+/// number.
 pub fn check_decimals(array: &dyn Array) -> Result<()> {
     fn check<T: DecimalType>(array: &dyn Array, precision: u8) -> Result<()> {
-        // The greatest precision of a type takes all its bytes.
+        // At the type's greatest precision all its bytes are stored, so nothing can be truncated.
         if precision == T::MAX_PRECISION {
             return Ok(());
         }

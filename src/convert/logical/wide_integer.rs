@@ -1,7 +1,8 @@
 //! Polars' 128-bit integers, which neither Arrow nor Parquet has.
 //!
-//! Polars stores 16 bytes with no annotation, and says what they are only in its Arrow schema. Here
-//! they are decimals, which any reader can compute with, and a mark on the field leads back.
+//! Polars stores them as 16 bytes with no annotation, and says what they are only in its Arrow
+//! schema. We read them as decimals, which any engine can compute with. A mark in the field's
+//! metadata records the original type, so that it can be written back.
 
 use std::sync::Arc;
 

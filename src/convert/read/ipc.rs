@@ -1,4 +1,4 @@
-//! Arrow IPC files and streams, whichever the contents are.
+//! Reads Arrow IPC files and streams. Which of the two a file is goes by its contents, not its name.
 
 use std::io::Read;
 
@@ -31,7 +31,8 @@ pub(super) fn open(input: &Input) -> Result<OpenFile> {
     Ok(OpenFile { metadata, ..OpenFile::unprojected(reader.schema(), None, start) })
 }
 
-/// Refuses by name a type that arrow-rs would panic on. Damage is left for it to find.
+/// Gives a clear error for a type in the stream's schema that arrow-rs would panic on. If the stream
+/// is damaged this finds nothing, and arrow-rs reports the damage.
 fn check_stream(input: &Input) -> Result<()> {
     let (mut reader, mut head) = (input.reader(), Vec::new());
     reader.by_ref().take(8).read_to_end(&mut head)?;

@@ -1,4 +1,4 @@
-//! Opens files of every format behind one face.
+//! Opens files of every format behind one interface.
 
 mod ipc;
 mod parquet;
@@ -48,7 +48,8 @@ impl OpenFile {
         }
     }
 
-    /// For a reader that builds every column.
+    /// For a format whose reader always builds every column. The unwanted ones are dropped
+    /// afterwards.
     pub fn unprojected(
         schema: SchemaRef,
         rows: Option<u64>,
@@ -128,8 +129,9 @@ pub(super) fn open(
     }
 }
 
-/// Opens each file with its own columns. Text files with the same columns are parts of one table,
-/// though, and must not differ in type by the chance of what each holds.
+/// Opens each file as a table with its own columns. Text files that have the same column names are
+/// surveyed together, though. They are most likely parts of one table, and a column's type should
+/// not depend on which values happen to be in each part.
 pub(super) fn open_apart(
     inputs: &[(Input, Format)],
     options: &TextOptions,
@@ -159,7 +161,8 @@ pub(super) fn open_apart(
     Ok(opened.into_values().collect())
 }
 
-/// A file of another format than its name says is called what it is.
+/// Improves the error for a file that failed to open: if the file is empty, or is in a different
+/// format than its name says, the error says so.
 fn explain(input: &Input, expected: Format, error: Error) -> Error {
     let is_arrow = |format| matches!(format, Format::ArrowFile | Format::ArrowStream);
     let error = match binary_format(input) {

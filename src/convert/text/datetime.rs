@@ -24,7 +24,7 @@ pub(super) struct Date {
     /// The order, if the spelling shows it.
     order: Option<DateOrder>,
     pub short_year: bool,
-    /// Written with dots, which only day-first countries do.
+    /// Whether it is written with dots, which is done only in countries that put the day first.
     pub dotted: bool,
 }
 
@@ -178,7 +178,9 @@ impl Cursor<'_> {
         let (order, short_year) = match (first_length, second_length, third_length) {
             (4, _, 1 | 2) => (Some(DateOrder::YearFirst), false),
             (1 | 2, _, 4) => (named.then_some(DateOrder::DayFirst), false),
-            // Unpadded, with dots or dashes, these are version numbers and codes.
+            // With a two-digit year, dots and dashes are accepted only if every part has two digits
+            // or the month is named. Something like `1.2.10` is more likely a version number or a
+            // code.
             (2, 2, 2) => (named.then_some(DateOrder::DayFirst), true),
             (1 | 2, _, 2) if named || separator == "/" => {
                 (named.then_some(DateOrder::DayFirst), true)

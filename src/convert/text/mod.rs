@@ -57,7 +57,7 @@ fn changed(line: u64) -> crate::Error {
     crate::Error::io(std::io::ErrorKind::Other, message)
 }
 
-/// Marks the errors after which a file is worth reading another way.
+/// The source attached to those errors after which it is worth reading the file in another way.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Fault {
     Encoding,

@@ -36,8 +36,8 @@ pub(super) struct Number<'a> {
 }
 
 impl<'a> Number<'a> {
-    /// Codes such as `08001` and `+4930123456` are not numbers: they would lose a character that
-    /// matters.
+    /// Parses a number that has this decimal mark. Codes such as `08001` and `+4930123456` do not
+    /// count as numbers, because they would lose the leading zero or plus sign.
     #[inline(always)]
     pub fn parse(text: &'a str, mark: DecimalMark) -> Option<Self> {
         let mark = if mark == DecimalMark::Point { b'.' } else { b',' };
@@ -107,7 +107,7 @@ impl<'a> Number<'a> {
         self.whole_digits + self.fraction_digits
     }
 
-    /// The number as Rust parses it.
+    /// The number in the spelling that Rust's `parse` accepts.
     fn respelled(self) -> Cow<'a, str> {
         if !self.grouped && (self.mark == b'.' || !self.has_mark) && !self.text.starts_with('−') {
             return self.text.into();
@@ -152,8 +152,9 @@ impl<'a> Number<'a> {
         digits.checked_mul(10i128.checked_pow(padding)?)
     }
 
-    /// Whether a 64-bit float keeps the digits that were written. Programs print floats with up
-    /// to 17, so a small number of that length is taken for one without the costly check.
+    /// Whether a 64-bit float keeps the digits that were written. Programs print floats with up to
+    /// 17 digits, so a small number of no more than that is assumed to be a printed float, without
+    /// the costly check.
     fn fits_float(self) -> bool {
         if self.floating || (self.whole_digits < 10 && self.length() <= 17) {
             return true;
@@ -174,7 +175,7 @@ impl<'a> Number<'a> {
     }
 }
 
-/// Appends the run of digits at `at` to `value`, and gives the end of the run too.
+/// Appends the run of digits at `at` to `value`. Returns the end of the run and the new value.
 #[inline(always)]
 fn take_digits(bytes: &[u8], mut at: usize, mut value: u64) -> (usize, u64) {
     while let Some(digit @ 0..=9) = bytes.get(at).map(|byte| byte.wrapping_sub(b'0')) {
@@ -190,7 +191,8 @@ fn group_mark(text: &str, decimal_mark: u8) -> Option<usize> {
     (first == other || GROUP_MARKS.contains(&first)).then_some(first.len_utf8())
 }
 
-/// What the numbers of a column need, under one reading of the decimal mark.
+/// What has been seen of a column's numbers, assuming one decimal mark. It decides which type can
+/// hold them all.
 #[derive(Clone, Default)]
 pub(super) struct Range {
     whole_digits: usize,

@@ -180,7 +180,8 @@ impl TextOptions {
         self
     }
 
-    /// Every column as text, for finding names without meeting an ambiguous value.
+    /// The same options, but with every column read as text. That finds a file's column names
+    /// without failing on an ambiguous date or number.
     pub(in crate::convert) fn untyped(self) -> Self {
         Self { text_columns: vec!["*".into()], ..self }
     }

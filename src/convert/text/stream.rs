@@ -192,7 +192,8 @@ impl TextStream {
         &self.text[self.start - length..self.start]
     }
 
-    /// Decodes more: at least as much as is pending, so that rescanning a long row stays linear.
+    /// Decodes more text. The amount grows with what is pending, so that a parser that starts a long
+    /// row afresh after each call still takes linear time overall.
     pub fn widen(&mut self) -> Result<()> {
         if self.state == State::Malformed {
             let line = self.line + count_lines(self.pending().as_bytes());

@@ -1,7 +1,8 @@
 //! Arrow IPC files, with each dictionary written once and whole.
 //!
-//! The format lets a dictionary grow by deltas, but Polars does not read those. A dictionary is not
-//! known until the last batch, so a table that has one waits in a temporary file until then.
+//! The format lets a dictionary grow by deltas, but Polars does not read those. A whole dictionary
+//! is not known until the last batch, so if the table has one, its batches wait in a temporary file
+//! until then.
 
 use std::fs::File;
 use std::io::{BufWriter, Seek, Write};

@@ -25,7 +25,8 @@ struct Dictionary {
 }
 
 impl GrowingDictionaries {
-    /// The batch with keys into the dictionaries so far, which take in its new entries.
+    /// Adds the batch's new entries to the dictionaries, and returns the batch with its keys
+    /// renumbered to match.
     pub fn extend(&mut self, batch: &RecordBatch) -> Result<RecordBatch> {
         replace_dictionaries(batch, |at, data| match self.0.get_mut(at) {
             Some(dictionary) => dictionary.extend(data),

@@ -139,7 +139,7 @@ impl EncoderFactory for Overrides {
                     push_string(&text, out);
                 }))
             }
-            // Its own encoder does not look whether an entry is null.
+            // The encoder of arrow-json does not check whether a dictionary's entry is null.
             DataType::Dictionary(..) if !array.as_any_dictionary().values().is_empty() => {
                 let dictionary = array.as_any_dictionary();
                 let keys = dictionary.normalized_keys();
@@ -148,7 +148,8 @@ impl EncoderFactory for Overrides {
                     push_value(&mut values, keys[row], out)
                 }))
             }
-            // Its own encoder gives a list's items the list's field, which hides their extension type.
+            // The encoder of arrow-json gives a list's items the list's field, which hides their
+            // extension type.
             DataType::List(item)
             | DataType::LargeList(item)
             | DataType::ListView(item)

@@ -51,7 +51,12 @@ enum Encoder<W: Write + Send> {
 }
 
 impl<W: Write + Send> FormatWriter<W> {
-    /// Starts a table. Of the options, the format, overwriting and verifying do not apply.
+    /// Starts a table. The options for the format, overwriting and verifying do not apply here.
+    ///
+    /// # Errors
+    ///
+    /// `Unsupported` if the format cannot hold a column's type, `InvalidArgument` if the options do
+    /// not suit the table, and `Io` if the sink fails.
     pub fn new(
         sink: W,
         format: Format,
@@ -100,6 +105,11 @@ impl<W: Write + Send> FormatWriter<W> {
     }
 
     /// Writes a batch of the writer's schema. Text formats pass it on to the sink at once.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidArgument` if the batch does not match the schema, and `Io` if the sink fails. It also
+    /// fails if the format cannot hold one of the values.
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         // Checks the columns, and gives them the writer's names and metadata.
         let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
@@ -121,11 +131,19 @@ impl<W: Write + Send> FormatWriter<W> {
     }
 
     /// Ends the table, flushes the sink and gives it back.
+    ///
+    /// # Errors
+    ///
+    /// `Io` if the sink fails. Rows that were still buffered can also give the errors of `write`.
     pub fn finish(self) -> Result<W> {
         Ok(self.finish_with_notes()?.0)
     }
 
     /// As [`Self::finish`], with a note on each thing that was left out.
+    ///
+    /// # Errors
+    ///
+    /// As for `finish`.
     pub fn finish_with_notes(self) -> Result<(W, Vec<String>)> {
         let mut notes = Vec::new();
         let mut sink = match *self.encoder {
@@ -190,7 +208,8 @@ fn pcof_writer<W: Write>(sink: W, schema: SchemaRef, options: &OutputOptions) ->
     Ok(writer)
 }
 
-/// IPC writes all the buffers behind a view array, however few of their bytes it uses.
+/// Copies view arrays into buffers of just the size that they need. Arrow IPC would write all the
+/// buffers behind a view array, however few of their bytes it uses.
 fn compact(batch: &RecordBatch) -> Result<RecordBatch> {
     let arrays = batch.columns().iter().map(|array| -> ArrayRef {
         match array.data_type() {

@@ -20,6 +20,8 @@ pub(super) fn holds_uuids(field: &Field, array: &dyn Array) -> bool {
 
 /// Formats the values of a column as Arrow does, but for UUIDs at any depth.
 ///
+/// # Errors
+///
 /// Fails if Arrow cannot format the type.
 pub fn value_formatter<'a>(
     field: &'a Field,

@@ -8,7 +8,8 @@ use arrow_select::concat::concat_batches;
 use super::plan::Plan;
 use crate::read::take::can_join;
 
-/// A batch with less than this share of the rows that are allowed is joined to its neighbours.
+/// A batch is a scrap if it has fewer rows than the most that are allowed, divided by this. Scraps
+/// are joined to their neighbours.
 const SCRAP_DIVISOR: usize = 4;
 
 /// Cuts long batches and joins the scraps that a filter leaves, keeping the rows in order.
@@ -69,7 +70,8 @@ impl Batcher {
         if rows <= self.most_rows {
             return self.ready.push_back(batch);
         }
-        // A filter leaves any number of rows, and those are cut evenly so as not to make a scrap.
+        // After a filter a batch can have any number of rows. It is cut into equal parts, so that
+        // the last part is not a scrap.
         let size = match self.is_filtered {
             true => rows.div_ceil(rows.div_ceil(self.most_rows)),
             false => self.most_rows,
@@ -82,7 +84,8 @@ impl Batcher {
     pub fn flush(&mut self) {
         let scraps = std::mem::take(&mut self.scraps);
         (self.scrap_rows, self.scrap_bytes) = (0, 0);
-        // Joining can overflow offsets, and then the scraps go as they are.
+        // Joining fails if it would overflow the arrays' offsets. The scraps are then returned
+        // separately.
         match scraps.get(1).and_then(|any| concat_batches(any.schema_ref(), &scraps).ok()) {
             Some(joined) => self.ready.push_back(joined),
             None => self.ready.extend(scraps),

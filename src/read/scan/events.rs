@@ -2,14 +2,15 @@
 
 use std::time::Duration;
 
-/// `kept` says whether something is still to be read, or has been ruled out.
+/// In each event, `kept` is true if the file, row group or pages are still to be read, and false if
+/// they have been ruled out.
 #[cfg_attr(not(feature = "sql"), expect(dead_code, reason = "only SQL has metrics"))]
 pub(crate) enum Event {
     File {
         kept: bool,
     },
-    /// A row group's statistics were judged. It is ruled out `by_optional` filter if no required
-    /// conjunct would have done it.
+    /// A row group was judged by its statistics. `by_optional` is true if the conjunct that ruled it
+    /// out is not a required one.
     RowGroupStatistics {
         kept: bool,
         by_optional: bool,
@@ -20,7 +21,7 @@ pub(crate) enum Event {
     Dictionaries {
         kept: bool,
     },
-    /// Every page is told of once, those of skipped row groups too.
+    /// Every page is reported exactly once, including the pages of row groups that are skipped.
     Pages {
         count: usize,
         rows: usize,

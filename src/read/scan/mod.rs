@@ -26,8 +26,9 @@ use slice::SliceScan;
 
 /// A scan that names the byte ranges that it needs and is given them, for any kind of storage.
 ///
-/// It asks once for each row group. So a filter skips pages by their statistics, but unlike a reader's
-/// it uses no Bloom filters, and it asks for the other columns before it knows which pages match.
+/// It asks for bytes only once for each row group. So although a filter skips pages by their
+/// statistics, it saves less than in a reader: it uses no Bloom filters, and it asks for the pages
+/// of the other columns before it knows which pages hold a match.
 ///
 /// ```
 /// # use std::sync::Arc;
@@ -66,8 +67,11 @@ pub struct Scan(Arc<Plan>);
 impl Scan {
     /// Checks the options against the file.
     ///
-    /// Fails if they name a column or a row that the file lacks, or if they have both a filter and a
-    /// limit: row groups that are decoded apart cannot count their matches together.
+    /// # Errors
+    ///
+    /// `InvalidArgument` if the options do not suit the file, as for `Reader::scan`, or if they have
+    /// both a filter and a limit. Row groups are decoded independently, so none could know how many
+    /// rows the others have matched.
     pub fn new(metadata: Arc<Metadata>, options: &ReadOptions) -> Result<Self> {
         let mut plan = Plan::new(metadata, options)?;
         if plan.limit.is_some() {
@@ -90,6 +94,11 @@ impl Scan {
     }
 
     /// The row groups that hold selected rows, in order. Each can be fetched and decoded alone.
+    ///
+    /// # Errors
+    ///
+    /// `Corrupt` if an index is damaged, and `InvalidArgument` if `indexes` lacks one of the ranges
+    /// that `index_ranges` named.
     pub fn row_groups(self, indexes: &FileBytes) -> Result<RowGroupScans> {
         let plan = self.0;
         plan.metadata.load_indexes(&plan.indexed_columns, indexes)?;

@@ -11,7 +11,8 @@ use crate::read::options::Columns;
 use crate::threads::Threads;
 use crate::{Error, Metadata, Projection, ReadOptions, Result, RowSelection};
 
-/// Probing goes on while at least one probe in this many rules its row group out.
+/// To probe a row group is to fetch its Bloom filters and dictionaries before its pages, in the hope
+/// of ruling it out. Probing goes on while at least one probe in this many succeeds.
 const PROBES_PER_SUCCESS: usize = 4;
 
 /// A scan's options, checked against its file.
@@ -21,7 +22,7 @@ pub(crate) struct Plan {
     /// The rows to which the filter is applied.
     pub(super) rows: RowSelection,
     filter: Option<Box<dyn Filter>>,
-    /// The columns that may be decoded, for the output or for the filter. They are rising.
+    /// The columns that may be decoded, for the output or for the filter, in rising order.
     pub(super) decoded_columns: Vec<usize>,
     /// The columns whose indexes have to be loaded before the scan starts.
     pub indexed_columns: Vec<usize>,
@@ -29,15 +30,16 @@ pub(crate) struct Plan {
     pub(super) limit: Option<u64>,
     pub(super) batch_rows: usize,
     pub(super) batch_bytes: usize,
-    /// If several are allowed, and there is work for them.
+    /// The threads that decode. It is `None` unless the options allow several and there is more than
+    /// one page to read.
     pub(super) threads: Option<Threads>,
-    /// Whether a slice may ask for more bytes once it has seen the first that it asked for.
+    /// Whether a slice may be fetched in several rounds, each chosen by what the last one showed.
     pub(super) fetches_in_rounds: bool,
     pub(super) history: History,
     observer: Option<Observer>,
 }
 
-/// Some pages of a row group, rising: the unit of fetching.
+/// The unit of fetching: some pages of one row group, in rising order.
 pub(crate) struct Slice {
     pub row_group: usize,
     pub pages: Vec<usize>,
@@ -114,8 +116,8 @@ impl Plan {
         Ok(plan)
     }
 
-    /// Takes in the filter's columns, or gives up all rows if the file's statistics rule them out.
-    /// Returns whether a row can match.
+    /// Adds the filter's columns to those that the plan reads. If the file's statistics show that no
+    /// row can match, it empties the selection of rows instead. Returns whether any row can match.
     fn apply_filter_to_file(&mut self) -> Result<bool> {
         let mut kept = true;
         for conjunct in self.conjuncts()?.iter() {
@@ -141,7 +143,7 @@ impl Plan {
         self.filter.is_some()
     }
 
-    /// The filter as it stands.
+    /// The filter's current conjuncts. An engine may tighten the filter while the scan runs.
     pub(super) fn conjuncts(&self) -> Result<FileConjuncts> {
         self.filter.as_ref().map_or_else(|| Ok(FileConjuncts::default()), |filter| filter.current())
     }

@@ -17,18 +17,22 @@ use super::windows::{FetchedSlice, Job};
 use crate::threads::Started;
 use crate::{Error, FileBytes, Result};
 
-/// How far each thread may decode ahead: enough to carry on while another is held up. The lead is
-/// only taken when the caller falls behind, so otherwise batches are used while in the cache.
+/// How many windows each thread may decode ahead of the caller. The lower number always applies, and
+/// the higher lets threads carry on while one of them is held up. Threads get that far ahead only
+/// when the caller is slower than they are. Otherwise batches are used while they are still in the
+/// processor's cache.
 const WINDOWS_AHEAD: RangeInclusive<usize> = 2..=16;
 const DECODED_BYTES_AHEAD: usize = 48 << 20;
-/// Under a limit the first slice has one page, and the size doubles until it passes this.
+/// A scan with a limit may need only a few pages. So its first slice has one page and each later one
+/// twice as many, until the size passes this. From then on, slices are whole row groups.
 const MOST_PAGES_IN_SHORT_SLICE: usize = 64;
 
 /// How much may be fetched beyond the slice that is being decoded.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct ReadAhead {
     pub slices: usize,
-    /// No further slice is begun once those ahead may hold this much.
+    /// No further slice is started once the slices that are being fetched could hold this many
+    /// bytes.
     pub bytes: u64,
 }
 
@@ -60,10 +64,12 @@ enum Fetching {
 pub(crate) struct Scanner {
     plan: Arc<Plan>,
     read_ahead: ReadAhead,
-    /// The scan may end early or its filter tighten, so at first it does nothing before it must.
+    /// Set if the scan may end early or its filter may tighten, which would waste work done in
+    /// advance. Such a scan reads ahead only as it gets further, and does not decode far ahead.
     is_cautious: bool,
     waiting: Box<dyn Iterator<Item = Slice> + Send + Sync>,
-    /// Each with the bytes that it may come to hold. The slot is empty only while it is worked on.
+    /// The slices that are being fetched, each with the most bytes that it may come to hold. A state
+    /// is `None` only for the moment in which it is taken out to be advanced.
     fetching: VecDeque<(Option<Fetching>, u64)>,
     /// How many slices have left `fetching`.
     slices_fetched: usize,
@@ -173,7 +179,8 @@ impl Scanner {
         *self = Self { slices_fetched: self.slices_fetched, ..ended };
     }
 
-    /// Moves slices from `waiting` to `fetching`: one if decoding would run dry, and more to read ahead.
+    /// Moves slices from `waiting` to `fetching`: one if there would otherwise be nothing to decode,
+    /// and more if the scan may read ahead.
     fn begin_slices(&mut self) {
         let mut ahead = self.read_ahead.slices;
         if self.is_cautious {
@@ -197,7 +204,8 @@ impl Scanner {
         }
     }
 
-    /// Lets the first slice that has been supplied go on, until it asks for more or is ready.
+    /// Advances the first slice that has received the bytes that it asked for, until it asks for
+    /// more or is ready to be decoded.
     fn advance_slices(&mut self) -> Option<Step> {
         let is_supplied = |state: &mut Fetching| matches!(state, Fetching::Supplied(_));
         self.fetching.iter_mut().enumerate().find_map(|(at, (slot, _))| {
@@ -233,7 +241,8 @@ impl Scanner {
             }
             return Ok(Step::Continue);
         }
-        // A failure waits for the windows before it.
+        // A failed slice leaves the queue only after all earlier windows, so that their batches come
+        // before the error.
         let can_leave = |state: &mut Fetching| match state {
             Fetching::Ready(_) => self.current.is_none(),
             Fetching::Failed(_) => self.current.is_none() && self.decoding.is_empty(),

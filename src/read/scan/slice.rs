@@ -29,7 +29,7 @@ enum Stage {
     Decode,
 }
 
-/// A slice of which statistics have left some pages.
+/// The scan of a slice in which statistics have not ruled out every page.
 pub(super) struct SliceScan {
     slice: SliceReader,
     stage: Stage,
@@ -38,9 +38,10 @@ pub(super) struct SliceScan {
     /// The state of the filter from which `conjuncts` were made.
     filter: FileConjuncts,
     conjuncts: Vec<Arc<RowGroupConjunct>>,
-    /// Every window is filtered before the output's columns are fetched.
+    /// Whether every window is filtered before the output's columns are fetched.
     filters_first: bool,
-    /// A row group may be cut into several slices, of which only the first tells of it.
+    /// Whether the slice starts at the row group's first page. A row group may be cut into several
+    /// slices, and only this one reports the events that concern the whole row group.
     starts_row_group: bool,
 }
 
@@ -95,8 +96,9 @@ impl SliceScan {
         Ok(Some(scan))
     }
 
-    /// Heads are worth keeping only where they are much of the work: when most rows are not wanted.
-    /// A scan of everything would only push others out of the cache.
+    /// Decides whether parsed heads go into the cache. They do if less than half of the row group is
+    /// wanted, since parsing them is then a large share of the work. A scan of everything would gain
+    /// little, and would push out the heads that lookups need.
     fn decide_on_caching(&mut self) {
         let reader = &mut self.slice.reader;
         let wanted: usize = self.windows.iter().map(|(_, kept)| kept.count()).sum();
@@ -115,8 +117,8 @@ impl SliceScan {
         self.slice.reader.supply(bytes);
     }
 
-    /// Does what the bytes so far allow, and returns the ranges that it needs next. Once there are
-    /// none, it is [`fetched`](Self::fetched).
+    /// Goes as far as the bytes supplied so far allow, and returns the ranges that it needs next. If
+    /// it returns none, fetching is complete and the caller goes on with [`fetched`](Self::fetched).
     pub fn advance(&mut self) -> Result<Vec<Range<u64>>> {
         loop {
             let ranges;
@@ -146,7 +148,8 @@ impl SliceScan {
         FetchedSlice::new(self.slice, self.windows, self.filter, self.conjuncts, self.filters_first)
     }
 
-    /// Saves fetching the columns of optional conjuncts that have not been rejecting enough rows.
+    /// Drops the optional conjuncts that have not been rejecting enough rows, which saves fetching
+    /// their columns.
     fn drop_idle_conjuncts(&mut self) {
         let rows = self.row_count();
         self.conjuncts.retain(|conjunct| {
@@ -181,8 +184,9 @@ impl SliceScan {
         Ok(joined(ranges))
     }
 
-    /// The columns worth probing, and what to fetch for that. It is not worth more bytes than the
-    /// pages that it could save.
+    /// The columns whose Bloom filters or dictionaries are worth probing, and the ranges to fetch
+    /// for that. There are none if the probe would fetch more bytes than the pages that it could
+    /// save.
     fn plan_probe(&self) -> Result<(Vec<usize>, Vec<Range<u64>>)> {
         let (plan, mut columns, mut ranges) = (&self.slice.plan, Vec::new(), Vec::new());
         if plan.fetches_in_rounds && plan.history.probing_pays() {

@@ -69,7 +69,8 @@ impl SliceReader {
         if conjuncts.iter().all(|conjunct| conjunct.always_matches(window.pages())) {
             plan.tell(Event::PagesFullyMatched(page_count));
         }
-        // The sort is stable, so the conjuncts that can fail stay in the order that they were written.
+        // Cheap conjuncts go first. The sort is stable, so those whose evaluation can raise an error
+        // stay in the order in which they were written, where an earlier one may guard a later one.
         let mut in_order: Vec<_> = conjuncts.iter().collect();
         in_order.sort_by_cached_key(|conjunct| conjunct.on_file.cost());
         for conjunct in in_order {
@@ -134,8 +135,9 @@ impl FetchedSlice {
     ) -> Self {
         let slice = Arc::new(slice);
         if let Some(threads) = slice.plan.threads.as_ref().filter(|_| windows.len() > 1) {
-            // Each window would parse the heads in the same order, and so wait for the others.
-            // A head that fails here fails again for the window that needs it.
+            // Parse the heads in parallel now. Left to themselves, the windows would all need the
+            // same head at the same time, and wait while one thread parsed it. Errors can be ignored
+            // here, since a head that fails will fail again for the window that needs it.
             let slice = Arc::clone(&slice);
             threads.start(move || {
                 let columns = slice.plan.projection.columns().par_iter();
@@ -164,7 +166,7 @@ impl FetchedSlice {
         Ok(None)
     }
 
-    /// Takes in the optional conjuncts anew, if the engine has tightened them.
+    /// Replaces the optional conjuncts if the engine has tightened them since they were last read.
     fn follow_filter(&mut self) -> Result<()> {
         let SliceReader { plan, reader, .. } = &*self.slice;
         let current = plan.conjuncts()?;

@@ -45,8 +45,8 @@ pub(super) fn build(root: &Url, options: &StoreOptions) -> Result<(MicrosoftAzur
 
 /// Finds the account and container that a root leads to.
 ///
-/// An endpoint is the address of one account, and `object_store` would send the requests for any
-/// other there too. So a URL that names another account is refused.
+/// A custom endpoint is the address of one account. `object_store` would send requests to it even if
+/// the URL named a different account, and so reach the wrong files. Such a URL is refused.
 fn identify(root: &Url, settings: &Settings) -> Result<Facts> {
     let host = root.host_str().unwrap_or_default();
     let (container, named) = match root.username() {
@@ -94,7 +94,8 @@ pub(super) fn wrong_account(named: &str, served: &str) -> Error {
     ))
 }
 
-/// Whether the builder finds a complete set before it falls back on the metadata service.
+/// Whether the settings hold a complete set of credentials of some kind. Without one,
+/// `object_store`'s builder would ask the cloud's metadata service.
 fn has_credentials(settings: &Settings) -> Result<bool> {
     let sets: [&[Key]; 6] = [
         &[Key::AccessKey],

@@ -1,7 +1,8 @@
 //! The HTTP client beneath every store.
 //!
-//! `object_store` can build one too, but that one follows redirects by itself, and tells the next
-//! server the whole URL that it came from, signature included. Ours is set up by the same options.
+//! `object_store` can build a client too, but that one follows redirects by itself, and tells the
+//! next server the whole URL that it came from, including any signature. Ours is configured by the
+//! same options, and follows redirects in `send`.
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -24,11 +25,12 @@ const MOST_REDIRECTS: usize = 10;
 /// How long a client waits.
 #[derive(Clone, Copy)]
 pub(super) enum Patience {
-    /// So long for a request and the whole of its answer.
+    /// The limit is on a request and its whole answer together.
     InAll(Duration),
-    /// So long for each piece of an answer, whose size is not ours to choose.
+    /// The limit is on the wait for each piece of an answer. This is for plain HTTP servers, which
+    /// may send a whole file of any size when asked for a small range.
     BetweenReads(Duration),
-    /// The caller keeps the time.
+    /// The client has no limit, because the caller applies its own.
     Endless,
 }
 
@@ -52,7 +54,8 @@ pub(super) fn build(options: &ClientOptions, patience: Patience) -> Result<HttpC
         .http2_keep_alive_interval(time(Key::Http2KeepAliveInterval)?)
         .http2_keep_alive_while_idle(flag(Key::Http2KeepAliveWhileIdle)?)
         .http2_max_frame_size(number(Key::Http2MaxFrameSize)?)
-        // Another crate may turn these on, and a compressed answer hides the size of the file.
+        // Another crate may turn on reqwest's features for compression. A compressed answer would
+        // hide the size of the file.
         .no_gzip()
         .no_brotli()
         .no_zstd()
@@ -96,7 +99,8 @@ pub(super) fn build(options: &ClientOptions, patience: Patience) -> Result<HttpC
     Ok(HttpClient::new(client))
 }
 
-/// Spreads connections over all the addresses of a name, as the clouds advise.
+/// Shuffles the addresses that a host name resolves to, so that connections are spread over all of
+/// them, as the cloud providers advise.
 struct ShuffledAddresses;
 
 impl Resolve for ShuffledAddresses {
@@ -112,7 +116,8 @@ impl Resolve for ShuffledAddresses {
     }
 }
 
-/// Sends a request and follows redirects. No secret goes to another server than the first.
+/// Sends a request and follows redirects. Headers that hold secrets are dropped when a redirect
+/// leads to a different server.
 pub(super) async fn send(
     client: &HttpClient,
     mut request: HttpRequest,

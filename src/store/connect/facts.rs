@@ -25,7 +25,8 @@ pub(in crate::store) struct Facts {
     pub part_bytes: Option<usize>,
 }
 
-/// The weak pointer keeps another store from taking the place in memory by which this one is found.
+/// A store and its facts. Stores are looked up by their address in memory, and the weak pointer
+/// keeps that address from being reused for another store while the entry exists.
 type Known = (Weak<dyn ObjectStore>, Arc<Facts>);
 
 static KNOWN: Mutex<BTreeMap<usize, Known>> = Mutex::new(BTreeMap::new());
@@ -39,7 +40,10 @@ impl Facts {
         Self { address, ..Self::default() }
     }
 
-    /// Fails if another account is in use at the same address, since both would mean one object.
+    /// Records these facts for `store`.
+    ///
+    /// Fails if a store for a different Azure account is in use at the same address, since URLs that
+    /// name different accounts would then lead to the same objects.
     pub(super) fn attach_to(self, store: &Arc<dyn ObjectStore>) -> Result<()> {
         let mut known = lock(&KNOWN);
         known.retain(|_, (store, _)| store.strong_count() > 0);

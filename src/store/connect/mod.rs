@@ -84,8 +84,9 @@ fn is_plain_name(name: &str) -> bool {
     !name.is_empty() && name.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_.".contains(&b))
 }
 
-/// Applies `unsigned`, and tells whether the store may be built only if it has credentials.
-/// Without any, `object_store` would turn to the cloud's metadata address unasked.
+/// Applies the option `unsigned` to the settings, and returns whether it is an error for them to
+/// have no credentials. Without credentials, `object_store` would contact the cloud's metadata
+/// address, which should happen only if the user asked for it.
 fn needs_credentials(
     settings: &mut Settings,
     skip_signature: impl AsRef<str>,

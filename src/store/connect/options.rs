@@ -106,7 +106,7 @@ impl StoreOptions {
         options.filter_map(|(key, value)| Some((key.parse().ok()?, value.clone()))).collect()
     }
 
-    /// The same from the variables with this prefix.
+    /// Like `given`, but taken from the environment variables that start with `prefix`.
     pub(super) fn inherited<K: FromStr>(&self, prefix: &str) -> Vec<(K, String)> {
         let variables = self.variables().into_iter().filter(|(name, _)| name.starts_with(prefix));
         variables
@@ -164,7 +164,7 @@ pub(super) fn parse_flag(key: &str, value: &str) -> Result<bool> {
     }
 }
 
-/// A number and a unit; seconds if there is none.
+/// Parses a number followed by a unit. A number without a unit is in seconds.
 pub(super) fn parse_duration(key: &str, value: &str) -> Result<Duration> {
     let number = value.trim_end_matches(char::is_alphabetic);
     let unit = match &value[number.len()..] {

@@ -46,7 +46,8 @@ impl Profile {
             let found = UNSUPPORTED.into_iter().find(|key| section.contains_key(key));
             profile.unsupported = profile.unsupported.or(found);
         }
-        // Keys beside a role are those of another identity; beside the rest, they win.
+        // In a profile that assumes a role, static keys belong to the identity that assumes it, so
+        // we must not use them. Beside any other unsupported method, static keys take precedence.
         if profile.unsupported != Some("role_arn") && profile.settings.has(Key::AccessKeyId) {
             profile.unsupported = None;
         }

@@ -24,7 +24,8 @@ impl Secrets {
         self.0.iter().fold(text.to_owned(), |text, secret| text.replace(secret, "***"))
     }
 
-    /// A builder's error. Its source is dropped, since that may hold the setting at fault.
+    /// Converts the error of a store's builder. The original is not kept as the source, since its
+    /// text may quote the faulty setting, which may be a secret.
     pub(super) fn misconfigured(&self, error: object_store::Error) -> Error {
         Error::invalid_argument(self.hide(&error.to_string()))
     }
@@ -50,7 +51,8 @@ pub(super) enum Verdict {
 pub(super) struct Refusal<'a> {
     pub(super) status: u16,
     pub(super) body: &'a str,
-    /// Azure names the error here too, which serves when there is no body.
+    /// The error code from Azure's response header. It is used when there is no body to take one
+    /// from.
     pub(super) code_in_header: Option<&'a str>,
     pub(super) host: &'a str,
     pub(super) was_head: bool,
@@ -70,9 +72,11 @@ impl Refusal<'_> {
             300..400 => Verdict::Final(ErrorKind::InvalidInput),
             409 | 412 if self.unmet_condition().is_some() => Verdict::ByStatus,
             409 if self.is_passing_conflict() => Verdict::TryAgain,
-            // It would take any 409 for a file that exists, and any 412 for one that changed.
+            // `object_store` would take any 409 to mean that the file exists, and any 412 to mean
+            // that it changed. This one has some other cause.
             409 | 412 => Verdict::Final(ErrorKind::InvalidInput),
-            // Some servers always fail on a suffix longer than the file. The reader has another way.
+            // Some servers always fail when asked for more of a file's last bytes than it has.
+            // Retrying cannot help, and the reader can ask for the size first instead.
             500 if self.was_suffix => Verdict::Final(ErrorKind::Other),
             501 => Verdict::Unsupported,
             _ => Verdict::ByStatus,
@@ -127,8 +131,8 @@ impl Refusal<'_> {
         self.element("Code").or(self.code_in_header)
     }
 
-    /// The request's own condition, if that is why it was refused. Leases, locks and archived files
-    /// are refused with the same two statuses.
+    /// The request's own condition, if that is why it was refused. The status alone does not tell,
+    /// because 409 and 412 are also the answers for files that are leased, locked or archived.
     fn unmet_condition(&self) -> Option<Condition> {
         self.condition.filter(|&condition| match (self.status, self.code()) {
             (412, None | Some("PreconditionFailed" | "ConditionNotMet")) => true,

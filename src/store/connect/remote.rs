@@ -17,8 +17,8 @@ use crate::Error;
 use crate::store::odd_names;
 use crate::store::root::{is_http, shown};
 
-/// Prints as its URL alone, where `object_store`'s own `Debug` can show keys, and keeps HTTP
-/// servers read-only.
+/// Wraps a store for two reasons. It prints as its URL alone, whereas the `Debug` output of
+/// `object_store` can show keys. And it refuses to write to plain HTTP servers.
 pub(super) struct RemoteStore {
     inner: Box<dyn ObjectStore>,
     name: String,
@@ -47,7 +47,8 @@ fn not_supported(error: Error) -> object_store::Error {
     object_store::Error::NotSupported { source: error.into() }
 }
 
-/// A folder with an odd name cannot be listed, and must not pass for an empty one.
+/// Fails for a folder whose path is a stand-in (see `odd_names`). Listing it would find nothing, and
+/// the folder would be mistaken for an empty one.
 fn check_listable(folder: Option<&Path>) -> Result<()> {
     let named = folder.filter(|folder| !odd_names::is_nameless(folder));
     named.map_or(Ok(()), odd_names::check_readable).map_err(not_supported)

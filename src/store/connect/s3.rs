@@ -31,8 +31,10 @@ pub(super) fn build(root: &Url, options: &StoreOptions) -> Result<(AmazonS3, Fac
     Ok((store, Facts { completes_on_condition, ..Facts::at(address) }))
 }
 
-/// In virtual-hosted style, `object_store` takes an endpoint for that of the bucket, and would send
-/// the requests for every bucket there. The AWS tools put the bucket before the endpoint's host.
+/// Adds the bucket to the endpoint's host name, as the AWS tools do for virtual-hosted requests.
+///
+/// In that style, `object_store` assumes that the endpoint names the bucket already. Without this,
+/// the requests for every bucket would go to the same place.
 fn put_bucket_in_endpoint(settings: &mut Settings, bucket: &str) -> Result<()> {
     let endpoint = settings.get(Key::Endpoint).and_then(|endpoint| Url::parse(endpoint).ok());
     let Some(mut endpoint) = endpoint else { return Ok(()) };
@@ -42,7 +44,8 @@ fn put_bucket_in_endpoint(settings: &mut Settings, bucket: &str) -> Result<()> {
     if !settings.flag(Key::VirtualHostedStyleRequest)? || names_bucket {
         return Ok(());
     }
-    // An IP address has no names beneath it, and a host's name cannot keep capitals.
+    // The bucket cannot be put before an IP address, and capitals in its name would be lost in a
+    // host name. In those cases it goes in the path instead.
     let fits_in_host = matches!(endpoint.host(), Some(Host::Domain(_)))
         && !bucket.contains(|sign: char| sign.is_ascii_uppercase())
         && endpoint.set_host(Some(&format!("{bucket}.{host}"))).is_ok();
@@ -53,8 +56,9 @@ fn put_bucket_in_endpoint(settings: &mut Settings, bucket: &str) -> Result<()> {
     Ok(())
 }
 
-/// Merges as the AWS command does: options, a profile named by an option, the environment, and
-/// last the profile that the environment names or `default`.
+/// Merges the settings from all sources, ranked as the `aws` command ranks them. From the highest:
+/// the options, a profile named by an option, the environment variables, and last the profile named
+/// by `AWS_PROFILE`, or else `default`.
 fn resolve(options: &StoreOptions) -> Result<Settings> {
     let given = fold_aliases(Settings::new(options.given::<Key>()));
     let inherited = fold_aliases(Settings::new(options.inherited::<Key>("AWS_")));
@@ -103,7 +107,8 @@ fn has_credentials(settings: &Settings) -> bool {
         || (settings.has(Key::WebIdentityTokenFile) && settings.has(Key::RoleArn))
 }
 
-/// A token or role left over in the environment must not hide a profile's keys.
+/// Removes incomplete credentials that came from the environment, such as a session token or role
+/// without keys. They would otherwise outrank the keys of a profile.
 fn stray_credentials_removed(mut inherited: Settings) -> Result<Settings> {
     check_pair(&inherited)?;
     CREDENTIALS.iter().for_each(|key| drop(inherited.remove(key)));
@@ -120,7 +125,8 @@ fn check_pair(settings: &Settings) -> Result<()> {
     Err(Error::invalid_argument(format!("the S3 credentials have {found} but no {missing}")))
 }
 
-/// Leaves one key for the endpoint and one for the region, so that rank decides between sources.
+/// The endpoint and the region can each be set by two keys. This reduces each pair to one key, so
+/// that a source of higher rank wins whichever of the two it used.
 fn fold_aliases(mut settings: Settings) -> Settings {
     if let Some(endpoint) = settings.remove(Key::S3Endpoint) {
         settings.set(Key::Endpoint, endpoint);

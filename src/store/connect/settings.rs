@@ -42,8 +42,8 @@ impl Settings {
         self.get(&key).map_or(Ok(false), |value| parse_flag(key.as_ref(), value))
     }
 
-    /// Fills the gaps from settings of lower rank. The `credentials` come from one source or the
-    /// other, never both: a key from here and a token from there would be nobody's.
+    /// Fills the gaps from settings of lower rank. The `credentials` all come from one source or the
+    /// other, since a key from one and a token from the other would not be valid together.
     pub(super) fn or<K: AsRef<str>>(mut self, mut lower: Self, credentials: &[K]) -> Self {
         if credentials.iter().any(|key| self.has(key)) {
             credentials.iter().for_each(|key| drop(lower.remove(key)));
@@ -52,7 +52,8 @@ impl Settings {
         lower
     }
 
-    /// Checks an endpoint, and takes `http://` in it as leave to use plain HTTP.
+    /// Checks an endpoint. If it starts with `http://`, that is taken as permission to use plain
+    /// HTTP.
     pub(super) fn check_endpoint(&mut self, key: impl AsRef<str>) -> Result<()> {
         let Some(endpoint) = self.get(&key) else { return Ok(()) };
         let url = Url::parse(endpoint).ok().filter(|url| {
@@ -116,7 +117,8 @@ impl Settings {
         if let Some(value) = options.get("retry_timeout") {
             retry.retry_timeout = parse_duration("retry_timeout", value)?;
         }
-        // Pausing for longer than a request may take helps nobody.
+        // The pauses between retries are kept short in proportion to the timeout, since whoever sets
+        // a short timeout wants to hear of a failure soon.
         retry.backoff.max_backoff = retry.backoff.max_backoff.min(timeout / 2);
         retry.backoff.init_backoff = retry.backoff.init_backoff.min(timeout / 50);
         let connector = Connector::new(timeout, self.secrets());

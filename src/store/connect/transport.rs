@@ -25,10 +25,10 @@ use crate::Error;
 use crate::store::errors::causes;
 use crate::store::{odd_names, percent_decode};
 
-/// An upload is given the timeout once for every so many bytes.
+/// A large upload is allowed one timeout period for each this many bytes.
 const BYTES_PER_TIMEOUT: usize = 4 << 20;
-/// Completing a multipart upload is given the timeout so many times. S3 may take minutes to join the
-/// parts, and trying again does not make it faster.
+/// The request that completes a multipart upload is allowed this many timeout periods. S3 may take
+/// minutes to join the parts, and trying again does not make it faster.
 const TIMEOUTS_TO_COMPLETE: u32 = 30;
 /// A server that never answered is given up after this many tries: the address is likely wrong.
 const FIRST_CONTACT_TRIES: usize = 3;
@@ -257,8 +257,9 @@ fn condition(headers: &HeaderMap) -> Option<Condition> {
     is_pinned.then_some(Condition::IsUnchanged)
 }
 
-/// `object_store` refuses a file for a header that is not ASCII, such as a `Content-Disposition`
-/// with an accent in the file's name. We need none of those.
+/// Removes the headers that are not ASCII, such as a `Content-Disposition` with an accent in the
+/// file's name. `object_store` would refuse the whole answer because of one, and we do not need
+/// them.
 fn drop_unreadable(headers: &mut HeaderMap) {
     let unreadable = headers.iter().filter(|(_, value)| value.to_str().is_err());
     let names: Vec<_> = unreadable.map(|(name, _)| name.clone()).collect();

@@ -1,4 +1,4 @@
-//! Finding out whether a request to publish worked, when its answer leaves that open.
+//! Finds out whether a request to publish a file worked, when the answer does not make that clear.
 //!
 //! A server may do the work and then fail, or its answer may be lost. If the request is then sent
 //! again, it is refused because the file exists or the upload is gone. Reporting such a failure would
@@ -18,7 +18,9 @@ use crate::{Error, Result};
 /// The name of the metadata that holds a [`Mark`]. Azure allows no hyphen in one.
 const MARK_NAME: &str = "pcofupload";
 
-/// Stored with a multipart upload, whose bytes are gone by the time that it has to be recognised.
+/// A unique value that is stored in the metadata of a multipart upload, by which we can recognise
+/// the finished file as ours. Its contents cannot be compared instead, as they are no longer in
+/// memory.
 pub(super) struct Mark(Option<String>);
 
 impl Mark {
@@ -55,14 +57,14 @@ pub(super) async fn holds(location: &Location, bytes: &PutPayload) -> Option<boo
     Some(Fetcher::new(location, meta).read(0..size).await.ok()? == Bytes::from(bytes.clone()))
 }
 
-/// Takes the error of a request to publish, and succeeds if the file is in place after all.
+/// Takes the error of a request to publish, and returns success if the file is in place after all.
 ///
-/// `is_in_place` is not awaited after a plain refusal.
+/// `is_in_place` is not awaited if the server clearly refused the request at the first try.
 pub(super) async fn settle(
     error: Error,
     is_in_place: impl Future<Output = Option<bool>>,
 ) -> Result<()> {
-    // Without a clear answer, the server may still be at work.
+    // After a broken connection, a timeout or a server error, the server may still publish the file.
     let is_open = matches!(error.io_kind(), Some(ConnectionAborted | Other | TimedOut));
     if !is_open && !was_repeated(&error) {
         return Err(error);

@@ -21,7 +21,8 @@ pub(super) struct LocalUpload {
 /// Empty once the file is published or discarded.
 struct Slot(Mutex<Option<Unpublished>>);
 
-/// The file is dropped first, which leaves its folders empty.
+/// The order of the fields matters: the temporary file is dropped first, so that its folders are
+/// empty and can be removed.
 struct Unpublished {
     file: AtomicFile,
     _folders: NewFolders,

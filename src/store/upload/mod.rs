@@ -23,13 +23,14 @@ use super::connect::read_only;
 use super::errors::{already_exists, with_remark};
 use crate::{Error, Result};
 
-/// With 10,000 parts, enough for 312 GiB.
+/// Stores allow 10,000 parts, so this is enough for a file of 312 GiB.
 const DEFAULT_PART_BYTES: usize = 32 << 20;
 const LEAST_PART_BYTES: usize = 5 << 20;
 const MOST_PART_BYTES: u64 = 5 << 30;
 /// Small writes are gathered up to this size before they cross to another thread.
 const GATHER_BYTES: usize = 1 << 20;
-/// A remote file up to this size is staged in memory, where thousands of them still fit.
+/// When a remote file of up to this size is staged, it stays in memory until it is published. The
+/// size is small enough for thousands of files to wait in that way.
 const STAGED_IN_MEMORY_BYTES: usize = 256 << 10;
 
 /// How an [`AsyncWriter`](super::AsyncWriter) puts its file in place.
@@ -79,7 +80,7 @@ pub struct Upload {
     part_bytes: usize,
     unsent: Unsent,
     bytes_written: u64,
-    /// Set while a step is under way, and so left set by one that failed or was cancelled.
+    /// Set while a step is under way, so it stays set if the step fails or is cancelled.
     is_broken: bool,
 }
 
@@ -90,6 +91,13 @@ enum Target {
 
 impl Upload {
     /// Begins an upload. Missing local folders are made, and removed again if it is aborted.
+    ///
+    /// # Errors
+    ///
+    /// - `InvalidArgument` if the location is a glob or the size of a part is out of range.
+    /// - `Unsupported` if the location is an HTTP URL.
+    /// - `Io` if the location is a directory, if a local file cannot be made, or if the file exists
+    ///   and must not be overwritten.
     pub async fn create(location: &Location, options: &UploadOptions) -> Result<Self> {
         location.expect_file()?;
         let part_bytes = options.part_bytes.or_else(|| location.facts()?.part_bytes);
@@ -116,19 +124,33 @@ impl Upload {
         })
     }
 
-    /// Appends bytes. It waits only while the store is several parts behind.
+    /// Appends bytes. It waits only if several earlier parts are still being uploaded.
+    ///
+    /// # Errors
+    ///
+    /// `Io` if the store or the disk fails, or the upload has been aborted. `Unsupported` if the
+    /// file needs more parts than a store allows.
     pub async fn write(&mut self, bytes: Bytes) -> Result<()> {
         self.push(bytes);
         self.step(Step::SendParts).await
     }
 
     /// Uploads or syncs all that is left, but publishes nothing yet.
+    ///
+    /// # Errors
+    ///
+    /// As for `write`.
     pub async fn stage(mut self) -> Result<StagedFile> {
         self.step(Step::SendAll { keep_up_to: STAGED_IN_MEMORY_BYTES }).await?;
         Ok(StagedFile(self))
     }
 
     /// Publishes the file. A remote one smaller than a part takes a single request.
+    ///
+    /// # Errors
+    ///
+    /// As for `write`. It also fails with `Io` if the file must not be overwritten and has appeared
+    /// in the meantime.
     pub async fn finish(mut self) -> Result<()> {
         self.step(Step::SendAll { keep_up_to: self.part_bytes }).await?;
         self.step(Step::Publish).await

@@ -38,7 +38,8 @@ pub(super) fn abort_under_way() -> impl Send + 'static {
     ABORTS.subscribe()
 }
 
-/// Remains that are discarded when this is dropped, or by [`abort_uploads`].
+/// Owns the `Remains` of an upload. They are discarded when this is dropped, or by
+/// [`abort_uploads`].
 pub(super) struct Pending<T: Remains> {
     remains: Arc<T>,
     number: u64,

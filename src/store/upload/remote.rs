@@ -31,8 +31,9 @@ pub(super) struct RemoteUpload {
     mark: Mark,
 }
 
-/// Beginning, completing and aborting each run in a task that holds the lock and is never
-/// cancelled. Cut short, they would leave an upload open that nobody knows of.
+/// The requests that begin, complete and abort the upload each run in a task that holds the lock and
+/// is never cancelled. If one were cut short, the store could be left with an open upload that
+/// nobody knows of.
 struct Multipart {
     upload: Mutex<Option<Box<dyn MultipartUpload>>>,
     is_aborted: watch::Sender<bool>,
@@ -156,7 +157,8 @@ impl RemoteUpload {
         }
         if !overwrite {
             match put(location, &whole, PutMode::Create).await {
-                // The store has no conditional PUT, so looking first is the best that can be done.
+                // The store has no conditional PUT. The best that can be done is to check that the
+                // file is not there, and then write it.
                 Err(error) if error.kind() == crate::ErrorKind::Unsupported => {}
                 result => return result,
             }
@@ -166,7 +168,8 @@ impl RemoteUpload {
     }
 
     async fn complete(&self, location: &Location, overwrite: bool) -> Result<()> {
-        // Few servers take a condition here, so one is set only for a role that may not look.
+        // Few servers accept a condition on completing an upload. So we normally check first that
+        // the file is not there, and use the condition only if our role is not allowed to check.
         let has_condition = location.facts().is_some_and(|facts| facts.completes_on_condition);
         let needs_condition = !overwrite
             && match check_is_new(location).await {
@@ -216,8 +219,8 @@ fn is_denial(error: &Error) -> bool {
     error.io_kind() == Some(io::ErrorKind::PermissionDenied)
 }
 
-/// Runs a request that carries a body. Its first step hashes the body for the signature, and so
-/// is taken off the runtime's threads.
+/// Runs a request that carries a body. The first poll of the request hashes the body for the
+/// signature, which takes long enough that it is done off the runtime's threads.
 async fn send(mut request: BoxFuture<'static, object_store::Result<()>>) -> Result<()> {
     Ok(match Task::blocking(|| ((&mut request).now_or_never(), request)).await {
         (Some(result), _) => result,

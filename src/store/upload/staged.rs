@@ -38,6 +38,11 @@ impl StagedFile {
     }
 
     /// Makes it visible, in one step.
+    ///
+    /// # Errors
+    ///
+    /// `Io` if the store or the disk fails, if the upload has been aborted, or if the file must not
+    /// be overwritten and has appeared in the meantime.
     pub async fn publish(mut self) -> Result<()> {
         self.0.step(Step::Publish).await
     }
@@ -49,8 +54,11 @@ impl StagedFile {
 
     /// Publishes files one by one, since no store can publish several in one step.
     ///
-    /// If one fails, the rest are aborted, and those already published are deleted if they are
-    /// known to be new because they were not allowed to overwrite. The error counts any that stay.
+    /// # Errors
+    ///
+    /// Returns the first error of `publish`. The remaining files are then aborted. Those already
+    /// published are deleted again if they were not allowed to overwrite, since only then are they
+    /// known to be new. The error says how many published files remain.
     pub async fn publish_all(files: Vec<Self>) -> Result<()> {
         let total = files.len();
         let mut waiting = files.into_iter();
@@ -78,7 +86,8 @@ impl StagedFile {
         })
     }
 
-    /// Publishes, and gives the location if deleting the file would restore what was there.
+    /// Publishes the file. Returns its location if the file is known to be new, so that deleting it
+    /// would undo the publication.
     async fn publish_undoably(self) -> Result<Option<Location>> {
         let new = (!self.0.overwrite).then(|| self.location().clone());
         self.publish().await.map(|()| new)

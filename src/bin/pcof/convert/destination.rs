@@ -60,7 +60,8 @@ impl Destination {
         }
     }
 
-    /// Refuses what can be refused before the input is read through.
+    /// Makes the checks that do not need the input's contents, so that the command fails before it
+    /// spends time on reading.
     pub async fn check_early(&self, input: &Location, arguments: &Arguments) -> Result<()> {
         match self {
             Self::StandardOutput(_) => Ok(()),

@@ -16,7 +16,8 @@ use crate::failure::Result;
 const BUCKETS: f64 = 24.0;
 /// The heads of at most this many row groups are read, spread through the file.
 const SAMPLED_ROW_GROUPS: usize = 64;
-/// This share of the values at each end goes into the outer buckets, lest outliers flatten the rest.
+/// This share of the values at each end goes into the outermost buckets. Otherwise a few outliers
+/// would squeeze all the other values into one bucket.
 const TAIL: f64 = 0.005;
 
 #[derive(Serialize)]
@@ -93,7 +94,7 @@ pub async fn read(reader: &AsyncReader, column: usize) -> Result<Vec<Bucket>> {
     Ok(buckets)
 }
 
-/// The least of 1, 2, 5, 10, 20 and so on, up or down, that is at least `step`.
+/// Rounds `step` up to 1, 2 or 5 times a power of ten.
 fn round_step(step: f64) -> f64 {
     let power = 10f64.powf(step.log10().floor());
     [1.0, 2.0, 5.0]
@@ -103,7 +104,8 @@ fn round_step(step: f64) -> f64 {
         .unwrap_or(10.0 * power)
 }
 
-/// An edge in stored units, as a value of the column.
+/// Formats the edge of a bucket, which is in the units that the file stores, as a value of the
+/// column's type.
 fn label(edge: f64, step: f64, data_type: &DataType) -> String {
     if data_type.is_temporal() {
         let stored: ArrayRef = Arc::new(Int64Array::from(vec![edge as i64]));

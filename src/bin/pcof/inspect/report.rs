@@ -20,11 +20,12 @@ pub struct File {
     /// The oldest release that reads every column.
     pub readable_by: String,
     pub size: u64,
-    /// The indexes, the footer and the frame: all that is in no row group.
+    /// The bytes that are in no row group: the indexes, the footer, and the fixed bytes at both
+    /// ends.
     pub metadata_size: u64,
     pub rows: u64,
     pub row_groups: usize,
-    /// In each column.
+    /// The number of pages in each column.
     pub pages: usize,
     pub sort_order: Vec<SortKey>,
     pub metadata: BTreeMap<String, String>,

@@ -50,7 +50,7 @@ impl Chunks {
             .map_err(damaged)
     }
 
-    /// The fetched bytes from `start` on, of which there must be `least`.
+    /// The fetched bytes from the offset `start` on. Fails if there are fewer than `least`.
     fn from(&self, start: u64, least: usize) -> Result<Bytes, ParquetError> {
         let before = &self.parts[..self.parts.partition_point(|(at, _)| *at <= start)];
         let part =

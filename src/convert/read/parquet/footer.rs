@@ -38,7 +38,7 @@ fn row_count(file: &ParquetMetaData) -> i64 {
     file.row_groups().iter().map(RowGroupMetaData::num_rows).fold(0, i64::saturating_add)
 }
 
-/// Some writers say 0 for a chunk that starts at its first data page.
+/// Some writers give a dictionary offset of 0 to a chunk that has no dictionary page.
 fn has_false_dictionary_offset(chunk: &ColumnChunkMetaData) -> bool {
     chunk.dictionary_page_offset() == Some(0)
 }
@@ -65,8 +65,9 @@ pub(super) fn mend(file: &ParquetMetaData) -> Result<ParquetMetaData, ParquetErr
     Ok(ParquetMetaData::new(head, row_groups))
 }
 
-/// Intervals become bare bytes, of which the crate drops none, and all text becomes `STRING`, which
-/// it checks for UTF-8. [`super::types`] restores their meaning.
+/// Replaces the annotations that the crate handles badly. Intervals and UUIDs become bare bytes,
+/// because the crate would drop part of an interval. Enums and JSON become `STRING`, so that the
+/// crate checks them for UTF-8. [`super::types`] restores their meaning.
 fn with_plain_annotations(node: &TypePtr) -> Result<TypePtr, ParquetError> {
     if node.is_group() {
         let children = node.get_fields().iter().map(with_plain_annotations);
@@ -109,7 +110,8 @@ fn encrypted() -> Error {
     )
 }
 
-/// Encrypted columns under a plain footer look like damage. The footer's signature tells.
+/// Replaces an error about damage if the real cause is encryption. Encrypted columns under an
+/// unencrypted footer look like damage, but such a footer is followed by a signature.
 pub(super) fn unless_encrypted(input: &Input, error: Error) -> Error {
     let is_signed = |footer: Bytes| {
         let unsigned = &footer[..footer.len().saturating_sub(SIGNATURE_BYTES)];

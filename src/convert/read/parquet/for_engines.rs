@@ -26,9 +26,13 @@ pub struct ParquetFile {
 }
 
 impl ParquetFile {
-    /// `parsed` is the file's footer, if the `parquet` crate could parse it.
+    /// Reads what is needed to know the file's schema. `parsed` is the file's footer, if the
+    /// `parquet` crate could parse it.
     ///
-    /// Fails if the file cannot be read, or is not Parquet that the converter takes.
+    /// # Errors
+    ///
+    /// `Io` if the file cannot be read, and `Corrupt` if it is not Parquet or is damaged.
+    /// `Unsupported` if it is encrypted, or has a column that cannot be read exactly.
     pub async fn open(
         location: Location,
         meta: ObjectMeta,
@@ -57,14 +61,17 @@ impl ParquetFile {
         &self.schema
     }
 
-    /// Whether the `parquet` crate, left to itself, reads values that a cast turns into ours.
+    /// Whether the `parquet` crate, without our corrections, reads this file correctly: that is, as
+    /// values that a cast turns into the converter's.
     pub fn suits_the_crate(&self) -> bool {
         self.suits_the_crate
     }
 
     /// The columns of all the files, with the metadata on which they agree.
     ///
-    /// Fails if no type holds the values that the files have in some column.
+    /// # Errors
+    ///
+    /// Fails if the files have a column with types that no single type can hold.
     pub fn merged_schema(files: &[Arc<Self>]) -> Result<Schema> {
         let merger = Merger { prefers_stored_types: true, advice: "query the files separately" };
         let Some(first) = files.first() else { return Ok(Schema::empty()) };
@@ -75,7 +82,8 @@ impl ParquetFile {
             metadata.retain(|key, value| file.schema.metadata().get(key) == Some(value));
         }
         if files.len() > 1 {
-            // Each row brings at most one value to a dictionary that is not nested.
+            // The keys of a dictionary must be wide enough for the values of all the files. A column
+            // that is not nested has at most one distinct value for each row.
             let rows = files.iter().map(|file| file.rows).fold(0, u64::saturating_add);
             let values =
                 |field: &Field| if field.data_type().is_nested() { u64::MAX } else { rows };

@@ -51,7 +51,9 @@ fn holds(unit: TimeUnit, value: &Int96) -> bool {
         TimeUnit::Nanosecond => return i64::try_from(nanos).is_ok(),
     };
     let fits = |nanos: i128| i64::try_from(nanos / i128::from(step)).is_ok();
-    // Spark's own sum of microseconds wraps for its very last years, and reading wraps it back.
+    // For timestamps near the end of its range, Spark's conversion to Julian microseconds overflows.
+    // Reading overflows in the opposite direction and so restores the value, which is why those are
+    // accepted too.
     time % step == 0 && (fits(nanos) || (unit == TimeUnit::Microsecond && fits(julian)))
 }
 

@@ -88,7 +88,8 @@ struct Scan {
     input: Input,
     file: ArrowReaderMetadata,
     mask: ProjectionMask,
-    /// Of the batches, which may differ from what is decoded.
+    /// The schema of the batches that are returned, which may differ from the types that are
+    /// decoded.
     schema: SchemaRef,
     row_group: usize,
     current: Option<Position>,
@@ -167,8 +168,9 @@ impl Scan {
     }
 }
 
-/// Whether fewer rows might fit: uneven values passed 2 GiB in one batch despite the estimate, or
-/// there are more distinct values than a dictionary's keys can number.
+/// Whether the error could go away with fewer rows in a batch. That is so if unevenly sized values
+/// passed 2 GiB in one batch despite the estimate, or if there are more distinct values than a
+/// dictionary's keys can address.
 fn is_overflow(error: &Error) -> bool {
     ["overflow", "bigger than the key type"].iter().any(|words| error.message().contains(words))
 }

@@ -1,7 +1,8 @@
 //! Mends a footer that has a field of the wrong Thrift type.
 //!
-//! Old Dremio kept a list under the number that Parquet has since given to the length of a Bloom
-//! filter. Thrift's own readers skip such a field, but the `parquet` crate loses its place in it.
+//! Old versions of Dremio stored a list under the field number that Parquet has since assigned to
+//! the length of a Bloom filter. Thrift's own readers skip a field of the wrong type, but the
+//! `parquet` crate misreads everything after it.
 
 /// The types of Thrift's compact protocol.
 const STOP: u8 = 0;
@@ -16,7 +17,7 @@ const BINARY: u8 = 8;
 const LIST: u8 = 9;
 const SET: u8 = 10;
 const STRUCT: u8 = 12;
-/// In place of a list's length, it says that the length follows.
+/// In a list's header, this length means that the real length follows.
 const LONG_LIST: u8 = 15;
 const DEEPEST_NESTING: usize = 32;
 
@@ -34,7 +35,8 @@ const OPTIONAL_FIELDS: [(u64, u8); 8] = [
     (17, STRUCT),
 ];
 
-/// The footer without the optional fields of chunks that have the wrong type, if it is Thrift.
+/// A copy of the footer without those optional fields of chunks that have the wrong type. Returns
+/// `None` if the footer is not valid Thrift.
 pub(super) fn without_mistyped_fields(footer: &[u8]) -> Option<Vec<u8>> {
     let mut copier = Copier { rest: footer, copy: Vec::new() };
     copier.value(STRUCT, Some(&PATH_TO_CHUNKS), DEEPEST_NESTING)?;
@@ -47,7 +49,8 @@ struct Copier<'a> {
 }
 
 impl Copier<'_> {
-    /// Copies a value. `path` is what is left of the way to the chunks, if the value lies on it.
+    /// Copies a value. If a chunk's description lies within it, `path` has the remaining field
+    /// numbers that lead there.
     fn value(&mut self, kind: u8, path: Option<&[u64]>, depth_left: usize) -> Option<()> {
         let depth_left = depth_left.checked_sub(1)?;
         match kind {
@@ -76,7 +79,8 @@ impl Copier<'_> {
             }
             let (kind, step) = (head & 0xf, u64::from(head >> 4));
             id = if step == 0 { self.number()? >> 1 } else { id + step };
-            // The number is spelled out, since a step from a field that is left out would be wrong.
+            // Thrift usually writes a field's number as the difference from the previous field's. We
+            // write it in full, since the previous field may be one that is left out.
             self.copy.truncate(start);
             self.copy.extend([kind, u8::try_from(id << 1).ok().filter(|zigzag| *zigzag < 0x80)?]);
             if !matches!(kind, TRUE | FALSE) {

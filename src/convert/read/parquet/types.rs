@@ -1,7 +1,8 @@
-//! Decides the Arrow type of each Parquet column, from its own type and the writer's hint.
+//! Decides the Arrow type of each Parquet column, from its own type and the hint. The hint is the
+//! Arrow schema that the writer may have stored in the file's metadata.
 //!
-//! The `parquet` crate refuses a file whose hint does not fit it, and follows some hints that
-//! change values. So it never sees the hint, and is told what to decode instead.
+//! The `parquet` crate refuses a file whose hint does not fit it, and follows some hints that change
+//! values. So the crate is never shown the hint, and is told which types to decode instead.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -68,14 +69,15 @@ impl Types {
             let schema = Arc::new(Schema::new_with_metadata(shown, metadata.clone()));
             Ok(Self { schema, stored, unhinted: unhinted.schema().clone(), has_ordinary_hint })
         };
-        // The crate takes no hint for some of the old ways to write a list.
+        // The crate refuses any other types for some of the old ways of writing a list. In that case
+        // the hint is ignored.
         follow(hint.fields()).or_else(|error| match hint.fields().is_empty() {
             true => Err(error),
             false => follow(&[]).map(|types| Self { has_ordinary_hint: false, ..types }),
         })
     }
 
-    /// Whether the crate, left to itself, reads values that a cast turns into the table's.
+    /// Whether the crate, without our corrections, reads values that a cast turns into the table's.
     pub fn suit_the_crate(&self, file: &ParquetMetaData) -> bool {
         let head = file.file_metadata();
         if !self.has_ordinary_hint || footer::has_faults(file) {
@@ -91,7 +93,8 @@ impl Types {
             let [theirs, ours, unhinted] =
                 [theirs[at], ours[at], unhinted[at]].map(|it| it.data_type());
             match (theirs, column.physical_type()) {
-                // It drops parts of the first, and panics on or refuses the others.
+                // The crate drops part of an interval. It panics on or refuses a `Decimal32` that is
+                // stored in 64 bits, and dictionaries that fail the test below.
                 (DataType::Interval(_), _) | (DataType::Decimal32(..), Physical::INT64) => false,
                 (DataType::Dictionary(_, values), physical) => {
                     theirs == ours
@@ -135,8 +138,9 @@ struct Walk<'a> {
 }
 
 impl Walk<'_> {
-    /// The fields as they are decoded, and as they are shown. Hints are matched by name, so one
-    /// that is older than the file still serves for the columns that it has.
+    /// Returns the fields twice: as the crate decodes them, and as the table shows them. Hints are
+    /// matched by name, so a hint that was written for an earlier version of the table still serves
+    /// for the columns that it has.
     fn fields(&mut self, own: &[FieldRef], hints: &[FieldRef]) -> Result<(Vec<Field>, Vec<Field>)> {
         let each = own.iter().enumerate().map(|(at, field)| {
             let mut candidates = hints.get(at).into_iter().chain(hints);
@@ -193,8 +197,9 @@ impl Walk<'_> {
         Ok((with_members(kind, stored), with_members(kind, members)))
     }
 
-    /// Lists are nested differently in Parquet and in Arrow, so a struct's group is found through
-    /// the leaf named `metadata` that every Variant has.
+    /// Marks a struct as a Variant if its Parquet group is annotated as one. The group cannot be
+    /// found by position, because lists are nested differently in Parquet and in Arrow. It is found
+    /// as the parent of the leaf named `metadata`, which every Variant has.
     fn record_variant(&self, fields: &[FieldRef], shown: &mut Field) {
         let is_its_leaf = |it: &FieldRef| it.name() == "metadata" && is_bytes(it.data_type());
         if let Some(at) = fields.iter().position(is_its_leaf) {
@@ -235,8 +240,8 @@ impl Walk<'_> {
             }
             (hint, _) => follow_hint(own, hint, writer.starts_with(WRITER_NAME)),
         };
-        // The crate writes a dictionary of fixed-size values in a form of its own, which it can
-        // read only as a dictionary.
+        // The crate writes a dictionary of fixed-size values in a nonstandard form, which it can
+        // read back only if it is asked for a dictionary.
         let has_own_form = matches!(values, DataType::FixedSizeBinary(_))
             && ["parquet-rs", "datafusion"].iter().any(|name| writer.starts_with(name));
         Ok(match hint {
@@ -278,7 +283,8 @@ fn follow_hint(own: &DataType, hint: DataType, is_our_file: bool) -> (DataType, 
         {
             (own.clone(), hint)
         }
-        // Seconds are stored as milliseconds. pyarrow reads its own as milliseconds too.
+        // Parquet has no unit of seconds, so they are stored as milliseconds. They are turned back
+        // only in our own files, since pyarrow reads those that it wrote as milliseconds too.
         (Time32(Millisecond), Time32(Second)) if is_our_file => (own.clone(), hint),
         (Timestamp(unit, zone), Timestamp(hinted_unit, hinted_zone)) => {
             let takes_zone = hinted_zone.is_some() && (zone.is_some() || unit == hinted_unit);

@@ -8,7 +8,8 @@ use super::split::Dialect;
 use crate::convert::text::guess::Kind;
 
 const YEARS: Range<i32> = 1800..2200;
-/// A year alone in a row names its column only if no value beneath it is of this size.
+/// If the first row has only one year, that is a column's name only if no value beneath it is in
+/// this range.
 const NEAR_YEARS: Range<i32> = 1000..3000;
 
 /// Whether the first row has a name above a column of numbers, dates or booleans.
@@ -50,7 +51,8 @@ pub(super) fn has_numbers_for_names(rows: &[Row]) -> bool {
     let are_years: Vec<_> = beneath.map(is_in(YEARS)).collect();
     match (are_years.contains(&true), are_years.contains(&false)) {
         (false, true) => true,
-        // Where every row holds years, only a series that the next row lacks makes a header.
+        // If the rows beneath hold only years too, the first row is a header only if its years are
+        // evenly spaced and those of the next row are not.
         (true, false) => is_even(&numbers) && numbers_of(&below[0]).is_none_or(|n| !is_even(&n)),
         _ => is_ordered,
     }
@@ -84,7 +86,8 @@ pub(super) fn is_header(rows: &[Row], notes: &mut Vec<String>) -> bool {
     is_header
 }
 
-/// Whether the first row is a header as R writes it, which has no name for the names of the rows.
+/// Whether the first row is a header as R writes it. R starts each row with the row's name and gives
+/// that column no heading, so the header is one field shorter than the rows.
 pub(super) fn lacks_first_name(rows: &[Row], dialect: Dialect) -> bool {
     let (header, below) = (&rows[0], &rows[1..]);
     let is_one_short = |row: &Row| row.width() == header.width() + 1;

@@ -1,4 +1,4 @@
-//! The table that a file's first rows give under one dialect, and how well they give it.
+//! Splits a file's first rows by one dialect, and scores how much the result looks like a table.
 
 use super::header::{distinct, is_header, lacks_first_name};
 use super::profile::Profile;
@@ -10,8 +10,8 @@ use crate::{Error, Result};
 
 pub(super) const SAMPLE_ROWS: usize = 200;
 
-/// What a row costs a dialect if it must be skipped as a title or a footer, if it must be padded, and if it
-/// does not fit at all.
+/// The penalties by which dialects are compared. A row costs the first if it must be skipped as a
+/// title or a footer, the second if it must be padded, and the third if it does not fit at all.
 const TITLE_COST: usize = 1;
 const SHORT_COST: usize = 2;
 const MISFIT_COST: usize = 4;
@@ -89,7 +89,7 @@ impl Trial {
         self.row_costs().all(|cost| cost == 0)
     }
 
-    /// How much of the sample is not a table, in thousandths of a cost for each row.
+    /// How badly the sample fits a table: the average cost of a row, times 1,000.
     pub fn cost(&self) -> usize {
         let titles = self.sample.rows[..self.above].iter().filter(|row| !row.has_hash()).count();
         let titles = titles + self.below;
@@ -143,8 +143,9 @@ impl Trial {
     }
 }
 
-/// Takes lines of words off the end of a sample, if they follow rows of values and differ from them
-/// in width, and gives their number. Whether they are a footer is decided when they are read.
+/// Removes a likely footer from the end of a sample, and returns how many rows that was. A likely
+/// footer is rows of text only, which follow rows of values and differ from them in width. This
+/// affects only the choice of dialect: whether they are skipped is decided when the file is read.
 fn drop_last_words(rows: &mut Vec<Row>) -> usize {
     let Some(last @ 1..) = rows.iter().rposition(Row::has_values) else { return 0 };
     let words = &rows[last + 1..];

@@ -42,7 +42,8 @@ pub(in crate::convert) struct CsvTable {
 struct CsvFile {
     text: TextFile,
     layout: Arc<Layout>,
-    /// The table's column for each field; none for an unnamed, empty one at the end.
+    /// The table's column for each field of a row. It is `None` for a last field that has no name
+    /// and is always empty, as when every line ends in a delimiter.
     columns: Vec<Option<usize>>,
     rows: u64,
 }
@@ -50,7 +51,8 @@ struct CsvFile {
 struct Column {
     reading: Reading,
     null_words: Words,
-    /// Whether quotes make `""` and null words into text. Not so if a file quotes everything.
+    /// Whether a quoted empty string or null word is read as text, and not as null. It is false if
+    /// the files quote every value, even numbers, since quotes then mean nothing.
     quotes_matter: bool,
 }
 
@@ -69,7 +71,8 @@ impl Column {
     }
 }
 
-/// A column that is being read. Threads write to neighbouring ones, so each has its own cache lines.
+/// A column that is being read. Different threads write to neighbouring columns, so the alignment
+/// keeps them off each other's cache lines.
 #[repr(align(128))]
 struct Wanted {
     column: usize,

@@ -1,11 +1,13 @@
 //! The words that stand for null.
 
-/// These mean null among numbers and dates. Among text, the survey decides.
+/// These words mean null in a column of numbers or dates. In a column of text, the survey decides
+/// for each word.
 pub(super) const NULL_WORDS: [&str; 15] = [
     "NULL", "null", "Null", "\\N", "<NA>", "#N/A", "N/A", "n/a", "NA", "na", "None", "none", "nil",
     "-", "?",
 ];
-/// The first of `NULL_WORDS`, up to `n/a`, are never anyone's name, code or category.
+/// The words that mean null even in a column of text, because they are never a real name, code or
+/// category. They are the first of `NULL_WORDS`, up to `n/a`.
 pub(super) const SURE_NULL_WORDS: &[&str] = NULL_WORDS.split_at(8).0;
 
 /// Whether text must be quoted to be sure of not being read as null.

@@ -1,7 +1,8 @@
 //! Works on the columns of one block in parallel, while the next block is split.
 //!
-//! Splitting is the part that cannot be shared, since a line end may lie within quotes. It is also
-//! the smaller part. Each column sees its values in order, so nothing has to be merged afterwards.
+//! Splitting cannot be divided among threads, since a line end may lie within quotes. Fortunately it
+//! is the smaller part of the work. Each column sees its values in order, so nothing has to be
+//! merged afterwards.
 
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -30,8 +31,8 @@ impl Pipeline {
         Ok(Self { rows, ready, spare: Block::default(), pool, is_done: false })
     }
 
-    /// Has `work` take the next block into each of `columns`. Gives the block's rows and bytes, or
-    /// `None` after the last.
+    /// Calls `work` on the next block for each of `columns`. Returns the number of rows and bytes in
+    /// the block, or `None` after the last.
     pub fn step<T: Send>(
         &mut self,
         columns: &mut [T],

@@ -1,4 +1,5 @@
-//! What the rows of a table are like, by which comments, footers and damage are told from them.
+//! Describes a table's typical rows, so that comments, footers and damaged rows can be told apart
+//! from them.
 
 use super::sample::{Cell, Row, values};
 use crate::convert::text::TextOptions;
@@ -14,7 +15,7 @@ enum Content {
 
 pub(super) struct Profile {
     pub width: usize,
-    /// Up to the last named field; rows may leave out the rest.
+    /// The number of fields up to the last one that has a name. A row may leave out those after it.
     pub least_width: usize,
     /// The user says that rows may leave out any number of fields.
     pub pad_rows: bool,
@@ -25,7 +26,7 @@ pub(super) struct Profile {
     pub has_hashes: bool,
     pub is_all_hashes: bool,
     has_labels: bool,
-    /// Blank lines stand between rows, so that one sets nothing apart.
+    /// Most rows have blank lines between them, so a blank line is no sign that a footer begins.
     is_spaced: bool,
 }
 
@@ -42,7 +43,8 @@ impl Profile {
         let least_width =
             names.iter().rposition(|name| !name.is_empty()).map_or(width, |at| at + 1);
         let mut full: Vec<_> = rows.iter().filter(|row| row.width() >= least_width).collect();
-        // The sample of a short file holds its footer, which says nothing about its rows.
+        // If the file is short, the sample includes its footer. That is left out here, since it is
+        // not typical of the rows.
         if let Some(last @ 1..) = full.iter().rposition(|row| !row.cells[0].is_prose()) {
             full.truncate(last + 1);
         }
@@ -96,8 +98,9 @@ impl Profile {
         self.admits(row) && self.columns.iter().zip(&row.cells).all(suits)
     }
 
-    /// Judges the last rows of a file. `apart` says that a line with no values stands above them,
-    /// and `ends_whole` that the file ends with a line end, which one that was cut short lacks.
+    /// Decides whether the last rows of a file are a footer. `apart` says whether a line with no
+    /// values stands above them. `ends_whole` says whether the file ends with a line end; if it does
+    /// not, a short last row may be data that was cut off.
     pub fn footer(&self, rows: &[Row], apart: bool, ends_whole: bool) -> Option<Footer> {
         let (first, apart) = (rows.first()?, apart && !self.is_spaced);
         let start = &first.cells[0];

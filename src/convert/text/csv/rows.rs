@@ -12,7 +12,8 @@ use crate::Result;
 use crate::convert::text::stream::TextStream;
 use crate::convert::text::{TextFile, TextOptions};
 
-/// Large enough that threads seldom meet, and small enough to stay in their caches.
+/// Large enough that threads seldom have to wait for each other, and small enough to stay in their
+/// caches.
 const BLOCK_BYTES: usize = 512 << 10;
 /// A footer is looked for within this much of the end.
 const FOOTER_BYTES: usize = 16 << 10;

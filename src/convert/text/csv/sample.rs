@@ -5,7 +5,8 @@ use super::split::{BadQuote, Dialect, Fields, Splitter, Stop};
 use crate::convert::text::guess::Kind;
 
 const SAMPLE_BYTES: usize = 200_000;
-/// However long rows are, a sample has this many.
+/// A sample has at least this many rows, if the file does, even when that takes more than
+/// `SAMPLE_BYTES`.
 pub(super) const FEWEST_ROWS: usize = 10;
 
 pub(super) struct Cell {
@@ -57,13 +58,15 @@ impl Row {
         self.cells.iter().any(|cell| cell.kind.is_some())
     }
 
-    /// Whether it starts as a comment does, though colours and ranks start so too.
+    /// Whether it starts with `#`. That may mean a comment, or a value such as the colour `#ff0000`
+    /// or the rank `#1`.
     pub fn has_hash(&self) -> bool {
         let first = &self.cells[0];
         first.text.starts_with('#') && !first.is_null()
     }
 
-    /// Whether it starts as comments do and values seldom do.
+    /// Whether it starts in a way that is usual for a comment and rare for a value: with `#` and a
+    /// space, with `##`, or with `#` alone.
     pub fn reads_as_comment(&self) -> bool {
         let first = &self.cells[0].text;
         first.starts_with("# ") || first.starts_with("##") || (first == "#" && self.filled() == 1)
@@ -95,8 +98,8 @@ pub(super) struct Sample {
 }
 
 impl Excerpt<'_> {
-    /// At most `most` rows. Those that start with `#` above all others are not counted, since some
-    /// programs write thousands.
+    /// Splits off at most `most` rows. Rows at the very top that start with `#` do not count towards
+    /// that, since some programs write thousands of lines of comments there.
     pub fn sample(self, dialect: Dialect, most: usize) -> Sample {
         self.split(dialect, most, false)
     }

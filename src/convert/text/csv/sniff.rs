@@ -11,11 +11,13 @@ use crate::Result;
 use crate::convert::text::stream::TextStream;
 use crate::convert::text::{TextFile, TextOptions};
 
-/// After the one that the extension stands for. A space is tried last, and needs more proof.
+/// The delimiters that are tried after the one that the extension suggests. A space is tried last of
+/// all, and is accepted only on stronger evidence.
 const DELIMITERS: [u8; 4] = *b"\t;|,";
-/// The programs that write these often know nothing of quoting.
+/// Programs that write these delimiters often do no quoting, so a quote may be an ordinary
+/// character.
 const UNQUOTED_DELIMITERS: [u8; 2] = *b"\t|";
-/// No more is read only to have more rows to choose by.
+/// Once this much text has been read, no more is read just to get more rows for the sample.
 const LONGEST_HEAD: usize = 16 << 20;
 
 /// The start of a file.
@@ -88,8 +90,8 @@ impl<'a> Head<'a> {
         dialects
     }
 
-    /// The best of the dialects with this delimiter. The usual one stands unless it gives a flawed
-    /// table and another gives a better one, or the header is in single quotes.
+    /// The best of the dialects with this delimiter. That is the most usual one, unless it gives a
+    /// flawed table and another gives a better one, or the header is in single quotes.
     fn best_with(&self, delimiter: u8) -> Trial {
         let dialects = self.dialects(delimiter);
         let usual = self.trial(dialects[0]);
@@ -109,14 +111,14 @@ impl<'a> Head<'a> {
         }
     }
 
-    /// Whether a trial may stand in for the usual one. Changing what a quote is can make a table
-    /// of a damaged file, so that needs more than a consistent table.
+    /// Whether `other` may be used in place of the usual dialect. Changing the quote character can
+    /// make a damaged file look like a consistent table, so that needs further evidence.
     fn is_credible(&self, other: &Trial, usual: &Trial) -> bool {
         let quoted_cells = |row: &Row| row.cells.iter().filter(|cell| cell.quoted).count();
         match other.dialect.quote {
             _ if other.table().is_empty() => false,
             quote if quote == usual.dialect.quote => true,
-            // A program that quotes the header knows of quoting.
+            // If the header is quoted, the program that wrote the file does use quoting.
             None => usual.table().first().is_none_or(|row| quoted_cells(row) < row.filled()),
             Some(_) => {
                 let is_one_line = |row: &Row| row.next_line == row.line + 1;
@@ -142,11 +144,12 @@ impl<'a> Head<'a> {
         Ok(layout)
     }
 
-    /// Other ways to read a file in which `chosen` meets trouble beyond the first rows.
+    /// The layouts under other dialects with the same delimiter. They are tried if `chosen` runs
+    /// into an error beyond the first rows.
     pub fn rivals(&self, chosen: Dialect) -> impl Iterator<Item = Layout> {
         let dialects = self.dialects(chosen.delimiter);
         let usual = self.trial(dialects[0]);
-        // Single quotes are never assumed on the strength of one late row.
+        // One bad row far into the file is not enough reason to switch to single quotes.
         let is_rival = move |other: &Dialect| {
             *other != chosen && (other.quote != Some(b'\'') || other.quote == chosen.quote)
         };
@@ -181,8 +184,9 @@ impl<'a> Head<'a> {
         best
     }
 
-    /// Whether a delimiter makes columns. Another than the usual one must show in the header, or
-    /// it is only a character in a file of one column.
+    /// Whether the trial's delimiter really divides the rows into columns. A delimiter other than
+    /// the usual one must appear in the header too. Otherwise it is more likely an ordinary
+    /// character in a file of one column.
     fn splits(&self, trial: &Trial) -> bool {
         let splits_rows = commonest_width(trial.table()) > 1;
         match trial.dialect.delimiter == self.usual {
@@ -242,8 +246,9 @@ fn has_single_quoted_header(trial: &Trial) -> bool {
             .is_some_and(|row| is_quoted(row) && row.cells.iter().any(|cell| cell.quoted))
 }
 
-/// Settles between delimiters that give equally consistent tables. The wrong one leaves the right
-/// one inside the cells, and so spoils numbers and dates. Less is better.
+/// Breaks the tie between delimiters that give equally consistent tables; the lower result wins.
+/// With the wrong delimiter the right one is left inside the cells, and fewer cells parse as numbers
+/// or dates.
 fn untidiness(trial: &Trial) -> impl Ord + use<> {
     let share = |is_so: &dyn Fn(&Cell) -> bool| {
         let cells = trial.table().iter().flat_map(|row| &row.cells);
@@ -262,7 +267,8 @@ fn untidiness(trial: &Trial) -> impl Ord + use<> {
     )
 }
 
-/// Whether a consistent table between spaces is more than names or sentences of equal length.
+/// Whether there is good evidence that spaces are the delimiter. A consistent table is not enough,
+/// since names or sentences with the same number of words give one too.
 fn proves_spaces(spaces: &Trial, best: &Trial) -> bool {
     let rows = spaces.table();
     let typed = (0..spaces.width).filter(|&at| column_kind(&rows[1..], at).is_some()).count();
@@ -270,7 +276,8 @@ fn proves_spaces(spaces: &Trial, best: &Trial) -> bool {
     let has_fractions = cells().any(|cell| cell.kind.is_some() && cell.text.contains(['.', ',']));
     let is_aligned = best.table().iter().any(|row| row.cells[0].text.contains("  "));
     let is_quoted = best.sample.bad_quote.is_some() && cells().any(|cell| cell.quoted);
-    // Dates with times are one column, and telephone numbers have no header over each part.
+    // Two lookalikes have to be ruled out. Dates with times contain a space, but parse as one
+    // column. Telephone numbers contain spaces, but have no heading over each part.
     let is_typed_whole = best.width == 1 && column_kind(&best.table()[1..], 0).is_some();
     let has_header = is_proven_header(rows) || rows[0].width() < spaces.width;
     let starts_as_high =
@@ -286,7 +293,7 @@ fn proves_spaces(spaces: &Trial, best: &Trial) -> bool {
             })
 }
 
-/// A note, if another delimiter makes as good a table of the rows.
+/// A note for the user, if the rival delimiter makes as good a table of the rows.
 fn doubt(best: &Trial, rival: &Trial) -> Option<String> {
     let (rows, other) = (&rival.sample.rows, char::from(rival.dialect.delimiter));
     let flag = if other == '\t' { "tab".into() } else { format!("\"{other}\"") };

@@ -13,7 +13,8 @@ use crate::convert::text::stream::count_lines;
 use crate::convert::text::{Fault, TextOptions, shortened};
 use crate::{Error, Result};
 
-/// Padding adds fields that take no room in the file, so their number has a limit of its own.
+/// The most fields in one block. Padding adds fields that take no room in the file, so the limit on
+/// a block's bytes would not bound them.
 const MOST_FIELDS: usize = 1 << 19;
 
 pub(super) struct Sorter {
@@ -28,7 +29,8 @@ pub(super) struct Sorter {
 enum Verdict {
     Keep,
     Drop,
-    /// Drop its first line, whatever a quote there seemed to open.
+    /// Drop only its first line. A quote in a comment may have made the row seem to go on over
+    /// further lines.
     Comment,
 }
 
@@ -37,8 +39,9 @@ impl Sorter {
         Self { layout, options, tally: Tally::default(), after_empty: 0 }
     }
 
-    /// Appends the fields and the first line of each row of data, and looks for a footer from byte
-    /// `footer_from` on. Gives how much of the text it took, and the line that follows.
+    /// Appends the fields of each row of data to `fields`, and the number of its first line to
+    /// `row_lines`. It looks for a footer from the byte `footer_from` on. Returns how many bytes of
+    /// the text it used, and the number of the next line.
     pub fn sort(
         &mut self,
         all: Excerpt,
@@ -61,7 +64,9 @@ impl Sorter {
                 return Ok((text.len(), line));
             } else {
                 let outcome = splitter.row(fields);
-                // A first byte up to `#` may be that of a comment, or of a row with no values.
+                // The fast path is for a row of one line and the right width. A first byte of `#` or
+                // below, which includes white space, may start a comment or a row with no values, so
+                // such rows get a closer look.
                 let is_clean = matches!(outcome, Ok(1))
                     && fields.len() == first + width
                     && fields.get(text, first).text.bytes().next().is_some_and(|byte| byte > b'#');
@@ -147,8 +152,10 @@ impl Sorter {
         if !is_short {
             self.tally.has_empty_end |= fields.skip(profile.least_width - 1).all(is_empty);
         } else if !profile.pad_rows {
-            // Whether the file leaves out its last empty fields is known only at its end, but a row
-            // that was broken or lost a field in the middle shows at once.
+            // Some files leave out the empty fields at the end of each row, and whether this one
+            // does is known only at its end. But some short rows are clearly damaged, such as one
+            // whose values do not suit their columns because a field in the middle is lost. Those
+            // fail at once.
             let suits = fields.enumerate().all(|(column, field)| self.suits(column, field));
             if self.tally.first_short.is_none() {
                 self.tally.first_short = Some((line, self.misfit(rest, row, found)));
@@ -171,7 +178,7 @@ impl Sorter {
         self.has_hash(text) && (!self.layout.profile.has_hashes || is_spelled_as_comment(text))
     }
 
-    /// Whether a line starts with a `#` whose meaning is open.
+    /// Whether a line starts with a `#` that may or may not mark a comment, because no option says.
     fn has_hash(&self, text: &str) -> bool {
         let text = text.trim_start_matches(' ');
         text.starts_with('#')
@@ -185,7 +192,8 @@ impl Sorter {
         Verdict::Comment
     }
 
-    /// Whether a row of several lines would be as many rows of data if it had no quotes.
+    /// Whether a quoted field that spans several lines may have swallowed rows: without quotes, each
+    /// of those lines would be a valid row of data.
     fn swallows_rows(&self, rest: Excerpt, row: &str) -> bool {
         let Layout { dialect, profile, .. } = &*self.layout;
         let mut lines = row.split(['\r', '\n']).filter(|line| !line.is_empty());
@@ -278,7 +286,8 @@ impl Sorter {
     }
 }
 
-/// Whether a line that starts with `#` goes on as comments do, and colours and ranks do not.
+/// Whether the `#` that starts a line is followed by a space, another `#` or nothing. That is usual
+/// in a comment, and not in a value such as `#ff0000` or `#1`.
 fn is_spelled_as_comment(text: &str) -> bool {
     matches!(text.trim_start_matches(' ').as_bytes(), [_] | [_, b' ' | b'#' | b'\r' | b'\n', ..])
 }

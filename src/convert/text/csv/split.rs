@@ -1,7 +1,8 @@
 //! Splits text into rows of fields.
 //!
-//! General CSV parsers forgive an unclosed quote by swallowing the rest of the file, and do not
-//! say whether a field was quoted, which is what tells an empty string from a null.
+//! We do not use a general CSV parser, for two reasons. Those tolerate an unclosed quote by taking
+//! the rest of the file as one field. And they do not say whether a field was quoted, which is how
+//! an empty string is told from a null.
 
 use crate::Error;
 use crate::convert::text::Fault;
@@ -36,8 +37,8 @@ impl<'a> Field<'a> {
     }
 }
 
-/// Where a field's text is. The stream keeps all text shorter than 1 GiB, which leaves two bits of
-/// the end for flags.
+/// The position of a field's text. The stream never holds 1 GiB of text, so the top two bits of the
+/// end offset are free for flags.
 #[derive(Clone, Copy)]
 struct Span {
     start: u32,
@@ -222,8 +223,8 @@ impl<'a> Splitter<'a> {
         Some(())
     }
 
-    /// Appends the fields of the next row and gives the number of its lines. After a stop, some
-    /// fields may have been appended, and only [`Self::skip_line`] can go on.
+    /// Appends the fields of the next row, and returns how many lines it spans. After an error some
+    /// fields may have been appended, and splitting can be resumed only by [`Self::skip_line`].
     #[inline(always)]
     pub fn row(&mut self, fields: &mut Fields) -> Result<u64, Stop> {
         let Dialect { delimiter, runs, quote, .. } = self.dialect;
@@ -312,7 +313,8 @@ fn is_blank(bytes: &[u8]) -> bool {
     bytes.iter().all(|&byte| byte == b' ')
 }
 
-/// The length of the first line with its end, unless it may go on beyond `text`.
+/// The length of the first line, including its line end. Returns `None` if the line may go on beyond
+/// `text`.
 pub(super) fn line_length(text: &str, complete: bool) -> Option<usize> {
     let end = text.find(['\r', '\n']).unwrap_or(text.len());
     match text.as_bytes()[end..] {

@@ -17,8 +17,8 @@ use crate::convert::text::guess::{Guess, Judge, Kind, Syntax, check_text_columns
 use crate::convert::text::{Example, Fault, Place, TextFile, TextOptions};
 use crate::{Error, Result};
 
-/// What has been seen of one column. Threads write to neighbouring ones, so each has its own cache
-/// lines.
+/// What has been seen of one column. Different threads write to neighbouring columns, so the
+/// alignment keeps them off each other's cache lines.
 #[derive(Clone, Default)]
 #[repr(align(128))]
 struct Seen {
@@ -30,9 +30,11 @@ struct Seen {
     padded: Option<Example>,
     has_values: bool,
     has_unquoted: bool,
-    /// Whether it holds anything but two capitals, among which `NA` is Namibia or North America.
+    /// Whether it holds any value that is not two capital letters. In a column of such codes, `NA`
+    /// means Namibia or North America, and not null.
     beyond_codes: bool,
-    /// Whether it holds a value such as `+`, `+/-` or `.`, beside which `-` and `?` are values too.
+    /// Whether it holds a value such as `+`, `+/-` or `.`. In such a column, `-` and `?` are values
+    /// too, and not nulls.
     has_signs: bool,
 }
 
@@ -96,8 +98,9 @@ impl Survey {
         })
     }
 
-    /// Reads a file under the dialect that suits its first rows, or under a rival if later rows
-    /// speak against that. Of several errors, the one that is furthest into the file is given.
+    /// Reads a file in the dialect that suits its first rows. If later rows do not fit that, it
+    /// tries the rival dialects. If all fail, it returns the error of the one that got furthest into
+    /// the file.
     fn read(
         &self,
         text: &TextFile,
@@ -126,7 +129,9 @@ impl Survey {
             _ => u64::MAX,
         };
         for rival in head.rivals(chosen) {
-            // Without quotes, a field of several lines is only the cause of other errors.
+            // A dialect without quotes has to get at least two lines further to count as better. It
+            // cuts a quoted field of several lines apart, and so merely fails on the next line of
+            // the same row.
             let has_quotes = rival.dialect.quote.is_some();
             match attempt(rival) {
                 Ok(read) => return Ok(read),
@@ -240,7 +245,8 @@ impl CsvTable {
         for (seen, reading) in seen.iter().zip(&readings) {
             let mut words = null_words(options);
             if reading.is_text() && options.null_words.is_none() {
-                // Other words are null among text only if the file uses them so among numbers.
+                // The other words mean null in a column of text only if the file also uses them in a
+                // column of numbers or dates.
                 words.retain(|word| {
                     SURE_NULL_WORDS.contains(word)
                         || (proven.contains(word) && !seen.holds_words_like(word))

@@ -3,7 +3,7 @@
 use super::layout::Layout;
 use crate::{Error, Result};
 
-/// Each `Option<u64>` is a line.
+/// Each `Option<u64>` is the number of a line.
 #[derive(Default)]
 pub(super) struct Tally {
     pub rows: u64,
@@ -15,14 +15,15 @@ pub(super) struct Tally {
     pub total: Option<u64>,
     pub footer: Option<String>,
     pub doubtful_footer: Option<String>,
-    /// The rows that were padded on trust, and the error for the first if that was wrong.
+    /// How many short rows were padded with nulls, on the assumption that the file leaves out empty
+    /// fields at the end of a row. If that proves wrong, the error in `first_short` is returned.
     pub short_rows: u64,
     pub first_short: Option<(u64, Error)>,
     /// Some row has an empty last field, so the file does not leave those out.
     pub has_empty_end: bool,
     /// The first row whose quotes span lines that look like rows themselves.
     pub swallowing: Option<u64>,
-    /// Some quoted field has an escaped quote, so the file's writer knew of quoting.
+    /// Some quoted field has an escaped quote, which shows that the file's writer does use quoting.
     pub has_escapes: bool,
 }
 
@@ -37,7 +38,8 @@ impl Tally {
     pub fn notes(&mut self, layout: &Layout) -> Result<Vec<String>> {
         let mut notes = layout.notes.clone();
         if let Some((line, error)) = self.first_short.take() {
-            // One short row is damage, and with no full row nothing shows which field is missing.
+            // A single short row is more likely damage than a habit of the writer. And if every row
+            // is short, nothing shows which field is missing.
             if self.has_empty_end || self.short_rows == 1 || self.short_rows == self.rows {
                 return Err(error);
             }

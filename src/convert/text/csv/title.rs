@@ -8,7 +8,8 @@ use super::split::Dialect;
 
 const MAX_TITLE_ROWS: usize = 30;
 
-/// How many of the rows stand above the table. `doubts` gets a note if it may be more.
+/// How many of the rows stand above the table. A note is added to `doubts` if the table may really
+/// start further down.
 pub(super) fn rows_above(rows: &[Row], dialect: Dialect, doubts: &mut Vec<String>) -> usize {
     let mut above = comment_rows(rows);
     above += title_rows(&rows[above..], dialect).unwrap_or(0);
@@ -87,7 +88,8 @@ fn title_rows(rows: &[Row], dialect: Dialect) -> Option<usize> {
     let is_title = match set_apart {
         true => !has_values || rows[..above].iter().all(|row| is_slight(row) || is_comment(row)),
         false if has_values || lacks_names => false,
-        // One word over pairs such as `Lee, Ann` is a header with bad rows; several are a title.
+        // A single word above rows such as `Lee, Ann` is the header of one column whose values lack
+        // quotes. Several words there, or one above a wider table, are a title.
         false
             if above == 1
                 && last.filled() == 1
@@ -103,8 +105,9 @@ fn title_rows(rows: &[Row], dialect: Dialect) -> Option<usize> {
     }
 }
 
-/// How many rows are settings such as `Serial,4411` above a header, and whether that is sure.
-/// Such rows may be just as wide as the table, so they are known by the header that follows them.
+/// How many rows are settings, such as `Serial,4411`, above a header, and whether that is certain.
+/// Such rows may be just as wide as the table, so they are recognised by the header that follows
+/// them.
 fn settings_rows(rows: &[Row]) -> Option<(usize, bool)> {
     let keyed = rows.iter().take_while(|row| row.cells[0].kind.is_none()).count();
     let is_spaced = rows.windows(2).all(|pair| pair[0].is_apart_from(&pair[1]));
@@ -126,9 +129,11 @@ fn settings_rows(rows: &[Row]) -> Option<(usize, bool)> {
         let are_pairs = above.iter().all(|row| row.filled() <= 2);
         let differs_in_width = above[0].width() != header.width()
             || above.iter().all(|row| row.filled() < header.filled());
-        // Keys are words, so a first column of numbers or dates cannot be more of them.
+        // The keys of settings are words. So if the first column beneath this row holds numbers or
+        // dates, the settings end here.
         let keys_end = column_kind(data, 0).is_some() && header.cells[0].is_text();
-        // A table of its own is never dropped for a smaller one that follows it.
+        // If the rows above form a table with its own header, they are never skipped in favour of a
+        // smaller table that follows.
         let longest = if are_pairs { MAX_TITLE_ROWS } else { 0 };
         let is_table = count > data.len().max(longest) && is_proven_header(above);
         let is_sure = match set_apart {
@@ -139,7 +144,8 @@ fn settings_rows(rows: &[Row]) -> Option<(usize, bool)> {
             false if differs_in_width => keys_end && are_pairs && has_settings,
             false => keys_end && are_pairs && has_settings && data.len() > 1,
         };
-        // Otherwise it may be a row of units, or a row with a word where the others have numbers.
+        // Without these signs, what looks like a second header may be just a row of units, or a row
+        // with a word where the others have numbers.
         let is_doubtful =
             (set_apart && (is_proven || has_settings || (are_pairs && count > 1))) || keys_end;
         let is_doubtful = is_doubtful || (is_proven && are_pairs && is_mixed(above, 1));
@@ -149,7 +155,8 @@ fn settings_rows(rows: &[Row]) -> Option<(usize, bool)> {
     Some([first].into_iter().chain(found).find(|&(_, is_sure)| is_sure).unwrap_or(first))
 }
 
-/// Whether a column is no name above numbers, but words and numbers at random, as settings are.
+/// Whether a column mixes words and numbers as the values of settings do, rather than having one
+/// name above numbers.
 fn is_mixed(rows: &[Row], column: usize) -> bool {
     let (first, below) = rows.split_at(1);
     let is_value = |cell: &Cell| cell.kind.is_some();

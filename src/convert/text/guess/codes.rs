@@ -3,13 +3,15 @@
 use crate::convert::text::Example;
 use crate::convert::text::number::{Number, Range};
 
-/// A column whose name ends in one of these words counts things off and measures nothing.
+/// A column whose name ends in one of these words holds labels, not quantities, so `3.10` differs
+/// from `3.1` there.
 const CODE_NAMES: [&str; 8] =
     ["version", "ver", "release", "revision", "code", "chapter", "clause", "subsection"];
 /// No part of a version or a code has more digits than this.
 const LONGEST_PART: usize = 3;
 
-/// The steps from one item of a list to the next that thousands seldom take by chance.
+/// If each group in a value such as `101,102,105` exceeds the one before by a step in this range, it
+/// looks like a list. The groups of a large number seldom do that by chance.
 const NEAR_STEPS: std::ops::Range<i32> = 1..20;
 
 /// Why a column of numbers may not be one.
@@ -24,12 +26,14 @@ pub(super) struct Doubt<'a> {
 /// How the numbers of a column are spelled, with a point for the decimal mark.
 #[derive(Clone, Default)]
 pub(super) struct Spelling {
-    /// The longest fraction that ends in a zero, which a float forgets: `3.10`.
+    /// The value with the longest fraction that ends in a zero, such as `3.10`. As a float it would
+    /// lose that zero.
     padded: Option<Example>,
     padded_digits: usize,
     /// Bit `n` is set if some fraction has `n` digits.
     fraction_lengths: u8,
-    /// An exponent that no program would print, with no mark and no sign: `12E10`.
+    /// A value such as `12E10`, with no decimal mark and no sign in its exponent. Programs do not
+    /// print floats that way, so it may be a code.
     bare_exponent: Option<Example>,
     has_long_bare_exponent: bool,
     has_usual_exponent: bool,
@@ -43,7 +47,7 @@ struct Commas {
     /// Some group starts with a zero, as no item of a list would.
     has_zeros: bool,
     has_short_group: bool,
-    /// Some group is not just above the one before it.
+    /// Some group does not exceed the one before it by one of `NEAR_STEPS`.
     has_leaps: bool,
     /// Bit `n` is set if some value has `n` groups.
     group_counts: u32,
@@ -80,7 +84,8 @@ impl Spelling {
     pub fn doubt(&self, column: &str, range: &Range) -> Option<Doubt<'_>> {
         let Commas { first, has_zeros, has_short_group, has_leaps, group_counts } = &self.commas;
         if let Some(example) = first {
-            // Amounts that differ a thousandfold would not all start with a full group.
+            // If real amounts varied enough to differ in their number of groups, some would start
+            // with a group of fewer than three digits.
             let is_uneven = group_counts.count_ones() > 1;
             let is_likely = !has_short_group && (is_uneven || !has_leaps);
             let is_amount = *has_zeros || range.has_mark || range.negative;
@@ -95,7 +100,8 @@ impl Spelling {
         if range.negative || range.floating || range.fraction_digits > LONGEST_PART {
             return None;
         }
-        // Programs print floats with a fixed number of decimals, or else with no zero at the end.
+        // Programs print floats either with a fixed number of decimals or with no zero at the end. A
+        // column that has both `3.10` and `3.9` does neither.
         let is_uneven = (1..self.padded_digits).any(|n| self.fraction_lengths & (1 << n) != 0);
         let is_likely = names_a_code(column);
         (is_uneven || is_likely).then_some(Doubt {

@@ -24,7 +24,8 @@ pub(in crate::convert::text) enum Syntax {
     Json,
 }
 
-/// Settles columns, using what the others prove where a column's own values leave it open.
+/// Decides the type of each column. Where a column's own values leave the decimal mark or the order
+/// of dates open, it uses what the other columns prove.
 pub(in crate::convert::text) struct Judge<'a> {
     options: &'a TextOptions,
     files: &'a [String],
@@ -150,7 +151,9 @@ impl<'a> Judge<'a> {
         let semicolons = self.syntax == Syntax::Semicolons;
         match (&guess.point, &guess.comma) {
             (_, None) => Ok(Some(Point)),
-            // Beside decimal points, `1,2` is a list, and `192.168.100.200` is no number anywhere.
+            // Only a decimal comma makes numbers of these values. That is accepted only if some
+            // column proves it, since `192.168.100.200` would pass too. And if other columns have
+            // decimal points, `1,2` is more likely a list.
             (None, Some(_)) if semicolons && commas => Ok(Some(Comma)),
             (None, Some(_)) if commas && !points => {
                 let remark = "is read with a decimal comma (see --decimal-mark and --text-columns)";

@@ -1,4 +1,5 @@
-//! A column's type: every reading is kept until a value rules it out.
+//! Guesses a column's type. Every way of reading its values stays possible until some value rules it
+//! out.
 
 mod codes;
 mod judge;
@@ -13,7 +14,8 @@ use super::datetime::Moment;
 use super::number::{Number, Range};
 use super::{Example, Place};
 
-/// A column known to be text is still examined for this many values, to say why it is text.
+/// This many of a column's first values are classified even once it is known to be text. If most of
+/// them are not text, the user is told which value made the column text.
 const SAMPLE: u64 = 100;
 const ORDERS: [DateOrder; 3] = [DayFirst, MonthFirst, YearFirst];
 
@@ -60,7 +62,8 @@ impl Reading {
     }
 }
 
-/// What the dates and times of a column need.
+/// What has been seen of the dates and times in a column, which decides their type and the order of
+/// their parts.
 #[derive(Clone, Default)]
 struct Moments {
     ruled_out: [bool; 3],
@@ -78,7 +81,7 @@ struct Moments {
 }
 
 impl Moments {
-    /// Says whether one type still holds them all.
+    /// Takes in a value. Returns whether there is still one type that holds all the values.
     fn include(&mut self, moment: &Moment, example: impl Fn() -> Example) -> bool {
         self.with_date |= moment.date.is_some();
         self.without_date |= moment.date.is_none();

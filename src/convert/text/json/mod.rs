@@ -35,7 +35,8 @@ struct JsonFile {
 }
 
 impl JsonFile {
-    /// Reads file number `file` through, and gives `known` as it is with these rows too.
+    /// Reads the whole of file number `file`. Returns it, and the shape `known` extended by its
+    /// rows.
     fn survey(
         text: &TextFile,
         file: usize,
@@ -58,7 +59,9 @@ impl JsonFile {
         };
         let outcome = read(false);
         let has_second = outcome.as_ref().is_err_and(|e| Fault::of(e) == Some(Fault::SecondArray));
-        // In a `.json` file, arrays of objects may as well be the pages of one table.
+        // The file has several arrays, so it is read again with each array as a row. That is not
+        // done for arrays of objects in a `.json` file, which could just as well be successive parts
+        // of one table.
         if has_second && (format == Format::JsonLines || !has_objects.get()) {
             return read(true);
         }
@@ -113,7 +116,8 @@ impl JsonTable {
         let file = &self.files[file];
         let mut rows = Rows::new(file.text.open()?, file.arrays_are_rows);
         let mut builder = self.plan.builder();
-        // Absent keys take room in a batch but none in the file.
+        // A key that a row lacks takes no room in the file but still takes a slot in the batch, so
+        // the rows are also limited by the number of columns.
         let most_rows = (BATCH_BYTES / 8 / self.schema.fields().len()).clamp(1, BATCH_ROWS);
         let mut next_batch = move || {
             let (mut count, mut bytes) = (0, 0);

@@ -9,7 +9,8 @@ use super::values::{NON_FINITE, Text, Value};
 use crate::convert::text::guess::{Guess, Kind};
 use crate::convert::text::{Example, Place};
 
-/// A nested object with more keys than this is a map with data for keys, and is kept as JSON text.
+/// A nested object with more keys than this is taken to be a map, whose keys are data and not the
+/// names of fields. It is kept as JSON text.
 const MAX_NESTED_KEYS: usize = 1000;
 const MAX_COLUMNS: usize = 20_000;
 /// Deeper values are kept as JSON text.
@@ -23,7 +24,7 @@ pub(super) enum Shape {
     Scalar(Box<Guess>),
     List(Box<Shape>),
     Object(Object),
-    /// No one type fits, since this value or with this value.
+    /// No single type fits all the values. The example is the value that showed it.
     Mixed(Example),
 }
 
@@ -31,7 +32,7 @@ pub(super) enum Shape {
 pub(super) struct Object {
     pub members: Vec<(String, Shape)>,
     pub positions: HashMap<String, usize>,
-    /// Per member, where it last stood in an object.
+    /// For each member, the position of its last occurrence in the object that is being observed.
     last_index: Vec<usize>,
     /// The first key that an object had twice with different values, and the value that was lost.
     pub repeated: Option<(String, Example)>,

@@ -30,7 +30,8 @@ pub(super) struct Rows {
 }
 
 impl Rows {
-    /// An array at the start holds all the rows, unless `arrays_are_rows`.
+    /// If the text starts with an array, its items are the rows. But with `arrays_are_rows`, each
+    /// top-level array is one row.
     pub fn new(stream: TextStream, arrays_are_rows: bool) -> Self {
         let state = if arrays_are_rows { State::Sequence } else { State::Start };
         Self { stream, state, lone_surrogate: None }
@@ -115,7 +116,8 @@ pub(super) const NON_FINITE: [&str; 3] = ["NaN", "Infinity", "-Infinity"];
 /// The length of an escape such as `\u00e9`.
 const ESCAPE_BYTES: usize = 6;
 
-/// What programs write although a strict parser refuses it.
+/// Something that programs write although it is not valid JSON. It is mended before the row is
+/// parsed.
 enum Flaw {
     BareWord(std::ops::Range<usize>),
     LoneSurrogate(usize),
@@ -221,11 +223,13 @@ impl<'a> Visitor<'a> for Members {
     }
 }
 
-/// Restates a parser's error by the lines of the file, given the row's first line.
+/// Converts a parser's error, whose lines count from the start of the row, to one that names the
+/// line of the file. `line` is the row's first line.
 pub(super) fn invalid(line: u64, error: &serde_json::Error) -> Error {
     let message = error.to_string();
     let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
-    // Column 0 is the line end that the parser has just passed.
+    // An error in column 0 concerns the line end that the parser has just passed, and so the line
+    // before.
     let at = line + error.line().saturating_sub(1 + usize::from(error.column() == 0)) as u64;
     let row =
         if at > line { format!(", in the row that starts on line {line}") } else { String::new() };

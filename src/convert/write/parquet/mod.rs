@@ -105,7 +105,8 @@ fn to_stored(array: &ArrayRef, field: &Field) -> Result<ArrayRef> {
     let parts = leaves(members(field.data_type()));
     let is_examined = array.data_type() != field.data_type()
         || parts.iter().any(|leaf| leaf.data_type().is_decimal());
-    // A slice of a list keeps the items of the other rows, which are not ours to convert or refuse.
+    // A slice of a list array still holds the items of rows outside the slice. Those must not cause
+    // an error, so only the rows of the slice are copied out.
     let array = match is_examined && !parts.is_empty() {
         true => {
             let rows = UInt64Array::from_iter_values(0..array.len() as u64);
@@ -134,7 +135,8 @@ fn properties(types: &Types, options: &OutputOptions) -> Result<WriterProperties
     }
     let metadata = metadata.into_iter().map(|(key, value)| KeyValue { key, value }).collect();
 
-    // The bytes of these do not sort as their values do.
+    // These columns get no statistics and cannot be sort keys, because their stored bytes do not
+    // sort as their values do.
     let stored = leaves(types.stored.fields());
     let has_no_order = |leaf: usize| {
         WideInteger::marked_on(stored[leaf]).is_some()

@@ -85,7 +85,8 @@ impl<W: Write + Send> OrderKeepingWriter<W> {
         self.close_row_group().and_then(|()| self.file.into_inner()).map_err(failed)
     }
 
-    /// Opens a row group if need be, and says whether the batch's orders agree with those in it.
+    /// Opens a row group if there is none. Returns whether the order of the batch's categories
+    /// agrees with that of the row group's.
     fn adopt_dictionaries(&mut self, batch: &RecordBatch) -> Result<bool> {
         if self.chunks.is_empty() {
             let row_group = self.file.flushed_row_groups().len();
@@ -194,7 +195,8 @@ impl Categories {
         column: &ColumnDescPtr,
         properties: &WriterProperties,
     ) -> Result<(Bytes, ColumnCloseResult), ParquetError> {
-        // The crate keeps its codecs to itself, so zstd stands in for any other.
+        // The crate's compressors are private, so zstd is used in place of any other codec that was
+        // asked for.
         let codec = match properties.compression(column.path()) {
             codec @ (Compression::UNCOMPRESSED | Compression::ZSTD(_)) => codec,
             _ => Compression::ZSTD(Default::default()),
@@ -264,8 +266,8 @@ impl Categories {
     }
 }
 
-/// Which rows are present, then their keys, each as one bit-packed run. Keys take whole bytes, which
-/// compress well.
+/// Encodes a data page: the bits that say which rows are not null, and then their keys, each as one
+/// bit-packed run. A key takes a whole number of bytes, because that compresses better.
 fn data_page(keys: &[Option<u32>], entries: usize, is_nullable: bool) -> Vec<u8> {
     let mut page = Vec::new();
     if is_nullable {

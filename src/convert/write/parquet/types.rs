@@ -84,12 +84,14 @@ fn plan(field: &Field, is_top_level: bool, lost_order: &mut bool) -> Result<(Fie
         }
         (Dictionary(keys, entries), _) if is_bytes(entries) => {
             let hint = Dictionary(keys.clone(), without_views(entries).into());
-            // The crate panics on a dictionary of views, and views are cheap to look up.
+            // The crate panics on a dictionary of views, so that is unpacked, which is cheap for
+            // views.
             let is_views = without_views(entries) != **entries;
             let is_kept = !is_views || (is_top_level && field.dict_is_ordered() == Some(true));
             (if is_kept { field.data_type().clone() } else { values.clone() }, hint)
         }
-        // Readers of Arrow can pack these again, but not the values of any other dictionary.
+        // Arrow's Parquet readers can make a dictionary of these numbers again, so the hint keeps
+        // the type. They cannot do that for the remaining types of value.
         (Dictionary(..), _) if is_plain_number(&values) => {
             (values.clone(), field.data_type().clone())
         }
@@ -167,7 +169,8 @@ fn annotate(node: &TypePtr, stored: &Field, hint: &Field) -> Result<TypePtr, Par
     }
 }
 
-/// The crate gives one digit 64 bits, in which it cannot write a `Decimal32`.
+/// A decimal of one digit, stored in 32 bits. The crate would choose 64 bits for it, and then be
+/// unable to write a `Decimal32` into them.
 fn one_digit_decimal(leaf: &Type, scale: i32) -> Result<TypePtr, ParquetError> {
     let info = leaf.get_basic_info();
     let leaf = Type::primitive_type_builder(info.name(), Physical::INT32)

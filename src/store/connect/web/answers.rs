@@ -18,7 +18,8 @@ use crate::store::errors::ours;
 #[derive(Debug)]
 pub(in crate::store::connect) struct Answers {
     pub transport: Transport,
-    /// A URL with a query may be signed, and then it is good for GET and not for HEAD.
+    /// Whether to try HEAD requests. That is not done for a URL with a query, which may hold a
+    /// signature that is valid only for GET.
     pub tries_head: bool,
 }
 
@@ -49,7 +50,8 @@ impl Answers {
                 keep(response, downloaded).await
             }
             StatusCode::PARTIAL_CONTENT if length(&response).is_none() => {
-                // It has to be there, but the sizes are taken from `Content-Range`.
+                // `object_store` requires this header, but takes the sizes from `Content-Range`, so
+                // any value will do.
                 response.headers_mut().insert(header::CONTENT_LENGTH, 0.into());
                 Ok(response)
             }
@@ -57,7 +59,8 @@ impl Answers {
         }
     }
 
-    /// Answers a HEAD. If the server will not, a GET of the first byte tells the same.
+    /// Answers a HEAD request. If the server gives no useful answer to it, a GET of the first byte
+    /// finds out the same facts.
     async fn describe(&self, mut request: HttpRequest) -> Result<HttpResponse, HttpError> {
         if self.tries_head {
             let answer = self.transport.call(request.clone()).await;
@@ -98,7 +101,8 @@ impl Answers {
     }
 }
 
-/// Downloads a whole file. The request's sender reads from that, and ignores the answer given here.
+/// Downloads the whole file and hands it to the request's sender through `into`. The sender reads
+/// from the download, and ignores the empty answer that is returned here.
 async fn keep(response: HttpResponse, into: Option<Downloaded>) -> Result<HttpResponse, HttpError> {
     let Some(downloaded) = into else { return Ok(response) };
     downloaded.set(Download::receive(response).await?);

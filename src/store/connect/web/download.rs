@@ -19,7 +19,7 @@ use crate::store::connect::transport::{final_error, header};
 use crate::store::ranges::RangePolicy;
 use crate::threads::lock;
 
-/// How an ETag begins that we made from a file's bytes, because its server sent none.
+/// The prefix of the ETags that we compute from a file's bytes when its server sends none.
 const MADE_UP: &str = "\"pcof-download-";
 
 pub(super) fn is_made_up(e_tag: &str) -> bool {
@@ -30,7 +30,8 @@ pub(super) fn last_modified(headers: &HeaderMap) -> Option<DateTime<Utc>> {
     Some(DateTime::parse_from_rfc2822(header(headers, header::LAST_MODIFIED)?).ok()?.to_utc())
 }
 
-/// Travels down through `object_store` with a request, and brings back the download if it made one.
+/// A place for a download to be left in. It is attached to a request as an extension, which
+/// `object_store` passes on, so that the HTTP layer beneath it can hand a whole file back to us.
 #[derive(Clone, Default)]
 pub(super) struct Downloaded(Arc<Mutex<Option<Arc<Download>>>>);
 
@@ -57,7 +58,7 @@ impl Download {
             let message = format!("cannot write a temporary file: {error}; TMPDIR chooses where");
             final_error(error.kind(), message)
         };
-        // Of this kind, `object_store` tries the request again.
+        // `object_store` retries a request that failed with the kind `Interrupted`.
         let broken = |error: HttpError| match error.kind() {
             HttpErrorKind::Timeout => error,
             _ => HttpError::new(HttpErrorKind::Interrupted, error),

@@ -2,7 +2,8 @@
 //!
 //! `object_store` expects a server to answer HEAD, to tell each answer's length and to serve ranges.
 //! Export links and small servers often do none of that. Such a file is downloaded once to a
-//! temporary file, which then serves all ranges until somebody looks at the server afresh.
+//! temporary file. All ranges are then read from that copy, until the file is opened again and the
+//! server is asked whether it has changed.
 
 mod answers;
 mod download;
@@ -32,7 +33,9 @@ const NANOSECONDS_PER_SECOND: i64 = 1_000_000_000;
 
 pub(super) fn build(url: &Url, options: &StoreOptions) -> Result<(HttpStore, Facts)> {
     let server = shown(&root_of(url));
-    // Another process made this root, and without its secrets it would lead to another object.
+    // A tag in place of the user name means that this URL is a root made by another process (see
+    // `root.rs`). Without the login or query that the tag replaced, it could lead to a different
+    // file.
     if is_tag(url.username()) {
         let cause = "the login or query of the URL is known only to the process that was given it";
         return Err(Error::invalid_argument(cause).in_file(server));
@@ -50,7 +53,8 @@ pub(super) fn build(url: &Url, options: &StoreOptions) -> Result<(HttpStore, Fac
     Ok((store, Facts { is_link: true, ..Facts::at(canonical(url)) }))
 }
 
-/// How the ranges of each file on one server are had.
+/// Remembers, for each file on one server, whether its ranges come from the server or from a
+/// download.
 #[derive(Default)]
 pub(super) struct WebFiles(Mutex<HashMap<Path, Arc<tokio::sync::Mutex<Ranges>>>>);
 
@@ -72,7 +76,9 @@ impl WebFiles {
         let file = Arc::clone(lock(&self.0).entry(path.clone()).or_default());
         // Other requests wait behind the first, or each of them might download the whole file.
         let mut ranges = file.lock().await;
-        // Reading begins with a HEAD or a suffix, and those ask the server what is there now.
+        // Opening a file begins with a HEAD or a request for its last bytes. Those always go to the
+        // server, to learn what is there now. Only other ranges may be served from an earlier
+        // download.
         let is_range = !options.head && options.range.is_some();
         let continues = is_range && !matches!(options.range, Some(GetRange::Suffix(_)));
         match &*ranges {
@@ -114,8 +120,9 @@ async fn ask(
     }
 }
 
-/// Gives a file with neither ETag nor time a new time whenever it is seen, so that no cache takes it
-/// for the one seen before. The time stays within the first second of 1970, which means unknown.
+/// Gives a file that has neither an ETag nor a modification time a different time whenever it is
+/// seen. Nothing can show that such a file is unchanged, so caches must treat it as new each time.
+/// The time stays within the first second of 1970, which the rest of the code takes to mean unknown.
 fn unique(mut meta: ObjectMeta) -> ObjectMeta {
     static SIGHTINGS: AtomicI64 = AtomicI64::new(0);
     if meta.e_tag.is_none() && meta.last_modified.timestamp() == 0 {

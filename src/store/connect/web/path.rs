@@ -1,16 +1,18 @@
 //! The path of an HTTP URL as an object path, with nothing lost.
 //!
 //! Only the server knows what a URL's path means, so `/x%2Fy`, `//` and `/export/` must reach it as
-//! they were typed. An object path is decoded and has no empty segment. So a segment that would not
-//! come back the same from decoding and encoding is kept as typed, behind a mark: `/a%20b/c%2B/`
-//! becomes `a b/?c%2B/?`. Two URLs thus never share a path, in a cache or on a worker.
+//! they were typed. But the paths of `object_store` are percent-decoded and cannot have an empty
+//! segment. So a segment that would be changed by decoding and encoding it again is kept as typed,
+//! with a `?` before it: `/a%20b/c%2B/` becomes `a b/?c%2B/?`. Two different URLs therefore never
+//! have the same object path, and cannot be confused in a cache or on a worker.
 
 use object_store::path::{Path, PathPart};
 use url::Url;
 
 use crate::store::percent_decode;
 
-/// No segment of a URL's path can hold this sign as it is.
+/// Marks a segment that is kept as typed. It cannot be confused with a real segment, because in a
+/// URL this character ends the path.
 const AS_TYPED: char = '?';
 
 /// The object path for the path of a URL, which begins with a slash.
