@@ -13,8 +13,9 @@
 //! | `read`, `metadata` | `read_pcof` and `pcof_metadata` |
 //! | `copy` | `COPY TO` and `COPY FROM` |
 //!
-//! It keeps the system's allocator. mimalloc takes the thread that loads a library for the main one, and
-//! crashes later threads if that one ends, as DuckDB's do when a database is closed.
+//! The extension uses the system's allocator and not mimalloc. That takes the thread that loads a
+//! library for the main thread, and makes later threads crash if that one ends, as DuckDB's threads
+//! do when a database is closed.
 
 mod copy;
 mod error;

@@ -12,7 +12,8 @@ use crate::ffi::Context;
 /// How long Ctrl-C may go unnoticed while a future waits.
 const INTERRUPT_INTERVAL: Duration = Duration::from_millis(50);
 
-/// Its threads talk to object stores and open files. Rows are decoded by the thread that waits.
+/// The Tokio runtime. Its threads only talk to object stores and open files; rows are decoded by the
+/// DuckDB thread that waits for them.
 pub fn runtime() -> Result<&'static Runtime> {
     static RUNTIME: LazyLock<std::io::Result<Runtime>> =
         LazyLock::new(|| Builder::new_multi_thread().thread_name("pcof").enable_all().build());

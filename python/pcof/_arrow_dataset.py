@@ -28,8 +28,9 @@ class Dataset(ds.UnionDataset):  # type: ignore[misc]
         self._table, self._filter = table, filter
         # DuckDB pushes no filter to a table that has views.
         schema = without_views(table.schema)
-        # Parts of pyarrow reach for the C++ dataset behind this one. With none they would crash,
-        # and with an empty one find no rows. This one fails, naming its one missing "file".
+        # Parts of pyarrow bypass this class and use the C++ dataset behind it. If there
+        # were none they would crash, and if it were empty they would find no rows. So
+        # it is given one file that does not exist, whose name is the error message.
         unreadable = ds.FileSystemDataset.from_paths(
             [_NOT_NATIVE], schema, ds.IpcFileFormat(), LocalFileSystem()
         )
@@ -39,7 +40,7 @@ class Dataset(ds.UnionDataset):  # type: ignore[misc]
         return Dataset, (self._table, self._filter)
 
     def __arrow_c_stream__(self, requested_schema: object | None = None) -> object:
-        """`pyarrow.dataset.write_dataset` relies on this, or it would seek a C++ scanner."""
+        """Without this, `pyarrow.dataset.write_dataset` would look for a C++ scanner."""
         return self.to_batches().__arrow_c_stream__(requested_schema)
 
     @property

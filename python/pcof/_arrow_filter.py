@@ -103,9 +103,10 @@ _Node: TypeAlias = "_Call | Path | pa.Array"
 
 
 def _parse(expression: Expression) -> tuple[_Node, set[str]] | None:
-    """Reads the pickled form, since an expression shows its parts in no other way.
+    """Parses an expression from its pickled form, the only way to see its parts.
 
-    That is an IPC file whose metadata lists the nodes in order, and whose columns hold the values.
+    That form is an IPC file whose metadata lists the nodes in order, and whose columns
+    hold the values. Returns the root node and the columns that it reads.
     """
     try:
         _, (pickled,) = expression.__reduce__()
@@ -154,7 +155,7 @@ def _translate(
                 _translate(part, conditions, negated=negated) for part in arguments
             )
             return combine(parts, all_hold=(function in _AND) != negated)
-        # DuckDB guards IN this way, so that a null gives null.
+        # DuckDB wraps IN in an `if_else` like this, so that a null input gives null.
         case _Call("if_else", [guard, inner, pa.Array() as otherwise]) if (
             otherwise.null_count
         ):
@@ -189,7 +190,8 @@ def _translate(
 def _compare(
     conditions: Conditions, path: Path, operator: str, value: pa.Array, negated: bool
 ) -> Condition | None:
-    # Every ordering of NaN is false in pyarrow, so its negation is true.
+    # In pyarrow, `<`, `<=`, `>` and `>=` are false for NaN, so their negations are true
+    # for it.
     nan_matches = negated and operator not in ("==", "!=")
     operator = OPPOSITE[operator] if negated else operator
     return conditions.compare(path, operator, value, nan_matches=nan_matches)

@@ -1,8 +1,9 @@
 """Conditions that let a scan drop rows early.
 
-Engines disagree about NaN, nulls and casts, so each applies its own filter to what the scan gives.
-A condition therefore has one duty: to keep every row that the filter keeps. None keeps all rows,
-and stands for whatever cannot be translated safely.
+Engines disagree about NaN, nulls and casts, so each applies its own filter to what the
+scan returns. A condition therefore only has to keep every row that the filter keeps,
+and may keep more. `None` in place of a condition keeps all rows, and stands for
+whatever cannot be translated safely.
 """
 
 from __future__ import annotations
@@ -45,7 +46,11 @@ class Conditions:
     def compare(
         self, path: Path, operator: str, value: pa.Array, *, nan_matches: bool = False
     ) -> Condition | None:
-        """`value` has one element. `nan_matches` tells whether NaN passes an ordering operator."""
+        """Compares a column with `value`, which is an array of one element.
+
+        `nan_matches` says whether NaN passes, if the operator is `<`, `<=`, `>` or
+        `>=`.
+        """
         target = self._value_type(path)
         if target is None or value.null_count or _has_nan(value):
             return None

@@ -39,7 +39,8 @@ def dataset(
     if format != "pcof":
         raise ValueError(f"format must be 'pcof', not {format!r}")
     source = to_read(where, storage_options, filesystem)
-    # As in pyarrow, a file that is named gets the partitions that lie above it.
+    # As in pyarrow, if `where` names a file, the `name=value` folders in its path
+    # become partition columns.
     whole_paths = isinstance(partitioning, str) and source.locations[0].endswith(
         ".pcof"
     )

@@ -145,7 +145,11 @@ def _partition_names(
 
 
 def _with_stored_index(data: Any) -> Any:
-    """pyarrow only describes an index that is a range, which is of no use to a part of the rows."""
+    """Converts a pandas frame, storing its index as a column unless it only counts the rows.
+
+    By default pyarrow does not store an index that is a range, but describes it in the
+    metadata. That description is wrong once the rows are divided among files.
+    """
     if _inputs.is_a(data, "pandas", "DataFrame"):
         is_data = not _pandas.counts_rows(data.index)
         return pa.Table.from_pandas(data, preserve_index=is_data)

@@ -48,7 +48,8 @@ def batches_of(data: Any, schema: pa.Schema | None = None) -> pa.RecordBatchRead
         ).to_reader()
     elif is_a(data, "pyarrow.dataset", "Scanner"):
         data = data.to_reader()
-    # Passing a reader through the C interface would lose the type of what its source raises.
+    # A reader is returned as it is. Passing it through the C interface would lose the
+    # types of the exceptions that its source raises.
     if isinstance(data, pa.RecordBatchReader):
         return data
     if not hasattr(data, "__arrow_c_stream__"):
@@ -72,8 +73,8 @@ def checked(
 ) -> Iterator[pa.RecordBatch]:
     """The batches as the native writers take them.
 
-    Other columns than the schema's are refused at once. Views and large types pass for each other,
-    since Polars gives either.
+    Fails at once if the batches' columns differ from the schema's. Views and the large
+    types are accepted in place of each other, since Polars may give either.
     """
     given, expected = _columns(batches.schema), _columns(schema)
     if given != expected and (

@@ -56,7 +56,10 @@ class Statistics:
 
 @dataclass(frozen=True)
 class ColumnChunkMetaData:
-    """A leaf column in one row group. The first leaf of a list or struct counts its bytes too."""
+    """A leaf column in one row group.
+
+    The bytes of a list or struct itself are counted in the size of its first leaf.
+    """
 
     path_in_schema: str
     num_values: int

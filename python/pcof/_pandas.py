@@ -66,7 +66,8 @@ def check_index(frame: Any, schema: pa.Schema, rows_written: int) -> None:
 
     index, levels = frame.index, _index_of(schema)
     if levels is None:
-        # The schema is not from pandas, so only a level with a name can be taken for data.
+        # The schema is not from pandas. A level of the index that has a name counts as
+        # data and needs a column; one without a name may be dropped.
         is_kept = all(it is None or str(it) in schema.names for it in index.names)
     elif not levels or not len(index):
         # With no levels, the schema was made with `preserve_index=False`.
@@ -78,7 +79,8 @@ def check_index(frame: Any, schema: pa.Schema, rows_written: int) -> None:
         if counts_rows(known):
             is_kept = counts_rows(index) or counts_rows(index, rows_written)
         else:
-            # pyarrow uses a range only if it is as long as the whole file.
+            # The schema describes the index as a range. On reading, pyarrow uses such a
+            # range only if it is as long as the whole file.
             is_same = index.equals(known) and list(index.names) == [known.name]
             is_kept = is_same and not rows_written
     else:
@@ -94,8 +96,9 @@ def check_index(frame: Any, schema: pa.Schema, rows_written: int) -> None:
 def for_partitions(schema: pa.Schema, partition_columns: list[str]) -> pa.Schema:
     """The schema without the pandas types of columns that go into the names of folders.
 
-    Those are read back as text or integers, and `to_pandas` would fail to make their old types of
-    them. A range as the index goes too, since the rows are read back in another order.
+    Those are read back as text or integers, and `to_pandas` would fail to convert them
+    to their original types. An index that is described as a range is removed too, since
+    the rows are read back in a different order.
     """
     if (described := schema.pandas_metadata) is None or not partition_columns:
         return schema

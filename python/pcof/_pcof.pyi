@@ -7,7 +7,8 @@ from ._stores import Store
 
 __version__: str
 
-# The options of the stores that locations name, or a store of Python's.
+# Either the options for the stores that the locations name, or a store that is
+# implemented in Python.
 _Store: TypeAlias = dict[str, str] | Store
 _Saved: TypeAlias = tuple[bytes, dict[str, str]]
 

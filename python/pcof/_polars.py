@@ -109,7 +109,10 @@ class _Frames:
     """What Polars calls for each query. It is pickled with the lazy frame."""
 
     def __init__(self, table: Table, declared: Mapping[str, Any]) -> None:
-        """`declared` has types of partition columns, of which Arrow's cannot tell an enum."""
+        """`declared` has the Polars types of the partition columns.
+
+        They are kept because a Polars enum cannot be recovered from its Arrow type.
+        """
         self._table, self._declared = table, dict(declared)
 
     def empty(self) -> pl.DataFrame:
@@ -142,7 +145,8 @@ class _Frames:
         table = self._table
         wanted = table.schema.names if columns is None else columns
         needed = {*wanted, *([] if predicate is None else predicate.meta.root_names())}
-        # The limit counts rows before the predicate, so under one the scan may drop none.
+        # Polars applies the limit before the predicate. So if there is a limit, the
+        # scan must not drop any rows.
         pushed = predicate if limit is None else None
         condition = None if pushed is None else condition_of(pushed, table.schema)
         read = table.in_order(needed)

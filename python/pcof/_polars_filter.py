@@ -139,7 +139,8 @@ class _Translator:
 
     def _literal(self, node: _Node) -> pa.Array | None:
         match node:
-            # JSON has one form for NaN and both infinities.
+            # JSON writes NaN and both infinities as null, so such literals cannot be
+            # told apart and are not translated.
             case {"Literal": {"Scalar": dict(scalar)}} if None not in scalar.values():
                 leaf = self._leaves.get(json.dumps(node))
                 if leaf is not None:

@@ -1,4 +1,4 @@
-"""The types that Polars finds for `name=value` folders, which are more than pyarrow finds."""
+"""Finds the types of `name=value` folders as Polars does. pyarrow recognises fewer types."""
 
 from __future__ import annotations
 

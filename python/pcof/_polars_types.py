@@ -1,7 +1,8 @@
 """Frames of Polars to and from Arrow.
 
-Arrow has no integers of 128 bits. As in `pcof convert`, they are stored as decimals, with a mark on
-the field that leads back. They cross as text, the one form that both libraries can cast them to.
+Arrow has no integers of 128 bits. As in `pcof convert`, they are stored as decimals,
+and a mark in the field's metadata records the original type. They pass between Polars
+and pyarrow as text, which is the only form that both can cast them to.
 """
 
 from __future__ import annotations

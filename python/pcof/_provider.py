@@ -55,7 +55,8 @@ class TableProvider:
     def __datafusion_table_provider__(self, session: object = None) -> object:
         import datafusion
 
-        # The layout of what crosses differs between major versions, and a mismatch would crash.
+        # The layout of the structures that cross DataFusion's FFI differs between major
+        # versions, and a mismatch would crash.
         needed = self._native.DATAFUSION_VERSION.partition(".")[0]
         found = datafusion.__version__
         if found.partition(".")[0] != needed:

@@ -228,7 +228,9 @@ class Reader:
         if isinstance(self._source.store, dict):
             reader = batches.to_reader()
         else:
-            # A store of Python's needs the GIL, and only this way takes it from the consumer.
+            # A store that is implemented in Python needs the GIL, which the consumer of
+            # the stream may be holding. Going through a Python iterator lets us release
+            # it while we wait.
             reader = pa.RecordBatchReader.from_batches(batches.schema, batches)
         return reader.__arrow_c_stream__(requested_schema)
 

@@ -32,7 +32,11 @@ def _working_directory() -> str:
 
 @dataclass
 class Source:
-    """Locations, and either the options of the stores that they name or a store of Python's."""
+    """Locations, and how to reach them.
+
+    `store` is either the options for the stores that the locations name, or a store
+    that is implemented in Python.
+    """
 
     locations: list[str]
     store: dict[str, str] | _stores.Store = field(repr=False)
@@ -40,11 +44,11 @@ class Source:
     working_directory: str = field(default_factory=_working_directory)
 
     def full_name(self, name: str) -> str:
-        """What the caller's file system calls a file that the native half has named."""
+        """Turns a file name from the Rust extension into its name in the caller's file system."""
         return name if isinstance(self.store, dict) else self.store.root + name
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Another process may work in another directory, so its paths are absolute."""
+        """Pickles with absolute paths, since another process may have another working directory."""
         locations = self.locations
         if isinstance(self.store, dict):
             locations = [
@@ -90,7 +94,8 @@ def folder(
 
 
 def _is_file(item: object, method: str) -> bool:
-    # Some paths can read and write, and some open files have a path.
+    # Some path objects have `read` and `write` methods, and some open files can be used
+    # as paths. Only the open files have `closed`.
     is_path = isinstance(item, os.PathLike) and not hasattr(item, "closed")
     # Readers and writers of tables have these methods too.
     return hasattr(item, method) and not is_path and not hasattr(item, "schema")
@@ -113,7 +118,8 @@ def _named(
 
     import pyarrow.fs
 
-    # pyarrow's wrapper of fsspec takes some folders for patterns when it moves a file.
+    # When it moves a file, pyarrow's wrapper of fsspec mistakes some folder names for
+    # glob patterns. So the wrapped file system is used directly.
     if isinstance(getattr(filesystem, "handler", None), pyarrow.fs.FSSpecHandler):
         filesystem = filesystem.handler.fs
     fsspec = sys.modules.get("fsspec")

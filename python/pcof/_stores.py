@@ -1,6 +1,6 @@
-"""Memory, file objects and other libraries' file systems, as stores for the native half.
+"""Memory, file objects and other libraries' file systems, as stores for pcof's Rust code.
 
-It calls them on threads of its own, several at a time.
+That code calls them from its own threads, several at a time.
 """
 
 from __future__ import annotations
@@ -27,9 +27,10 @@ _FSSPEC_TIMES = ("mtime", "LastModified", "last_modified", "created")
 
 
 class Store:
-    """One with no files. Paths have no slash at their start."""
+    """The base class, which is a store with no files. Paths have no slash at their start."""
 
-    # The slash with which the paths of the file system behind it start, if they do.
+    # What to put before a path to get its name in the underlying file system: a slash
+    # if that uses absolute paths, and otherwise nothing.
     root = ""
 
     def stat(self, path: str) -> Entry:
@@ -80,7 +81,10 @@ def _readable(file: Any) -> pa.Buffer | _SharedFile:
 
 
 class _SharedFile:
-    """A file object that can be sliced. All its readers share one lock, as they do its position."""
+    """A file object that can be sliced.
+
+    All readers of one file share its position, so they also share one lock.
+    """
 
     _by_id: ClassVar[weakref.WeakValueDictionary[int, _SharedFile]] = (
         weakref.WeakValueDictionary()

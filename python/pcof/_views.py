@@ -1,4 +1,4 @@
-"""Large types in place of views, which few of pyarrow's functions take."""
+"""Replaces view types with the large types, since few of pyarrow's functions take views."""
 
 import pyarrow as pa
 
@@ -10,7 +10,7 @@ def without_views(schema: pa.Schema) -> pa.Schema:
 def cast_views(reader: pa.RecordBatchReader) -> pa.RecordBatchReader:
     if (schema := without_views(reader.schema)) == reader.schema:
         return reader
-    # `reader.cast` would lose the type of what the source raises.
+    # `reader.cast` would lose the types of the exceptions that the source raises.
     return pa.RecordBatchReader.from_batches(
         schema, (batch.cast(schema) for batch in reader)
     )

@@ -106,7 +106,9 @@ class Writer:
                 self._native.write(batch)
                 self._rows += batch.num_rows
         except BaseException:
-            # Not `self.abort`, after which leaving a `with` block would raise nothing.
+            # `self.abort` would mark the writer as closed. If the caller then caught
+            # this exception, leaving the `with` block would raise nothing though no
+            # file was written.
             self._native.abort()
             raise
 

@@ -1,10 +1,11 @@
-//! A chunk's Bloom filter: blocks of 256 bits, of which a value sets eight in one block.
+//! A chunk's Bloom filter. It is made of blocks of 256 bits, and each value sets eight bits in one
+//! block.
 
 use crate::{Error, Result};
 
 const BLOCK_BYTES: usize = 32;
 
-/// About one false match in 800, so that a key is seldom sought in a second row group.
+/// This gives about one false match in 800, so a lookup seldom reads a row group that lacks its key.
 const BITS_PER_VALUE: usize = 16;
 
 pub(crate) struct BloomFilter<'a>(&'a [u8]);
@@ -37,7 +38,8 @@ impl<'a> BloomFilter<'a> {
     }
 }
 
-/// The top 24 bits of the hash choose the block, and each five of the rest a bit in one word.
+/// The eight bits that a hash sets. Its top 24 bits choose the block. The other 40, five at a time,
+/// choose one bit in each of the block's eight 32-bit words.
 fn bits(hash: u64, blocks: usize) -> impl Iterator<Item = usize> {
     let block = (((hash >> 40) * blocks as u64) >> 24) as usize;
     (0..8).map(move |word| block * BLOCK_BYTES * 8 + word * 32 + (hash >> (5 * word) & 31) as usize)

@@ -17,29 +17,32 @@ pub enum Encoding {
     Pco = 2,
     /// Pcodec with its delta encoding.
     Delta = 3,
-    /// Each repeated value once, with its count.
+    /// Each run of equal values is stored as the value and the run's length.
     Runs = 4,
-    /// The usual value once, and the others with their positions.
+    /// The most common value is stored once, and the others with their positions.
     Sparse = 5,
     /// The distinct values once, and a code for each value.
     Dictionary = 6,
-    /// Floats that are exact decimals as integers, with exceptions.
+    /// Floats that are exact decimals are stored as integers. The few that are not are stored
+    /// separately, as patches.
     Decimal = 7,
     /// Text as it is.
     Plain = 8,
     /// Text under zstd.
     Zstd = 9,
-    /// Text as codes for learned pieces.
+    /// Text is stored as codes for frequent substrings, which are learned from the column.
     Tokens = 10,
-    /// Text less the start that it shares with the value before.
+    /// Each text is stored without the prefix that it shares with the value before it.
     FrontCoded = 11,
     /// Text as a number between a fixed prefix and suffix.
     Pattern = 12,
     /// The difference from a weighted sum of other columns.
     Sum = 13,
-    /// The difference from the value that is usual for a key in other columns.
+    /// The difference from a value that is looked up in a table, by a key that is made from other
+    /// columns.
     Lookup = 14,
-    /// The rank among the values that go with a key in other columns.
+    /// Each key that is made from other columns has a list of the values that go with it. A value is
+    /// stored as its position in that list.
     Rank = 15,
     /// Values wider than 64 bits, as one stream per word.
     Words = 16,
@@ -47,15 +50,18 @@ pub enum Encoding {
     KeptDictionary = 17,
     /// Text as a fixed skeleton whose fields are numbers, hexadecimal digits and times.
     Template = 18,
-    /// Text whose values are stored once if several pages have them, and else in their page.
+    /// A text that occurs in several pages is stored once for the whole chunk. Any other is stored
+    /// in its page.
     Repeats = 19,
-    /// Text less the values of other columns that it contains.
+    /// Where a text contains the value of another column, that part is replaced by a reference to
+    /// it.
     Quotes = 20,
     /// The difference from another column of floats times a constant.
     Product = 21,
     /// Integers as the distance to the row where another column has the same value.
     Reference = 22,
-    /// A column below a list or the like, which is predicted from other columns.
+    /// Marks a column below a list, or below another type that is not a struct, as predicted from
+    /// other columns.
     WithinItems = 23,
 }
 
@@ -157,7 +163,8 @@ impl Encodings {
 
 impl fmt::Display for Encodings {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // Nearly every chunk ends in these, so they are news only when nothing else is.
+        // Nearly every chunk has one of these as its last step, so they are shown only if there is
+        // no other encoding.
         let is_base =
             |found| matches!(found, Encoding::Pco | Encoding::Constant | Encoding::Integers);
         let mut shown: Vec<_> = self.iter().filter(|&found| !is_base(found)).collect();

@@ -37,7 +37,11 @@ impl fmt::Display for Release {
 impl FromStr for Release {
     type Err = Error;
 
-    /// Fails unless `name` is `0.1` or `0.2`.
+    /// Parses the name of a release.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidArgument` unless `name` is `0.1` or `0.2`.
     fn from_str(name: &str) -> Result<Self> {
         [Self::V0_1, Self::V0_2].into_iter().find(|release| release.name() == name).ok_or_else(
             || Error::invalid_argument(format!("there is no release {name:?}; choose 0.1 or 0.2")),

@@ -1,7 +1,8 @@
 //! Footers and indexes in the session's metadata cache.
 //!
-//! DataFusion keys that cache by path and checks only size and time. An entry here also has to
-//! come from the same store and carry the same ETag and version.
+//! DataFusion keys that cache by path, and checks only a file's size and time. That is not enough to
+//! identify a file, so we use an entry only if it also comes from the same store and has the same
+//! ETag and version.
 
 use std::any::Any;
 use std::sync::{Arc, Weak};
@@ -22,7 +23,8 @@ struct Entry {
     metadata: Arc<Metadata>,
     /// Held while indexes load, so that the partitions of a scan fetch them once between them.
     loading: Arc<Mutex<()>>,
-    /// The cache needs an entry's size to stay as it was put in.
+    /// The memory that the metadata took when the entry was cached. It is recorded because the
+    /// metadata grows as indexes are loaded, and the cache needs an entry's size not to change.
     size: usize,
 }
 

@@ -187,12 +187,14 @@ impl FileFormat for PcofFormat {
     }
 }
 
-/// Makes the plan, less the claims from which the engine would draw wrong conclusions.
+/// Makes the plan of a scan, leaving out the exact statistics and the orders from which DataFusion
+/// would draw wrong conclusions.
 pub(super) fn plan_scan(config: FileScanConfig, state: &dyn Session) -> Arc<dyn ExecutionPlan> {
     let guarded = state.config().get_extension::<rules::Installed>().is_some();
     let orders = statistics::usable_orders(&config.output_ordering, &config.file_groups, guarded);
     let total = statistics::with_inexact_bounds(config.statistics());
-    // A group's statistics stay exact when a filter is pushed down or its files are cut.
+    // A group's statistics are marked as estimates, because DataFusion would go on treating them as
+    // exact after a filter is pushed down or the group's files are cut into ranges.
     let estimated = |group: &FileGroup| match group.file_statistics(None) {
         Some(exact) => group.clone().with_statistics(Arc::new(exact.clone().to_inexact())),
         None => group.clone(),

@@ -85,7 +85,8 @@ impl PcofReadOptions {
 const SQL_OPTIONS: &str = "preset, page_rows, page_bytes, row_group_rows, row_group_bytes, \
                            threads, bloom_filters, independent_columns and readable_by";
 
-/// Reads an `OPTIONS (...)` clause. Keys outside `format.` are the engine's.
+/// Reads an `OPTIONS (...)` clause. Keys that do not start with `format.` belong to DataFusion, and
+/// are skipped.
 pub(super) fn parse_write_options(given: &HashMap<String, String>) -> Result<WriteOptions> {
     let mut options = WriteOptions::default();
     for (key, value) in given {

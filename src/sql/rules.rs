@@ -17,7 +17,7 @@ use datafusion_datasource::source::DataSourceExec;
 
 use super::{PcofSource, statistics};
 
-/// In the configuration of a session that has these rules.
+/// A marker in the configuration of a session, which shows that it has these rules.
 pub(super) struct Installed;
 
 type Rule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
@@ -36,10 +36,12 @@ fn as_scan(plan: &Arc<dyn ExecutionPlan>) -> Option<(&FileScanConfig, &PcofSourc
     plan.downcast_ref::<DataSourceExec>()?.downcast_to_file_source()
 }
 
-/// Keeps a scan in order when its limit stands for the first rows of that order.
+/// Wraps DataFusion's rule for pushing sorts down, so that an ordered scan with a limit returns the
+/// first rows of that order.
 ///
-/// Pushing the limit down, just before, frees the scan's partitions to take each other's files,
-/// which is undone here. Pushing a sort down would reorder the files, so such plans go without.
+/// The rule that runs just before, which pushes the limit down, allows the scan's partitions to take
+/// files from each other. That is undone here. Pushing a sort down would also reorder the files, so
+/// it is skipped for plans with such a scan.
 #[derive(Debug)]
 struct GuardedSortPushdown(Rule);
 
@@ -76,9 +78,9 @@ fn preserve_order(plan: Arc<dyn ExecutionPlan>) -> Result<Transformed<Arc<dyn Ex
 
 /// Lets `MIN` and `MAX` be answered from statistics, and only where that is right.
 ///
-/// DataFusion carries exact bounds through any cast, which makes `MIN(CAST(i AS VARCHAR))` wrong.
-/// So a pcof scan calls its bounds estimates, and this rule, which runs first, restores their
-/// precision where an aggregate reads the scan with no cast between them.
+/// DataFusion treats exact bounds as still exact after any cast, which makes `MIN(CAST(i AS
+/// VARCHAR))` wrong. So a pcof scan marks its bounds as estimates. This rule, which runs first,
+/// marks them as exact again where an aggregate reads the scan with no cast in between.
 #[derive(Debug)]
 struct ExactBounds;
 

@@ -65,7 +65,8 @@ pub trait WithPcof: Sized + sealed::Sealed {
 impl WithPcof for SessionStateBuilder {
     fn with_pcof_stores(mut self, stores: StoreOptions) -> Self {
         let config = self.config().get_or_insert_default();
-        // While this is on, a pcof scan takes no dynamic filter at all.
+        // This option gives wrong answers, and while it is on, a pcof scan has to refuse every
+        // dynamic filter. See `PcofSource::try_pushdown_filters`.
         config.options_mut().optimizer.enable_aggregate_dynamic_filter_pushdown = false;
         config.set_extension(Arc::new(rules::Installed));
 
@@ -123,6 +124,10 @@ impl WithPcof for SessionContext {
 /// ```
 pub trait PcofContext: sealed::Sealed {
     /// Registers the files at `location` as a table.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the name is taken, and otherwise as `PcofTable::open` does.
     fn register_pcof(
         &self,
         name: impl Into<TableReference> + Send,
@@ -131,6 +136,10 @@ pub trait PcofContext: sealed::Sealed {
     ) -> impl Future<Output = Result<()>> + Send;
 
     /// The files at `location` as a data frame.
+    ///
+    /// # Errors
+    ///
+    /// As for `PcofTable::open`.
     fn read_pcof(
         &self,
         location: impl AsRef<str> + Send + Sync,
@@ -182,7 +191,7 @@ struct TablesByLocation(Arc<RuntimeEnv>);
 #[async_trait]
 impl UrlTableFactory for TablesByLocation {
     async fn try_new(&self, name: &str) -> Result<Option<Arc<dyn TableProvider>>> {
-        // Every unknown table name comes here, and a bare word is not taken for a path.
+        // This is called for every unknown table name. A plain word is not taken for a path.
         let is_pcof = |name: &str| name.to_ascii_lowercase().ends_with(".pcof");
         if !is_pcof(name) && !name.contains(['/', '*', std::path::MAIN_SEPARATOR]) {
             return Ok(None);

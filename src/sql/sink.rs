@@ -1,7 +1,8 @@
 //! `COPY TO` and `INSERT INTO`.
 //!
-//! DataFusion's own demultiplexer is not used: it hides a failed input from the writers, and puts
-//! rows whose partition value is NULL under `0` or the empty string.
+//! DataFusion's own code for dividing rows among output files is not used. It does not tell the
+//! writers when the input has failed, and it puts rows whose partition value is NULL under `0` or
+//! the empty string.
 
 use std::fmt;
 use std::sync::Arc;
@@ -95,7 +96,8 @@ impl PcofSink {
     ) -> Result<()> {
         let reservation = MemoryConsumer::new("PcofSink").register(context.memory_pool());
         while let Some(batch) = data.try_next().await? {
-            // The engine takes types for the same if they differ only in layout.
+            // DataFusion treats types that differ only in layout as the same, so a batch may not
+            // have exactly the schema's types.
             let columns = batch.columns().iter().zip(self.input_schema.fields());
             let arrays = columns.map(|(array, field)| cast_exactly(array, field.data_type()));
             let arrays = arrays.collect::<crate::Result<_>>()?;

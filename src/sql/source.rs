@@ -55,9 +55,11 @@ use super::{EXTENSION, ExprRef};
 pub struct PcofSource {
     pub(super) table_schema: TableSchema,
     pub(super) projection: ProjectionExprs,
-    /// Conjuncts over the table's columns. Each is exact, except that a dynamic one only skips.
+    /// Conjuncts over the table's columns. Each is applied exactly, except for the dynamic ones,
+    /// which are used only to skip data.
     pub(super) filters: Vec<ExprRef>,
-    /// A top-k above wants the first rows in this order.
+    /// The order in which a top-k operator (`ORDER BY ... LIMIT`) above the scan would like to get
+    /// the rows.
     pub(super) sort_hint: Option<PhysicalSortExpr>,
     pub(super) batch_rows: usize,
     pub(super) cache: Option<Arc<FileMetadataCache>>,
@@ -110,7 +112,8 @@ impl PcofSource {
         self
     }
 
-    /// A hash join on such a key fails if it is asked to make a filter.
+    /// Whether a dynamic filter is on a dictionary of integers. Such a filter must be refused,
+    /// because a hash join on that type of key fails when it tries to fill the filter in.
     fn reads_integer_dictionary(&self, filter: &ExprRef) -> bool {
         filter.children().iter().any(|key| {
             let key = key.data_type(self.table_schema.table_schema());
@@ -128,7 +131,8 @@ impl fmt::Debug for PcofSource {
     }
 }
 
-/// A lambda numbers its variables after the columns around it, which the scan renumbers.
+/// Whether an expression holds a lambda, in which case it cannot be pushed into the scan. A lambda's
+/// variables are numbered following the input's columns, and the scan renumbers those columns.
 fn has_lambda(expr: &ExprRef) -> bool {
     expr.exists(|node| Ok(node.is::<LambdaExpr>())).unwrap_or(true)
 }
@@ -197,8 +201,9 @@ impl FileSource for PcofSource {
         filters: Vec<ExprRef>,
         config: &ConfigOptions,
     ) -> Result<FilterPushdownPropagation<Arc<dyn FileSource>>> {
-        // The filter that MIN and MAX hand down drops rows that a sibling aggregate still needs.
-        // It looks like a top-k's, so while it is enabled no dynamic filter can be trusted.
+        // The dynamic filter that DataFusion makes for MIN and MAX drops rows that another aggregate
+        // in the same query still needs. It cannot be told from the filter of a top-k, so while that
+        // option is on, no dynamic filter can be trusted.
         let trust_dynamic = !config.optimizer.enable_aggregate_dynamic_filter_pushdown;
         let (mut accepted, mut answers) = (Vec::new(), Vec::new());
         for filter in filters {
@@ -220,7 +225,8 @@ impl FileSource for PcofSource {
         order: &[PhysicalSortExpr],
         properties: &EquivalenceProperties,
     ) -> Result<SortOrderPushdownResult<Arc<dyn FileSource>>> {
-        // Rows already in the order of the first key let the sort stop early: leave them so.
+        // If the rows are already in the order of the first key, the sort can stop early, so they
+        // are not reordered.
         let Some(first) = order.first() else { return Ok(SortOrderPushdownResult::Unsupported) };
         if properties.ordering_satisfy([first.clone()])? {
             return Ok(SortOrderPushdownResult::Unsupported);

@@ -52,7 +52,8 @@ fn describe_column(stored: &crate::Statistics, field: &Field) -> ColumnStatistic
             None => Precision::Absent,
         }
     };
-    // A bound that the table's type would round is no answer: the scan has to report that value.
+    // A bound that would be rounded in the table's type is not exact. Otherwise `MIN` or `MAX` would
+    // be answered with the rounded value, where reading that value has to fail.
     let survives = |bound: &ArrayRef| cast_exactly(bound, value_type(field.data_type())).is_ok();
     let nulls = usize::try_from(stored.null_counts[0]).ok().filter(|_| stored.null_counts_exact);
     ColumnStatistics::new_unknown()
@@ -102,7 +103,7 @@ pub(super) fn combine<'a>(
 
 /// Marks the bounds as estimates; see [`super::rules`].
 pub(super) fn with_inexact_bounds(mut statistics: Statistics) -> Statistics {
-    // The planner fails if it cannot negate a bound.
+    // The planner fails on a bound that it cannot negate, so a type's least value is dropped.
     let estimate = |bound: &mut Precision<ScalarValue>| {
         let is_least = |value: &ScalarValue| {
             ScalarValue::min(&value.data_type()).is_some_and(|least| least == *value)
@@ -147,7 +148,8 @@ pub(super) fn usable_orders(
             })
         })
     };
-    // The engine chains files by their bounds, which leave nulls out.
+    // DataFusion decides from the files' bounds whether reading one after another keeps the order.
+    // Bounds say nothing about nulls, so with several files a key is usable only if it has none.
     let single_file = files().count() == 1;
     let usable = |order: &LexOrdering| {
         let keys = order.iter().take_while(|key| single_file || may_chain && has_no_nulls(key));

@@ -86,7 +86,7 @@ impl Fetcher {
     /// # Errors
     ///
     /// `Io` if the store fails, or if the file has changed or is gone. `Corrupt` if a range lies
-    /// past the end of the file. `Unsupported` if the store cannot address a file of this name.
+    /// past the end of the file.
     pub async fn fetch(&self, ranges: &[Range<u64>]) -> Result<FileBytes> {
         let spans = self.policy().merge(ranges);
         Ok(file_bytes(&spans, self.read_spans(&spans).await?))

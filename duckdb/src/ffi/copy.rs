@@ -1,7 +1,8 @@
 //! `COPY TO`.
 //!
-//! The contract of every callback is that DuckDB calls it, for a format that
-//! [`Extension::add_copy_format`] made, and so passes back the states that it was given.
+//! Every callback here has the same safety contract: it is called only by DuckDB, for a format that
+//! [`Extension::add_copy_format`] registered. The states that DuckDB passes to it are therefore
+//! those that the earlier callbacks handed over.
 
 use std::sync::Mutex;
 

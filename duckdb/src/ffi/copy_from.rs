@@ -1,7 +1,8 @@
 //! `COPY FROM`, which reads a [`Table`] on one thread, so that its rows keep their order.
 //!
-//! The contract of every callback is that DuckDB calls it, for a format that [`add_callbacks`] was
-//! given, and so passes back the states that it was given.
+//! Every callback here has the same safety contract: it is called only by DuckDB, for a format that
+//! was given to [`add_callbacks`]. The states that DuckDB passes to it are therefore those that the
+//! earlier callbacks handed over.
 
 use std::sync::Mutex;
 

@@ -36,7 +36,8 @@ pub enum Operator {
     GreaterOrEqual,
     DistinctFrom,
     NotDistinctFrom,
-    /// Its children are a value and the two bounds. Whether those are included is not told.
+    /// Its children are a value and the two bounds. The interface does not say whether the bounds
+    /// are inclusive.
     Between,
     In,
     NotIn,

@@ -18,8 +18,8 @@ macro_rules! call {
     }};
 }
 
-/// Calls a function of DuckDB, whose last two parameters take its result and its error. All bits
-/// zero has to be a valid value of the result's type.
+/// Calls a function of DuckDB, whose last two parameters take its result and its error. The result's
+/// type must be valid when all its bits are zero.
 macro_rules! get {
     ($function:ident($($argument:expr),*)) => {{
         let mut result = std::mem::zeroed();
@@ -70,8 +70,8 @@ pub struct Extension<'a> {
 /// made for. It checks that itself, against the footer that `build` gives the file.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn pcof_init_c_api_v2(input: &sys::duckdb_v2_extension_input) {
-    // SAFETY: `input` is DuckDB's. Nothing else is called unless this has found the functions, and if
-    // it has not, DuckDB reports why.
+    // SAFETY: `input` comes from DuckDB. No other function of the interface is called unless this
+    // call has found their addresses. If it has not, DuckDB reports why.
     if unsafe { sys::duckdb_rs_extension_api_v2_init(input, "v2.0.0") } == Ok(true) {
         // SAFETY: the handles of `input` are valid until this function returns.
         unsafe {
@@ -127,7 +127,7 @@ fn without_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     })
 }
 
-/// What a call came to.
+/// Converts the code and error handle that a call returned into a `Result`.
 ///
 /// # Safety
 ///
@@ -207,7 +207,8 @@ fn no_state() -> Error {
     Error::invalid_input("DuckDB called pcof without the state that it was given to keep")
 }
 
-/// A panic has failed the statement already, so the state that it left does not matter.
+/// Locks a mutex even if it is poisoned. The panic has already failed the statement, so the state
+/// that it left behind does not matter.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -5,11 +5,12 @@ use super::{
 };
 use crate::error::Result;
 
-/// A function, and the rule that says which names it reads: it gives their tables' aliases.
+/// A table function, and a rule that returns an alias for each name that the function should read.
 type Replacement = (&'static TableFunction, fn(&str) -> Option<&str>);
 
 impl Extension<'_> {
-    /// Makes a name that is no table the argument of `function`, if `alias_of` gives it an alias.
+    /// Makes `FROM 'name'` call `function` with the name, if no table has that name and `alias_of`
+    /// returns an alias for it.
     pub fn add_replacement_scan(
         &self,
         function: &'static TableFunction,

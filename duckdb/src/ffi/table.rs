@@ -1,7 +1,8 @@
 //! Table functions.
 //!
-//! DuckDB keeps a state of each trait below and passes it back to the callbacks, so the contract of
-//! every callback is that DuckDB calls it, for a function that [`Extension::add_table_function`] made.
+//! DuckDB keeps a value of each trait below as a state, and passes it back to the callbacks. So
+//! every callback here has the same safety contract: it is called only by DuckDB, for a function
+//! that [`Extension::add_table_function`] registered.
 
 use std::ptr::null_mut;
 
@@ -30,7 +31,8 @@ pub trait Table: Send + Sync {
     /// An estimate for the planner.
     fn row_count(&self) -> Option<u64>;
 
-    /// Learns of a filter that DuckDB will apply to its rows, and may show more than once.
+    /// Is told of a filter that DuckDB will apply to the table's rows. The same filter may be
+    /// reported more than once.
     fn notice_filter(&self, context: Context, filter: &Expression);
 
     /// Begins a run that returns these columns.
@@ -52,7 +54,8 @@ pub trait Cursor: Send {
     /// Puts the next rows in `output`, or leaves it empty at the end.
     fn advance(&mut self, context: Context, output: &mut Chunk) -> Result<()>;
 
-    /// Where the last rows stand among those of all threads. It never falls.
+    /// The position of the rows that were last returned, among those of all threads. DuckDB restores
+    /// the order of the rows by it, and it must never decrease.
     fn batch_index(&self) -> u64;
 }
 
@@ -174,9 +177,12 @@ unsafe extern "C" fn bind(
     }
 }
 
-/// No filter is *accepted*, which would take it out of DuckDB's plan. The optimiser copies a scan by
-/// binding its arguments anew, and merges scans whose arguments are the same. An accepted filter would
-/// be lost in the first case, and applied to the wrong scan in the second.
+/// Shows DuckDB's filters to the table, but does not *accept* any, which would take it out of
+/// DuckDB's plan.
+///
+/// The optimiser copies a scan by binding its arguments again, and merges scans whose arguments are
+/// the same. An accepted filter would be lost in the first case, and applied to the wrong scan in
+/// the second.
 unsafe extern "C" fn show_filters(
     info: sys::duckdb_v2_table_function_filter_pushdown_info_handle,
     context: sys::duckdb_v2_context_handle,

@@ -148,7 +148,8 @@ impl Value {
         unsafe { Ok(Type::new(get!(duckdb_v2_value_get_logical_type(self.handle()))?)) }
     }
 
-    /// The type that this value is, as a parameter of another type may be.
+    /// The type that this value holds. DuckDB gives a type's parameters as values, and some of
+    /// those, such as a list's item type, are types themselves.
     pub fn to_type(&self) -> Result<Type> {
         // SAFETY: the value is valid, and the result is owned.
         unsafe { Ok(Type::new(get!(duckdb_v2_value_get_type(self.handle()))?)) }

@@ -160,7 +160,8 @@ impl FlatVector<'_> {
         self.validity.is_empty() || self.validity[row / 64] >> (row % 64) & 1 == 1
     }
 
-    /// A slot for each row. That of a null may hold anything. Fails unless `T` has the slots' width.
+    /// A slot for each row. The slot of a null row may hold anything. Fails unless `T` has the
+    /// slots' width.
     pub fn slots<T: Pod>(&self) -> Result<&[T]> {
         match bytemuck::try_cast_slice(self.slots) {
             Ok(slots) if size_of::<T>() == self.width => Ok(slots),

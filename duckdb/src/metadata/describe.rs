@@ -17,7 +17,7 @@ pub enum Detail {
     Page,
 }
 
-/// For any detail but that of files, all their indexes must be loaded.
+/// Describes files. Unless `detail` is `File`, all their indexes must be loaded.
 pub fn describe(files: &[&Metadata], detail: Detail) -> pcof::Result<RecordBatch> {
     let columns = match detail {
         Detail::File => describe_files(files)?,
@@ -77,7 +77,7 @@ struct Span<'a> {
     page: usize,
     first_row: u64,
     row_count: u64,
-    /// With that of the column's children.
+    /// Its bytes, including those of the column's children.
     size: u64,
     /// The chunks that it lies in.
     chunks: Arc<[Chunk]>,

@@ -1,4 +1,4 @@
-//! The table function `pcof_metadata`, which tells what `pcof inspect` does.
+//! The table function `pcof_metadata`, which gives the same information as `pcof inspect`.
 
 mod describe;
 

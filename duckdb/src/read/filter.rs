@@ -41,7 +41,8 @@ impl Translator<'_> {
             (IsNull | IsNotNull, [value]) => {
                 Some(stated(Predicate::is_null(self.field(value)?), truth == (operator == IsNull)))
             }
-            // The interface does not tell whether the bounds are included, so they pass either way.
+            // The interface does not say whether the bounds are inclusive, so a value that equals
+            // one is always let through.
             (Between, [value, low, high]) if truth => all_known([
                 self.compare(value, GreaterOrEqual, low),
                 self.compare(value, LessOrEqual, high),
@@ -105,9 +106,10 @@ impl Translator<'_> {
         })
     }
 
-    /// The field whose stored values compare with constants as `value` does.
+    /// The field whose stored values compare with constants in the same way as `value` does, if
+    /// there is one.
     ///
-    /// A collation shows as a function around the column, and so gives none.
+    /// There is none for a column with a collation, which appears as a function around the column.
     fn compared_field(&self, value: &Expression, needs_order: bool) -> Option<FieldPath> {
         use Kind::*;
         let is_comparable =
@@ -116,7 +118,8 @@ impl Translator<'_> {
                 | TimeNs => true,
                 TimestampS | TimestampMs | Timestamp | TimestampNs | TimestampTz
                 | TimestampTzNs => true,
-                // An enum is ordered by position, and its stored labels by their bytes.
+                // DuckDB orders an enum by the positions of its labels, but we would compare the
+                // labels as text, so only equality agrees.
                 Enum => !needs_order,
                 other => integer_bits(other).is_some(),
             };
@@ -131,7 +134,8 @@ impl Translator<'_> {
 
     /// The column, or the field of a struct, that `value` is.
     fn field(&self, value: &Expression) -> Option<FieldPath> {
-        // The nulls of these lie inside their stored values.
+        // A null of these types may be encoded inside the stored value, where our test for nulls
+        // would not see it.
         let hides_nulls = matches!(value.result.kind().ok()?, Kind::Variant | Kind::Other);
         self.path(value).filter(|_| !hides_nulls).map(|(names, _)| FieldPath::new(names))
     }
@@ -162,7 +166,7 @@ impl Translator<'_> {
     }
 }
 
-/// All those hold that could be translated, if any could.
+/// The `AND` of the parts that could be translated, or `None` if none could.
 fn all_known(parts: impl IntoIterator<Item = Option<Predicate>>) -> Option<Predicate> {
     parts.into_iter().flatten().reduce(Predicate::and)
 }

@@ -93,7 +93,8 @@ struct Files {
     /// Those of the dataset, and then that of the files' names if it is asked for.
     columns: Vec<ImportedColumn>,
     row_count: u64,
-    /// By their descriptions, so that one that is shown twice is applied once.
+    /// The filters that DuckDB has shown. They are keyed by their `Debug` text, so that one that is
+    /// shown twice is applied once.
     filters: Mutex<BTreeMap<String, Predicate>>,
 }
 
@@ -136,7 +137,8 @@ impl Table for Files {
 
 struct FileParts {
     scan: SharedScan,
-    /// For each column of the output. The others are those of `scan`.
+    /// For each column of the output, whether it is the file's name. The other columns come from
+    /// `scan`.
     is_filename: Arc<[bool]>,
 }
 

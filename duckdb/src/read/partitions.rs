@@ -10,7 +10,8 @@ use pcof::dataset::internal::with_column_type;
 use pcof::dataset::{Dataset, DatasetOptions, PartitionType};
 use pcof::store::Location;
 
-/// If `is_partitioned` is `None`, folders count provided that all files have the same ones.
+/// Opens the files as a dataset. If `is_partitioned` is `None`, folders become columns only if all
+/// the files have folders of the same names.
 pub async fn open(
     locations: &[Location],
     is_partitioned: Option<bool>,

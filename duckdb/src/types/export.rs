@@ -105,7 +105,7 @@ pub fn vector_to_arrow(
 }
 
 fn fixed_width_values(kind: Kind, vector: &FlatVector, rows: &[usize]) -> Result<Buffer> {
-    // DuckDB aligns its 128-bit integers only as far as their halves.
+    // DuckDB's 128-bit integers are aligned to only 8 bytes, so they are read as two halves.
     let join = |[low, high]: [u64; 2]| i128::from(high as i64) << 64 | i128::from(low);
     Ok(match (kind, vector.slot_width()) {
         (Kind::Decimal, 2) => pick(vector, rows, |value: i16| Ok(i128::from(value)))?.into(),

@@ -1,7 +1,8 @@
 //! How a column of a file is shown to DuckDB.
 //!
-//! DuckDB's importer does the last step. It lacks some of Arrow's types and rounds others without a
-//! word, so columns are first cast, exactly or not at all, to types that it reads well.
+//! DuckDB's Arrow importer does the last step. It lacks some of Arrow's types and silently rounds
+//! others. So columns are first cast to types that it reads well, and a cast that would change a
+//! value fails.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -23,7 +24,7 @@ const ARRAY_LENGTH: i32 = 100_000;
 
 /// A column of a table function.
 pub struct ImportedColumn {
-    /// It differs from those of the other columns, even to DuckDB, which ignores case.
+    /// It is unique among the columns even when case is ignored, as it is by DuckDB.
     pub name: String,
     /// What the importer is to be given. An error fails only the queries that use the column.
     pub field: Result<FieldRef>,
@@ -62,14 +63,16 @@ impl ImportedColumn {
     }
 }
 
-/// The type that `COPY TO` noted, unless another program has since changed the column and kept the note.
+/// The type that `COPY TO` recorded in the field's metadata. Returns `None` if that no longer
+/// matches the column, as when another program has changed the column and kept its metadata.
 fn written_type(context: Context, stored: &Field, imported: &Type) -> Option<Type> {
     let noted = context.parse_type(stored.metadata().get(TYPE_KEY)?).ok()?;
     let as_stored = StoredType::new(context, stored.name(), &noted).ok()?.field;
     imported_type(context, &as_stored).ok()?.equals(imported).ok()?.then_some(noted)
 }
 
-/// The layout that is quickest to decode and to import. pcof offers a choice only for whole columns.
+/// Changes a field to the layout that is quickest to decode and to import. pcof offers that choice
+/// only for top-level columns.
 fn cheapest(field: FieldRef) -> FieldRef {
     let data_type = match *field.data_type() {
         _ if field.extension_type_name().is_some() => return field,
@@ -118,7 +121,7 @@ fn importable_type(stored: &DataType) -> Result<DataType> {
         LargeList(item) | LargeListView(item) | FixedSizeList(item, _) => LargeList(child(item)?),
         Struct(fields) => Struct(fields.iter().map(importable).collect::<Result<_>>()?),
         Map(entries, is_sorted) => Map(importable(entries)?, *is_sorted),
-        // The importer takes a member's id for its position.
+        // The importer assumes that each member's type id equals its position.
         Union(members, UnionMode::Sparse)
             if members.iter().enumerate().all(|(at, (id, _))| id as usize == at) =>
         {

@@ -13,7 +13,8 @@ use pcof::arrow_schema::{DataType, Field, FieldRef, IntervalUnit, Schema, TimeUn
 use crate::error::{Error, Result};
 use crate::ffi::{Context, Importer, Kind, Type, export_field};
 
-/// In a column's metadata, its type in SQL, if its Arrow type would read as another.
+/// The key in a column's metadata under which its SQL type is recorded. That is done only if the
+/// Arrow type alone would be read back as a different SQL type.
 pub(super) const TYPE_KEY: &str = "duckdb.type";
 
 /// A type of DuckDB, with its field in Arrow.
@@ -98,7 +99,8 @@ impl StoredType {
             || self.children.iter().any(Self::reads_as_another)
     }
 
-    /// Spells the type without the names that a user has given to types, which another database lacks.
+    /// Spells the type in SQL. Names that the user has given to types are replaced by their
+    /// definitions, since another database would not know them.
     fn to_sql(&self, context: Context) -> Result<String> {
         let children = self.children.iter().map(|child| child.to_sql(context));
         let children = children.collect::<Result<Vec<_>>>()?;
@@ -142,7 +144,8 @@ fn plain_type(kind: Kind) -> Option<DataType> {
         Kind::SmallInt => DataType::Int16,
         Kind::Integer => DataType::Int32,
         Kind::BigInt => DataType::Int64,
-        // Every sum of integers has this type, so it is stored in one that other programs can use.
+        // DuckDB gives every sum of integers this type. So it is stored as a decimal, which other
+        // programs can use, and not as opaque bytes.
         Kind::HugeInt => DataType::Decimal128(38, 0),
         Kind::UTinyInt => DataType::UInt8,
         Kind::USmallInt => DataType::UInt16,

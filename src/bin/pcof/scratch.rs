@@ -33,8 +33,9 @@ pub fn is_pipe(name: &str) -> bool {
     name == "-" || std::fs::metadata(name).is_ok_and(|found| !found.is_file() && !found.is_dir())
 }
 
-/// Where to read a table from. A pipe is copied to a file first, since types take two passes and
-/// Parquet keeps its footer at the end.
+/// Where to read a table from. A pipe is copied to a temporary file first, because it can be read
+/// only once and in order, whereas text is read twice to find its types and Parquet has its footer
+/// at the end.
 pub fn locate(
     name: &str,
     stores: &StoreOptions,

@@ -28,7 +28,8 @@ fn escape_except<'a>(text: &'a str, kept: &[char]) -> Cow<'a, str> {
         match character {
             _ if !is_escaped(character) => escaped.push(character),
             '\n' | '\r' | '\t' => escaped.extend(character.escape_default()),
-            // JSON's spelling, which keeps JSON on a terminal valid.
+            // This is how JSON escapes a character, so JSON that is printed on a terminal stays
+            // valid.
             _ => escaped.push_str(&format!("\\u{:04x}", u32::from(character))),
         }
     }
@@ -81,7 +82,8 @@ pub fn error(message: &str) {
     tell(format_args!("{} {}", style("error:").for_stderr().red().bold(), escape(message)));
 }
 
-/// Says what was assumed, cutting a list that a directory of like files would make long.
+/// Prints notes on what was assumed. Only the first few are shown, since a directory of similar
+/// files can give the same note for each.
 pub fn notes(notes: &[String]) {
     const MOST: usize = 12;
     let label = style("note:").for_stderr().yellow();

@@ -59,12 +59,13 @@ pub async fn run(arguments: Arguments) -> Result<()> {
         }
         damaged += u64::from(!faults.is_empty());
         first = first.or(faults.first().map(|fault| (fault.to_string(), faults.len() as u64)));
-        // The verdict is the status, so it must not depend on whether anyone reads the list.
+        // A failure to print is ignored. The exit status reports the damage, and must do so even if
+        // nobody is reading the list.
         terminal::print(&lines).ok();
     }
     match (first, &files[..]) {
         (None, _) => Ok(()),
-        // The list may have gone elsewhere.
+        // Standard output is redirected, so the user may not have seen the fault. Repeat it here.
         (Some((fault, 1)), [_]) if terminal::width().is_none() => {
             Err(Failure::Failed(format!("verification failed: {fault}")))
         }

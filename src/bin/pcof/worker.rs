@@ -55,7 +55,7 @@ pub async fn run(mut arguments: Arguments) -> Result<()> {
     if arguments.verbose {
         worker = worker.with_log(|line| terminal::tell(line));
     }
-    // Nobody may be reading, which is no reason not to serve.
+    // Standard output may be closed, which is no reason not to serve.
     let announce = |address| drop(terminal::print(&format!("listening on {address}\n")));
     Ok(worker.serve(&arguments.listen, announce).await?)
 }
@@ -68,7 +68,8 @@ struct TokenArguments {
 }
 
 impl TokenArguments {
-    /// The token is never an argument, since other users can read those.
+    /// The token is never given as an argument, since other users of the machine can see a process's
+    /// arguments.
     fn read(&self) -> pcof::Result<Option<Token>> {
         let (text, source) = match (&self.token_file, std::env::var_os(TOKEN_VARIABLE)) {
             (Some(path), _) => (std::fs::read_to_string(path), path.display().to_string()),

@@ -30,14 +30,18 @@ use crate::Error;
 use crate::threads::lock;
 
 pub const CONNECT_TIME: Duration = Duration::from_secs(10);
-/// A peer that is frozen or cut off closes nothing, so it is pinged and given this long to answer.
+/// A peer that is frozen or cut off does not close its connections, so it is pinged and given this
+/// long to answer.
 pub const PING_TIMEOUT: Duration = Duration::from_secs(15);
 pub const PING_INTERVAL: Duration = Duration::from_secs(2);
-/// What a partition may have in flight, and again what it may have waiting at its reader.
+/// The most bytes of one partition's stream that may be in transit. As many again may wait in the
+/// reader's buffer.
 pub const STREAM_WINDOW: u32 = 1 << 20;
-/// HTTP/2's largest. A few streams that wait their turn would fill a small one and block the rest.
+/// The flow-control window of a whole connection, set to the largest that HTTP/2 allows. With a
+/// small one, a few streams that are not being read yet would fill it and block all the others.
 const CONNECTION_WINDOW: u32 = i32::MAX as u32;
-/// Workers come and go, so at this many connections all are forgotten and made anew.
+/// Once this many connections are open, all are dropped and then made again as needed. Otherwise
+/// those to workers that have gone away would pile up.
 const KEPT_CONNECTIONS: usize = 4096;
 
 /// One connection to each worker, which is made again when it breaks.
@@ -121,8 +125,9 @@ impl WorkerChannel for Client {
         metrics: ExecutionPlanMetricsSet,
         task: &Arc<TaskContext>,
     ) -> Result<Vec<BoxStream<'static, Result<RecordBatch>>>> {
-        // Partitions that share a request share its buffer. A merge that waits for one of them
-        // would wait for ever once the others had filled it, so each gets a request of its own.
+        // Partitions that are fetched by one request share one buffer. A merge that is waiting for
+        // one of them would wait for ever if the others had filled that buffer. So each partition
+        // gets a request of its own.
         let mut streams = Vec::new();
         for partition in request.target_partition_start..request.target_partition_end {
             let one = ExecuteTaskRequest {
@@ -150,8 +155,8 @@ fn count_nodes(plan: &PlanRef) -> usize {
     1 + plan.children().into_iter().map(count_nodes).sum::<usize>()
 }
 
-/// A task whose rows nobody asked for reports no metrics, and `EXPLAIN ANALYZE` would wait for them
-/// for ever. It is given empty ones.
+/// Ends a task's messages with empty metrics if it sent none. A task whose rows nobody asked for
+/// reports no metrics, and `EXPLAIN ANALYZE` would wait for them for ever.
 fn always_with_metrics(
     answers: BoxStream<'static, Result<WorkerToCoordinatorMsg>>,
     nodes: usize,
@@ -182,7 +187,8 @@ pub fn worker_error(worker: &Url, cause: &str) -> DataFusionError {
     Error::io(ErrorKind::Other, format!("worker {}: {cause}", address(worker))).into()
 }
 
-/// Names the worker in an error, unless that has only passed on the error of another.
+/// Adds the worker's address to an error, unless the error names a worker already, in which case
+/// this one only passed it on.
 fn blame(worker: &Url) -> impl Fn(DataFusionError) -> DataFusionError + use<> {
     let worker = worker.clone();
     move |error| {

@@ -66,19 +66,20 @@ impl PcofCodec {
     }
 }
 
-/// DataFusion's form of a file scan, and all that it leaves out.
+/// A scan as it is sent: DataFusion's own message for a file scan, and the parts that it leaves out.
 #[derive(Message)]
 struct Scan {
     #[prost(string, tag = "1")]
     pcof_version: String,
     #[prost(message, required, tag = "2")]
     base: FileScanExecConf,
-    /// They stay apart because each one's type tells whether it is exact or only skips.
+    /// They are sent separately and not joined by `AND`, because a filter's type (dynamic or not)
+    /// tells whether it must be applied exactly or only serves for skipping.
     #[prost(message, repeated, tag = "3")]
     filters: Vec<PhysicalExprNode>,
     #[prost(message, optional, tag = "4")]
     sort_hint: Option<PhysicalSortExprNode>,
-    /// The one in `base` is cut to 32 bits.
+    /// `base` has a limit too, but truncates it to 32 bits.
     #[prost(uint64, optional, tag = "5")]
     limit: Option<u64>,
     #[prost(bool, tag = "6")]
@@ -112,7 +113,7 @@ impl PhysicalExtensionCodec for PcofCodec {
         if config.expr_adapter_factory.is_some() {
             return not_impl_err!("a scan with an expression adapter cannot be sent");
         }
-        // No `..`, so that a new field cannot be lost in transit unnoticed.
+        // The pattern has no `..`, so that adding a field fails to compile until it is handled here.
         let PcofSource {
             filters,
             sort_hint,

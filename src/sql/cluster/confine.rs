@@ -43,7 +43,8 @@ impl Confinement {
         Ok(Self(stores.into_iter().map(Arc::new).collect()))
     }
 
-    /// Refuses a file before any source has put the refusal in its own words.
+    /// Fails if a file is not allowed. Checking before the scan starts gives our own error, and not
+    /// one that some file source has reworded.
     pub fn check(&self, root: &Url, path: &Path) -> Result<()> {
         let store =
             self.store(root).map_err(|error| error.in_file(format!("{}{path}", shown(root))))?;
@@ -101,7 +102,7 @@ impl fmt::Display for ConfinedStore {
     }
 }
 
-/// Every method that is left to its default is made of these.
+/// The trait's other methods are implemented in terms of these, so they are confined too.
 #[async_trait]
 impl ObjectStore for ConfinedStore {
     async fn get_opts(&self, path: &Path, options: GetOptions) -> object_store::Result<GetResult> {

@@ -36,6 +36,10 @@ pub struct Cluster {
 
 impl Cluster {
     /// The workers at these addresses, each a `HOST:PORT` that the other workers can reach too.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidArgument` if there are no addresses, or one is not of that form.
     pub fn new(workers: impl IntoIterator<Item = impl AsRef<str>>) -> crate::Result<Self> {
         let workers = workers.into_iter().map(|address| parse_address(address.as_ref().trim()));
         let workers = workers.collect::<crate::Result<Vec<_>>>()?;
@@ -50,7 +54,7 @@ impl Cluster {
         Self { token: Some(token), ..self }
     }
 
-    /// Calls `log` with a line for a person whenever a statement runs locally, saying why.
+    /// Calls `log` with a readable line whenever a statement runs locally, saying why.
     pub fn with_log(self, log: impl Fn(&str) + Send + Sync + 'static) -> Self {
         Self { log: Some(Arc::new(log)), ..self }
     }
@@ -58,6 +62,12 @@ impl Cluster {
     /// Checks that every worker answers, and makes a session distribute what it can.
     ///
     /// Call it last, after [`with_pcof`](crate::sql::WithPcof::with_pcof).
+    ///
+    /// # Errors
+    ///
+    /// Fails if a worker cannot be reached, does not answer in time, refuses the token or runs
+    /// another version of pcof. It also fails if there is no token and a worker's address is not
+    /// loopback.
     pub async fn connect(self, mut builder: SessionStateBuilder) -> Result<SessionStateBuilder> {
         let Self { workers, token, log } = self;
         let channels = Channels::new(token);
@@ -68,9 +78,11 @@ impl Cluster {
         options.execution.target_partitions = options.execution.target_partitions.max(2);
         options.optimizer.repartition_file_min_size = 1;
         let checks_subqueries = options.optimizer.enable_physical_uncorrelated_scalar_subquery;
-        // A stage of one task runs in the coordinator, so a lone worker gets two.
+        // A stage with a single task would run in the coordinator, so even a single worker is given
+        // two tasks.
         let tasks = workers.len().max(2);
-        // The same share of a table goes to the same worker each time, which has its footers.
+        // The same share of a table goes to the same worker each time, so that it finds the footers
+        // in its cache.
         let in_order = workers.clone();
         let route = move |event: RouteTasksEvent| {
             let is_full = event.task_count == in_order.len();
@@ -88,7 +100,9 @@ impl Cluster {
             .with_distributed_desired_task_count_handler(shares::task_count)
             .with_distributed_scale_up_leaf_node_handler(shares::divide)
             .with_distributed_route_tasks_handler(route);
-        // The engine has turned that off, to make a join of every subquery.
+        // `with_distributed_planner` has turned this option off, so that every scalar subquery
+        // becomes a join. That is not always correct (see `subqueries.rs`), so the option is
+        // restored.
         let options = builder.config().get_or_insert_default().options_mut();
         options.optimizer.enable_physical_uncorrelated_scalar_subquery = checks_subqueries;
         subqueries::install(builder.optimizer().get_or_insert_default());

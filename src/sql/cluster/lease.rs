@@ -1,7 +1,8 @@
-//! Ties the work of a task to the request that brought its plan.
+//! Stops a task's work when the request that brought its plan ends.
 //!
-//! Left alone, the engine keeps a cancelled task computing until its plan drops out of a cache, and
-//! takes a stream that panics for one that has ended.
+//! Without this, `datafusion-distributed` would keep a cancelled task computing until its plan
+//! dropped out of a cache. It would also take a stream that panics for one that has ended normally,
+//! and so lose rows.
 
 use std::panic::AssertUnwindSafe;
 use std::pin::Pin;
@@ -24,7 +25,7 @@ use super::PlanRef;
 use crate::sql::ExprRef;
 use crate::threads::lock;
 
-/// While it lasts, a task's operators run.
+/// A task's permission to run. Once it has ended, all the task's operators fail.
 #[derive(Debug, Default)]
 pub struct Lease {
     has_ended: AtomicBool,
@@ -91,7 +92,8 @@ impl Stream for LeasedStream {
     }
 }
 
-/// It stands in for its node, so that the plan keeps the shape by which metrics are reported.
+/// Wraps a node so that its streams are under the lease. It takes the node's place and is not added
+/// above it, because metrics are matched to nodes by their position in the plan.
 #[derive(Debug)]
 struct LeasedExec {
     node: PlanRef,
@@ -115,7 +117,8 @@ impl ExecutionPlan for LeasedExec {
         let slot = Arc::new(Mutex::new(Slot { stream: Some(stream), waker: None }));
         lock(&self.lease.streams).push(Arc::downgrade(&slot));
         let stream = LeasedStream { slot, lease: Arc::clone(&self.lease), has_failed: false };
-        // A join that multiplies its rows would keep a thread from answering pings.
+        // `cooperative` makes the stream yield to the runtime now and then. Otherwise a join that
+        // produces many rows without waiting could keep a thread from answering pings.
         Ok(Box::pin(cooperative(RecordBatchStreamAdapter::new(schema, stream))))
     }
 

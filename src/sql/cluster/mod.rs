@@ -58,12 +58,13 @@ pub use worker::Worker;
 use super::PcofSource;
 use crate::store::root::root_of;
 
-/// Plans mean the same to two processes only if they are of one version.
+/// The coordinator and its workers must have the same version, since only then is a plan sure to
+/// mean the same to both.
 const VERSION: &str = concat!("pcof ", env!("CARGO_PKG_VERSION"));
 
 type PlanRef = Arc<dyn ExecutionPlan>;
 
-/// Takes lines that are meant for a person.
+/// Receives lines of text for the user to read.
 type Log = Arc<dyn Fn(&str) + Send + Sync>;
 
 /// What a node scans, if it scans files of any format.

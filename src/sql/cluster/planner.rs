@@ -65,7 +65,8 @@ impl Planner {
                 (Some(plan), "its scans are too small to share, or must stay in one piece".into())
             }
             Ok(plan) => (Some(plan), "it scans no file that workers read".into()),
-            // If the fault is the statement's, planning it locally reports that.
+            // If the statement itself is at fault, planning it locally will fail too and report
+            // that.
             Err(error) => (None, error.find_root().message().into_owned()),
         };
         let plan = match plan {
@@ -83,7 +84,8 @@ impl Planner {
         }
     }
 
-    /// DataFusion explains the plan for one process, so the stages are put in its place.
+    /// DataFusion's `EXPLAIN` shows the plan for a single process. This replaces it with the
+    /// distributed plan and its stages.
     async fn explain(
         &self,
         explain: &Explain,

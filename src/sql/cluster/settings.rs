@@ -8,7 +8,7 @@ use url::form_urlencoded;
 const HEADER: &str = "pcof-settings";
 
 fn travels(key: &str) -> bool {
-    // That one is a part of the memory limit, which is each process's own.
+    // That setting goes with the memory limit, which each process sets for itself.
     key.starts_with("datafusion.") && key != "datafusion.execution.sort_spill_reservation_bytes"
 }
 

@@ -1,7 +1,8 @@
 //! Which bytes of a scan go to which task.
 //!
-//! The engine's own rules share out a scan of one partition, though the operators above it count
-//! on seeing every row, and they cut files that cannot be read from the middle.
+//! The rules of `datafusion-distributed` are not used, for two reasons. They share out even a scan
+//! of one partition, though the operators above such a scan rely on seeing every row. And they cut
+//! files that cannot be read from the middle, such as compressed ones.
 
 use std::sync::Arc;
 
@@ -17,10 +18,12 @@ use datafusion_distributed::{
 
 use super::{PlanRef, file_scan};
 
-/// A cut moves by up to this part of a share to fall between two files.
+/// A cut between two shares is moved to a boundary between files if one is near: within the size of
+/// a share divided by this.
 const SLACK: u64 = 8;
 
-/// A scan goes to all workers, unless its partitions mean something to the plan.
+/// How many tasks a scan is divided into. It goes to all workers, unless the plan relies on how it
+/// is partitioned: it has only one partition, or declares a partitioning.
 pub fn task_count(event: DesiredTaskCountEvent) -> Option<Result<DesiredTaskCountEventResponse>> {
     if event.plan.downcast_ref::<RepartitionExec>().is_some_and(RepartitionExec::preserve_order) {
         return Some(datafusion::common::plan_err!("it needs a shuffle that keeps rows in order"));
@@ -33,7 +36,8 @@ pub fn task_count(event: DesiredTaskCountEvent) -> Option<Result<DesiredTaskCoun
     Some(config.map(|config| DesiredTaskCountEventResponse::desired(config.max_tasks_per_stage)))
 }
 
-/// Gives each task one run of each partition, which keeps any order that the partition has.
+/// Divides a scan among tasks. Each gets one consecutive run of bytes from each partition, so that
+/// any order that a partition has still holds within the task.
 pub fn divide(event: ScaleUpLeafNodeEvent) -> Option<Result<ScaleUpLeafNodeEventResponse>> {
     let (scan, tasks) = (file_scan(event.plan)?, event.task_count);
     let can_cut =
@@ -41,12 +45,14 @@ pub fn divide(event: ScaleUpLeafNodeEvent) -> Option<Result<ScaleUpLeafNodeEvent
     let mut empty = scan.clone();
     empty.file_groups.clear();
     if event.plan.output_ordering().is_none() {
-        // It might hold in one task's share, which the engine would take for all of them.
+        // The order does not hold for the whole scan. It might happen to hold in one task's share,
+        // and the engine would then assume that it holds in all of them.
         empty.output_ordering.clear();
     }
     let mut shares = vec![empty; tasks];
     for (partition, group) in scan.file_groups.iter().enumerate() {
-        // The first run is never empty, so the tasks take turns to get it.
+        // When there is little data, only the first runs have any. Rotating them among the tasks
+        // spreads the load.
         for (number, run) in runs(group, tasks, can_cut).into_iter().enumerate() {
             shares[(partition + number) % tasks].file_groups.push(run);
         }

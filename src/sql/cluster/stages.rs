@@ -36,12 +36,14 @@ pub fn prepare(plan: PlanRef, task: &TaskContext) -> Result<PlanRef> {
     Ok(plan)
 }
 
-/// DataFusion sends most counts of rows in 32 bits, and cuts longer ones without a word.
+/// Whether a number of rows needs more than 32 bits. DataFusion sends most such numbers in 32 bits,
+/// and silently truncates larger ones.
 fn is_long(rows: usize) -> bool {
     u32::try_from(rows).is_err()
 }
 
-/// A limit on each of several partitions only saves work, since one above them decides.
+/// Removes a limit that is too large to send, if it applies to each of several partitions. Such a
+/// limit only saves work, since another limit above it decides the result.
 fn drop_long_advisory_limit(node: PlanRef) -> Result<Transformed<PlanRef>> {
     if !node.fetch().is_some_and(is_long) || node.output_partitioning().partition_count() == 1 {
         return Ok(Transformed::no(node));
@@ -68,7 +70,8 @@ fn first_task(stage: &PlanRef) -> Result<PlanRef> {
     Ok(task?.data)
 }
 
-/// Finds out now what would otherwise fail, or change, on its way to a worker.
+/// Encodes and decodes a stage here, to find out in advance whether it would fail or change on its
+/// way to a worker.
 fn rehearse(plan: PlanRef, task: &TaskContext) -> Result<()> {
     let has_long_count = plan.exists(|node| {
         let is_ours = file_scan(node).is_some_and(|scan| scan.file_source.is::<PcofSource>());
@@ -88,7 +91,8 @@ fn rehearse(plan: PlanRef, task: &TaskContext) -> Result<()> {
     if travel(&plan).is_ok() {
         return Ok(());
     }
-    // The error prints the whole plan, so the lowest node that fails is named instead.
+    // The codec's error prints the whole plan, so we find the lowest node that fails and name only
+    // that.
     let named = plan.transform_up(|node| match travel(&node) {
         Ok(_) => Ok(Transformed::no(node)),
         Err(_) => Err(plan_datafusion_err!("its {} cannot be sent to workers", node.name())),

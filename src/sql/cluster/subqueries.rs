@@ -1,7 +1,8 @@
 //! Scalar subqueries, which workers can run only as joins.
 //!
-//! A join repeats the outer rows where a subquery of several rows must be an error. So subqueries
-//! become joins only if none can have a second row; a statement that keeps one runs locally.
+//! A scalar subquery that gives several rows must be an error, but as a join it would silently
+//! repeat the outer rows. So subqueries become joins only if none of them can have a second row. A
+//! statement that keeps a subquery runs locally.
 
 use std::sync::Arc;
 
@@ -12,7 +13,8 @@ use datafusion::logical_expr::{Expr, FetchType, LogicalPlan, Subquery};
 use datafusion::optimizer::scalar_subquery_to_join::ScalarSubqueryToJoin;
 use datafusion::optimizer::{Optimizer, OptimizerConfig, OptimizerContext, OptimizerRule};
 
-/// Takes the place of DataFusion's rule, which one setting decides for all statements.
+/// Replaces DataFusion's rule for scalar subqueries with one that decides for each statement.
+/// DataFusion's is switched on or off for all statements by a single setting.
 pub fn install(optimizer: &mut Optimizer) {
     let mut options = ConfigOptions::new();
     options.optimizer.enable_physical_uncorrelated_scalar_subquery = false;
@@ -61,7 +63,8 @@ pub fn has_subquery(plan: &LogicalPlan, test: impl Fn(&Subquery) -> bool) -> Res
     Ok(search? == TreeNodeRecursion::Stop)
 }
 
-/// Not `LogicalPlan::max_rows`, which gives one row for a full join of two single rows.
+/// Whether a plan is sure to give at most one row. `LogicalPlan::max_rows` is not used, because it
+/// answers 1 for a full join of two single rows, which can give two.
 fn has_one_row_at_most(plan: &LogicalPlan) -> bool {
     use LogicalPlan::*;
     match plan {

@@ -23,7 +23,11 @@ pub struct Token(HeaderValue);
 impl FromStr for Token {
     type Err = Error;
 
-    /// Takes one word of printable ASCII, less any white space around it.
+    /// Parses one word of printable ASCII, ignoring white space around it.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidArgument` if the text is empty or is anything else.
     fn from_str(text: &str) -> Result<Self> {
         let word = text.trim();
         if word.is_empty() || !word.bytes().all(|byte| byte.is_ascii_graphic()) {
@@ -40,7 +44,8 @@ impl Token {
         headers.insert(AUTHORIZATION, self.0.clone());
     }
 
-    /// The time this takes tells nothing of the token but its length.
+    /// Whether the headers hold this token. The comparison takes constant time, so its timing
+    /// reveals nothing about the token except its length.
     pub(super) fn is_in(&self, headers: &HeaderMap) -> bool {
         let offered = headers.get(AUTHORIZATION);
         offered.is_some_and(|offered| offered.as_bytes().ct_eq(self.0.as_bytes()).into())

@@ -31,11 +31,14 @@ use super::{Log, PcofCodec, PlanRef, Token, VERSION, file_scan, settings};
 use crate::store::Location;
 use crate::{Error, Result};
 
-/// A query that ends early withdraws many requests at once, which HTTP/2 would take for a flood.
+/// How many cancelled requests a connection may have pending. A query that ends early cancels many
+/// at once, and with the default limit the HTTP/2 server would take that for an attack and close the
+/// connection.
 const WITHDRAWN_REQUESTS: usize = 1 << 16;
 
 tokio::task_local! {
-    /// The engine's hooks see no more of a request than its headers.
+    /// The task of the request that is being served. It is passed in this way because the hooks of
+    /// `datafusion-distributed` are given only a request's headers.
     static TASK: Arc<Task>;
 }
 
@@ -65,6 +68,10 @@ impl Worker {
     /// A worker with the functions, memory limit and spill folder of `session`.
     ///
     /// It reads through the stores of the `allowed` locations, and never those of the session.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidArgument` if an allowed location is a glob, and `Io` if a local one does not exist.
     pub fn new(session: SessionState, allowed: impl IntoIterator<Item = Location>) -> Result<Self> {
         let confinement = Arc::new(Confinement::new(allowed)?);
         Ok(Self { session, confinement, token: None, log: None })
@@ -75,14 +82,18 @@ impl Worker {
         Self { token: Some(token), ..self }
     }
 
-    /// Calls `log` with a line for a person as each task starts and ends.
+    /// Calls `log` with a readable line as each task starts and ends.
     pub fn with_log(self, log: impl Fn(&str) + Send + Sync + 'static) -> Self {
         Self { log: Some(Arc::new(log)), ..self }
     }
 
-    /// Listens on `HOST:PORT`, tells `on_listening` the address that it got, and serves for good.
+    /// Listens on `HOST:PORT`, calls `on_listening` with the address that it bound, and serves until
+    /// the future is dropped.
     ///
-    /// Without a token, an address beyond loopback is refused before anything is bound.
+    /// # Errors
+    ///
+    /// `Io` if the address cannot be resolved or bound, or the server fails. `InvalidArgument` if
+    /// there is no token and the address is not loopback; that is checked before anything is bound.
     pub async fn serve(self, address: &str, on_listening: impl FnOnce(SocketAddr)) -> Result<()> {
         let cannot_listen =
             |error: Error| error.in_file(format_args!("cannot listen on {address}"));
@@ -175,7 +186,8 @@ impl fmt::Debug for Worker {
     }
 }
 
-/// Refuses at once what the stores would refuse midway.
+/// Refuses a plan that writes, or reads a file that is not allowed. The stores would refuse that
+/// too, but only after the task had started.
 fn check_plan(plan: &PlanRef, confinement: &Confinement) -> datafusion::common::Result<()> {
     let checked = plan.apply(|node| {
         if node.is::<DataSinkExec>() {
@@ -191,7 +203,7 @@ fn check_plan(plan: &PlanRef, confinement: &Confinement) -> datafusion::common::
     checked.map(drop)
 }
 
-/// What a request has set going, if anything. Dropping it stops that.
+/// The work that a request has started, if any. Dropping this stops the work.
 struct Task {
     lease: Arc<Lease>,
     started: OnceLock<(PlanRef, Instant)>,

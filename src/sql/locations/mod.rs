@@ -1,8 +1,8 @@
 //! Makes a location mean in SQL what it means everywhere else.
 //!
-//! DataFusion has a parser of its own, which decodes keys and drops queries, and it keeps one store
-//! for each scheme and host. So every location in a statement is parsed by [`locate`], and DataFusion
-//! is handed a URL that it can read in only one way.
+//! DataFusion has its own parser for locations, which percent-decodes keys and drops queries, and it
+//! keeps only one store for each scheme and host. So every location in a statement is parsed by
+//! [`locate`], and DataFusion is handed a URL that it cannot misread.
 
 mod registry;
 mod statements;
@@ -26,7 +26,7 @@ use crate::Error;
 use crate::store::Location;
 use crate::store::root::{root_of, tag};
 
-/// The fragment of a URL that has been through our parser.
+/// The fragment that marks a URL as having been through our parser already.
 const PARSED: &str = "parsed-by-pcof";
 
 /// A location whose store is the one that the session has for it.
@@ -63,7 +63,9 @@ pub fn store_url(runtime: &RuntimeEnv, location: &Location) -> ObjectStoreUrl {
 
 /// The file or folder that a `COPY TO`, or an `INSERT` into a `ListingTable`, writes.
 ///
-/// It fails for a glob, and if the session has no store for the location.
+/// # Errors
+///
+/// Fails for a glob, and if the session has no store for the location.
 pub fn copy_target(state: &dyn Session, config: &FileSinkConfig) -> Result<Location> {
     let (runtime, text) = (state.runtime_env(), &config.original_url);
     if !text.is_empty() && !is_parsed(text) {

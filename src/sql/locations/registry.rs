@@ -27,7 +27,7 @@ pub(in crate::sql) struct Stores {
 struct State {
     /// Those that were registered with more than a host: an Azure container, or a tag.
     by_authority: HashMap<Url, Store>,
-    /// By root.
+    /// The stores that were built here, by their roots.
     built: HashMap<Url, Store>,
     /// See [`State::restore_query`].
     with_query: HashMap<Url, Url>,
@@ -38,11 +38,12 @@ impl Stores {
         Self { by_host, options, state: Mutex::default() }
     }
 
-    /// The store that was registered for a root's host, unless that is another object's.
+    /// The store that the caller registered for a root's host. Returns `None` if that store would
+    /// read something other than what the URL names.
     fn registered_for_host(&self, url: &Url, root: &Url) -> Option<Store> {
         // A store that the caller built would not send the query.
         let store = self.by_host.get_store(url).ok().filter(|_| url.query().is_none())?;
-        // An Azure store tells its container in no other way.
+        // The only way to learn an Azure store's container is from the text that it displays as.
         let name = store.to_string();
         let container = name
             .strip_prefix("MicrosoftAzure")
@@ -60,10 +61,11 @@ fn authority_key(url: &Url) -> Option<Url> {
 }
 
 impl State {
-    /// The root for a URL that did not come through our parser, as that of `read_parquet` does not.
+    /// The root for a URL that did not come through our parser, such as one given to `read_parquet`.
     ///
-    /// DataFusion asks with the whole URL while it plans, and without the query when it reads. So it
-    /// can use only one query for each server, which is remembered here.
+    /// DataFusion asks for the store with the whole URL while it plans, but without the query when
+    /// it reads. So the query is remembered here, by server, and only one query can be used with
+    /// each server.
     fn restore_query(&mut self, url: &Url) -> Result<Url> {
         let (root, mut bare) = (root_of(url), url.clone());
         bare.set_query(None);
@@ -109,7 +111,8 @@ impl ObjectStoreRegistry for Stores {
         };
         let built = state.built.get(&root).cloned();
         let registered = || self.registered_for_host(url, &root);
-        // A link that was built here keeps its store, though its root no longer shows the query.
+        // For a URL with a login or query, the store that was built here comes first, because only
+        // it knows those secrets. Otherwise a store that the caller registered comes first.
         let found = match hides_secrets(&root) {
             true => built.or_else(registered),
             false => registered().or(built),

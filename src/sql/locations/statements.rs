@@ -60,8 +60,9 @@ fn is_read_alike(text: &str, location: &Location) -> bool {
 /// Puts the target of a `COPY TO` into a form that DataFusion reads as we do.
 struct CopyTargets {
     runtime: Arc<RuntimeEnv>,
-    /// Those that SQL can name. `DataFrame::write_csv` and its kin make their own, and they are left
-    /// to agree with `read_csv`, which decodes a URL.
+    /// The formats that SQL can name; only their targets are rewritten. Methods such as
+    /// `DataFrame::write_csv` make formats of their own. Those keep DataFusion's reading of a URL,
+    /// so that they agree with `read_csv`.
     formats: Vec<Arc<dyn FileFormatFactory>>,
 }
 
@@ -142,7 +143,8 @@ impl TableProviderFactory for ListingTables {
     }
 }
 
-/// A text that a `ListingTable` takes for the location that was typed as `text`.
+/// Spells a location so that a `ListingTable` understands it as we do. `text` is what the user
+/// typed.
 fn listing_url(runtime: &RuntimeEnv, text: &str, location: &Location) -> Result<String> {
     let Some(folder) = location.local_path() else {
         let store = store_url(runtime, location);
@@ -178,8 +180,9 @@ pub(in crate::sql) fn without_secret_locations(
 
 /// Names the table of a URL without its login and query.
 ///
-/// DataFusion prints a table's name in plans, in errors and in the names of result columns. It also
-/// takes two scans of one name for the same scan, so the names are numbered: `https://host/a#1`.
+/// DataFusion prints a table's name in plans, in errors and in the names of result columns, so the
+/// name must hold no secret. But it also takes two scans of one name for the same scan, so URLs that
+/// differ only in their secrets are told apart by a number: `https://host/a#1`.
 #[derive(Default)]
 struct SecretNames {
     /// For each name, the URLs that have had it so far.

@@ -1,9 +1,12 @@
 //! A store as DataFusion's own tables need to see it.
 //!
-//! Their caches find a footer by its path alone, and check only size and time. Files of one name in
-//! two buckets would share a footer, as would two versions written within a second. So each file's
-//! time is stamped here with its store and its ETag. These tables also know no globs but local
-//! ones, so a view lists only what its glob matches.
+//! Their caches find a footer by its path alone, and check only the file's size and time. So files
+//! of the same name in two buckets could share a footer, as could two versions written within a
+//! second. To prevent that, the view puts a hash of the store and the ETag into the fraction of a
+//! second of each file's time.
+//!
+//! These tables also understand globs only in local paths, so the view lists only the files that its
+//! glob matches.
 
 use std::sync::Arc;
 use std::{fmt, io};
@@ -28,7 +31,8 @@ const NANOSECONDS_PER_SECOND: u64 = 1_000_000_000;
 /// time stands for the store and the version. That of a local file is left as it is.
 fn stamped(location: &Location, mut meta: ObjectMeta) -> ObjectMeta {
     if location.local_path().is_none() {
-        // The ETag is left out if there is none, and then the time is all that tells versions apart.
+        // Without an ETag, only the time tells versions apart, so its original fraction goes into
+        // the stamp.
         let fraction = meta.e_tag.is_none().then(|| meta.last_modified.nanosecond());
         let stamp = fingerprint((location.store_identity(), &meta.e_tag, fraction));
         let time = meta.last_modified.with_nanosecond((stamp % NANOSECONDS_PER_SECOND) as u32);
@@ -89,7 +93,9 @@ impl ObjectStore for View {
     }
 
     fn list(&self, prefix: Option<&Path>) -> BoxStream<'static, Result<ObjectMeta>> {
-        // DataFusion lists what it did not find as a file, and takes an empty list for no rows.
+        // If DataFusion finds no file at a URL, it lists the URL as a folder, and takes an empty
+        // list for a table with no rows. An HTTP URL is never a folder, so report the missing file
+        // instead.
         if self.location.is_link() {
             let error = Error::io(io::ErrorKind::NotFound, "no such file").in_file(&self.location);
             let error = object_store::Error::Generic { store: "HTTP", source: error.into() };

@@ -63,7 +63,8 @@ pub struct PcofTable {
     sort_order: Vec<Vec<SortExpr>>,
     write_options: WriteOptions,
     caches: Arc<CacheManager>,
-    /// Its plans rely on neither the session's registry nor its optimiser.
+    /// Whether its plans must work in any session, relying on neither the session's registry of
+    /// stores nor its optimiser rules.
     self_contained: bool,
     constraints: Constraints,
     column_defaults: HashMap<String, Expr>,
@@ -71,9 +72,16 @@ pub struct PcofTable {
 }
 
 impl PcofTable {
-    /// Opens a self-contained table, as one that crosses DataFusion's FFI must be.
+    /// Opens a table that needs nothing from the session that scans it, as is required of one that
+    /// is passed through DataFusion's FFI.
     ///
     /// It has its own store and caches, and applies the filters given to `scan` itself.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the location or the store options are not valid, if the files cannot be listed or a
+    /// footer cannot be read, or if there are no files and no schema was declared. It also fails if
+    /// the files' columns cannot be merged, or the options name a column that the table lacks.
     pub async fn open(
         location: impl AsRef<str>,
         stores: &StoreOptions,

@@ -102,12 +102,14 @@ impl PcofTable {
             .with_own_store(location.root().clone(), Arc::clone(location.store()));
         let store_url = if self.self_contained {
             let columns = DFSchema::try_from(Arc::clone(table))?;
-            // Not by the session, whose expressions are opaque if it is across the FFI.
+            // The session is not asked to make the expressions. If it is on the other side of the
+            // FFI, those that it made would be opaque to our scan.
             let physical = row_filters.iter().map(|filter| {
                 create_physical_expr(filter, &columns, state.execution_props(), &Default::default())
             });
             source = source.with_filters(physical.collect::<Result<Vec<_>>>()?);
-            // The engine looks this URL up whatever the source does, and every runtime has it.
+            // DataFusion looks up the store for this URL even though the source uses its own, so we
+            // give the one URL that every runtime has a store for.
             ObjectStoreUrl::local_filesystem()
         } else {
             ObjectStoreUrl::parse(location.root())?
@@ -133,7 +135,8 @@ impl PcofTable {
         Ok(plan_scan(config.build(), state))
     }
 
-    /// The files in the partitions wanted, as far as the one that brings the rows to `rows_needed`.
+    /// The files in the wanted partitions. If `rows_needed` is given, the list ends as soon as its
+    /// files hold that many rows.
     async fn files(
         &self,
         state: &dyn Session,
@@ -168,7 +171,8 @@ impl PcofTable {
         Ok(files)
     }
 
-    /// Adds statistics and order, which are cached apart from the far larger metadata.
+    /// Adds a file's statistics and order. They have a cache of their own, so they can outlive the
+    /// far larger metadata.
     async fn describe(
         &self,
         location: Location,

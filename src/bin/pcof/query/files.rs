@@ -1,4 +1,5 @@
-//! Locations as tables, in the formats that the library's SQL leaves to others.
+//! Opens a location in `FROM` as a table, for all the formats other than pcof, which the library
+//! handles itself.
 
 use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
@@ -37,7 +38,8 @@ pub struct Files {
     stores: StoreOptions,
     options: SourceOptions,
     format: Option<Format>,
-    /// Finding the types of CSV reads all of it, so a table is kept while its files are unchanged.
+    /// The tables opened so far, with the versions of their files. Finding the types of a CSV file
+    /// means reading all of it, so a table is reused while its files are unchanged.
     opened: Mutex<HashMap<String, (Vec<ObjectMeta>, Table)>>,
 }
 
@@ -95,7 +97,9 @@ impl Files {
         Self { state, stores, options, format, opened: Mutex::default() }
     }
 
-    /// A table for DataFusion's Parquet scan, wherever it finds the same files as the converter.
+    /// A table that uses DataFusion's own Parquet scan. Returns `None`, so that the converter's
+    /// reader is used, unless all the files are Parquet and DataFusion would list the same ones as
+    /// the converter.
     async fn parquet(&self, location: &Location, files: &[ListedFile]) -> Result<Option<Table>> {
         let format_of = |file: &&ListedFile| Format::from_name(file.location.file_name()?);
         let tables: Vec<_> = files.iter().filter(|file| format_of(file).is_some()).collect();
@@ -118,7 +122,8 @@ impl Files {
 
         let extension = if is_single { "" } else { ".parquet" };
         if !is_single {
-            // Its globs pass over `key=value` folders, and it does not skip hidden ones.
+            // DataFusion's listing can differ from ours: its globs ignore `key=value` folders, and
+            // it does not skip hidden folders.
             let listed =
                 url.list_all_files(&self.state, location.store().as_ref(), extension).await?;
             let listed: BTreeSet<_> = listed.map_ok(|file| file.location).try_collect().await?;
@@ -139,7 +144,8 @@ impl Files {
             let cache = self.state.runtime_env().cache_manager.get_file_statistic_cache();
             Ok::<_, DataFusionError>(ListingTable::try_new(config)?.with_cache(cache))
         };
-        // The converter words its errors better, and casts exactly where files differ in type.
+        // If DataFusion fails here, or the files differ in a column's type, the converter takes
+        // over. Its errors are clearer, and its casts never change a value.
         let Ok(table) = inferred.await else { return Ok(None) };
         let types_agree = CommandFormat::parquet_of(&format).is_some_and(ExactParquet::types_agree);
         Ok(types_agree.then(|| Arc::new(table) as Table))

@@ -32,7 +32,7 @@ use pcof::object_store::{ObjectMeta, ObjectStore};
 use super::parquet::ExactParquet;
 use super::sink;
 
-/// Takes the place of each format that the session has so far.
+/// Wraps each format that the session has so far in a `CommandFormat`.
 pub fn install(builder: &mut SessionStateBuilder) {
     for factory in builder.file_formats().iter_mut().flatten() {
         *factory = Arc::new(Factory(factory.clone()));
@@ -64,7 +64,7 @@ impl FileFormatFactory for Factory {
 
 #[derive(Debug)]
 pub struct CommandFormat {
-    /// It holds the options, as DataFusion has parsed them.
+    /// DataFusion's own format, which holds the statement's options.
     theirs: Arc<dyn FileFormat>,
     reader: Arc<dyn FileFormat>,
 }
@@ -125,7 +125,8 @@ fn parquet_settings(mut options: TableParquetOptions) -> Result<ParquetSettings>
     if options.global.created_by == defaults.created_by {
         options.global.created_by = ours.created_by().into();
     }
-    // DataFusion wants to see the Arrow schema unless it is skipped, and the writer adds that.
+    // DataFusion fails here if it has not been given the Arrow schema, unless told to skip that. So
+    // it is always told to, and our writer adds the schema if the user wanted it.
     let has_hint = !std::mem::replace(&mut options.global.skip_arrow_metadata, true);
     let mut properties = WriterPropertiesBuilder::try_from(&options)?;
     if options.global.max_row_group_size == defaults.max_row_group_size

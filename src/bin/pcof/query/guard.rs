@@ -44,8 +44,8 @@ async fn stands_for(input: &Location, file: &Location) -> bool {
     input.contains(file) && (is_same_file(input, file) || input.list().await.is_ok_and(is_listed))
 }
 
-/// DataFusion's tables read more local files than we list: hidden ones, and for `*.csv` those in
-/// folders too.
+/// Whether one of DataFusion's own tables would read `file`. Those read more local files than our
+/// listing finds: hidden ones, and for a glob such as `*.csv`, those in subfolders too.
 fn listing_table_reads(text: &str, file: &Location) -> bool {
     file.local_path().is_some_and(|path| path.is_file())
         && ListingTableUrl::parse(text)

@@ -28,7 +28,8 @@ use pcof::sql::PcofTable;
 
 use super::formats::CommandFormat;
 
-/// A batch is cut until no column has more, since views can hold more than 32-bit offsets can.
+/// A batch is halved until no column has more bytes than this, since an array of views can hold more
+/// than the 32-bit offsets of its stored layout can address.
 const MOST_COLUMN_BYTES: usize = 1 << 30;
 
 /// Runs a statement. Stored layouts are restored in `COPY TO`, and in rows that go to a file.
@@ -47,7 +48,8 @@ pub async fn execute(
     execute_stream(physical, state.task_ctx())
 }
 
-/// Whether some column has another layout in its files, and the rows can pass for a table.
+/// Whether some column has a different layout in its files, and the result's columns all have
+/// different names, which they need in order to be read as a table.
 fn can_restore(plan: &LogicalPlan) -> bool {
     let (fields, mut names) = (plan.schema().fields(), HashSet::new());
     let differs = |at: usize| {
@@ -67,7 +69,8 @@ fn is_view_of(view: &DataType, stored: &DataType) -> bool {
     matches!((view, stored), (Utf8View, Utf8 | LargeUtf8) | (BinaryView, Binary | LargeBinary))
 }
 
-/// The query is planned alone, and `COPY` reads its restored rows as a table in this process.
+/// Plans a `COPY TO` in two parts. The query is planned by itself, and `COPY` then reads its rows,
+/// with their layouts restored, as a table in this process.
 async fn plan_copy(state: &SessionState, mut copy: CopyTo) -> Result<Arc<dyn ExecutionPlan>> {
     let rows = Restored::plan(state, &copy.input).await?;
     let sort_key = |key: &PhysicalSortExpr| {
@@ -82,7 +85,7 @@ async fn plan_copy(state: &SessionState, mut copy: CopyTo) -> Result<Arc<dyn Exe
     DefaultPhysicalPlanner::default().create_physical_plan(&copy, state).await
 }
 
-/// The field in the files of a column that comes from them unchanged.
+/// The field that a column of the plan has in its files, if the column comes from them unchanged.
 fn stored_field(plan: &LogicalPlan, at: usize) -> Option<Field> {
     let named = |column: &Column| {
         let mut inputs = plan.inputs().into_iter();
@@ -126,7 +129,9 @@ impl Restored {
             let Some(stored) = stored_field(query, at) else { return Field::clone(field) };
             match is_view_of(field.data_type(), stored.data_type()) {
                 true => Field::clone(field).with_data_type(stored.data_type().clone()),
-                // Any step that gathers rows may merge dictionaries into another order.
+                // The order of categories is claimed only if the query merely copies rows. Any step
+                // that gathers rows from several batches may merge their dictionaries in a different
+                // order.
                 false => Field::clone(field)
                     .with_dict_is_ordered(is_ordered(&stored) && super::only_copies_rows(query)),
             }

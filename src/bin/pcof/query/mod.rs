@@ -149,7 +149,8 @@ struct Engine {
 }
 
 impl Engine {
-    /// A name with capitals is registered in lower case too, as SQL lowers it unless it is quoted.
+    /// Registers a location as a table. A name with capitals is registered in lower case too, since
+    /// SQL changes an unquoted name to lower case.
     async fn name_table(&self, name: &str, location: &str) -> Result<()> {
         let schema = self.context.state().schema_for_ref(TableReference::bare(name))?;
         let table = schema.table(location).await?;
@@ -205,8 +206,11 @@ impl Engine {
     }
 }
 
-/// SQL promises no order, but people expect `SELECT * FROM t LIMIT 10` to show the first rows and a
-/// plain copy to keep them in order. One partition does that, and output is the slow part anyway.
+/// Whether a plan only passes on the rows of a table, perhaps with a projection or a limit.
+///
+/// Such a plan is run with one partition, which keeps the rows in order. SQL promises no order, but
+/// people expect `SELECT * FROM t LIMIT 10` to show the first rows, and a plain copy to keep their
+/// order. Little speed is lost, since the output is the slow part.
 fn only_copies_rows(plan: &LogicalPlan) -> bool {
     match plan {
         LogicalPlan::TableScan(_) => true,

@@ -109,7 +109,8 @@ impl Printer {
     }
 }
 
-/// Yields first, or a query whose rows are always ready could never be cancelled.
+/// The next batch. It first yields to the runtime, since otherwise a query whose batches are always
+/// ready could never be cancelled.
 async fn next(batches: &mut SendableRecordBatchStream) -> Result<Option<RecordBatch>> {
     tokio::task::yield_now().await;
     Ok(batches.try_next().await?)
@@ -121,7 +122,7 @@ async fn draw(
     screen: Option<Screen>,
     sink: &mut impl Write,
 ) -> Result<()> {
-    // An upload blocks as it writes.
+    // The sink may be an upload, which blocks as it writes.
     let mut write = |text: String| tokio::task::block_in_place(|| sink.write_all(text.as_bytes()));
     let mut table = Table::new(batches.schema(), screen);
     while let Some(batch) = next(&mut batches).await? {
@@ -133,7 +134,8 @@ async fn draw(
     Ok(())
 }
 
-/// A plan is many long lines, which a table's cell would fold or cut.
+/// The output of `EXPLAIN` as plain text. It has many long lines, which a table's cell would fold or
+/// cut.
 fn plan_text(batch: &RecordBatch) -> Result<String> {
     let columns: Vec<_> = batch
         .columns()

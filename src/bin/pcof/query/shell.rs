@@ -31,7 +31,7 @@ pub async fn run(engine: &mut Engine) -> Result<()> {
         |error: ReadlineError| Failure::Failed(format!("cannot read from the terminal: {error}"));
     let config = Config::builder().max_history_size(1000).map_err(broken)?.build();
     let mut history = FileHistory::with_config(&config);
-    // A shell without a history is still a shell, so its file may be missing or read-only.
+    // The shell works without a history, so it is no error if that file is missing or read-only.
     let file = history_file();
     file.iter().for_each(|file| _ = history.load(file));
     terminal::tell(format_args!(
@@ -73,7 +73,8 @@ pub async fn run(engine: &mut Engine) -> Result<()> {
     }
 }
 
-/// An editor takes Ctrl-C for itself for as long as it lives, so each line gets a new one.
+/// Reads a line with a new editor. An editor intercepts Ctrl-C for as long as it exists, so keeping
+/// one would stop Ctrl-C from cancelling a statement.
 fn read_line(
     prompt: &str,
     config: &Config,

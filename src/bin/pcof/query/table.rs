@@ -29,7 +29,7 @@ pub struct Table {
     schema: SchemaRef,
     screen: Option<Screen>,
     waiting: Vec<Row>,
-    /// Of the columns shown, once the heading is drawn.
+    /// The width of each column that is shown. It is set when the heading is drawn.
     widths: Option<Vec<usize>>,
     rows: usize,
 }

@@ -1,7 +1,7 @@
 //! Parquet tables that have the converter's types and values.
 //!
-//! DataFusion's own scan does the reading wherever it gets those values, for it is the one that
-//! skips row groups and pages. The converter's reader stands in for it elsewhere.
+//! DataFusion's own scan is used for the files from which it reads the same values as the converter,
+//! because it can skip row groups and pages. Other files are read by the converter's reader.
 
 mod pinned;
 mod stand_in;
@@ -79,7 +79,8 @@ impl ExactParquet {
             return Ok(file);
         }
 
-        // The converter mends some footers that DataFusion refuses, and names the fault in others.
+        // If DataFusion cannot parse the footer, its error is dropped. The converter mends some such
+        // footers, and gives a clearer error for the others.
         let footer = readers.footer(&meta, self.theirs.metadata_size_hint()).await.ok();
         let file = ParquetFile::open(readers.locate(&meta.location)?, meta.clone(), footer).await;
         let file = Arc::new(file.map_err(external)?);
@@ -205,11 +206,12 @@ fn as_view(field: &FieldRef) -> FieldRef {
     Arc::new(field.as_ref().clone().with_data_type(view))
 }
 
-/// DataFusion's statistics of a file, less those from which it would draw wrong values.
+/// DataFusion's statistics of a file, without those that would lead it to wrong answers.
 fn statistics(footer: &ParquetMetaData, table: &Schema) -> Result<Statistics> {
     let head = footer.file_metadata();
     let theirs = parquet_to_arrow_schema(head.schema_descr(), head.key_value_metadata())?;
-    // It does not cast bounds to the table's type, so such columns are asked for in the file's.
+    // DataFusion does not cast bounds to the table's type. So statistics are asked for in the file's
+    // types, and below they are dropped for the columns whose type differs.
     let is_bytes = |it: &DataType| {
         it.is_string()
             || matches!(it, DataType::Binary | DataType::LargeBinary | DataType::BinaryView)
@@ -229,7 +231,8 @@ fn statistics(footer: &ParquetMetaData, table: &Schema) -> Result<Statistics> {
         if field.data_type() != asked.data_type() {
             *column = ColumnStatistics::new_unknown().with_null_count(column.null_count);
         } else if values.is_floating() {
-            // Parquet's bounds leave out NaN, and equal exact bounds would stand in for the values.
+            // Parquet's bounds leave out NaN. If they were marked exact and were equal, DataFusion
+            // would take every value to be that one, and lose the NaNs.
             column.min_value = column.min_value.clone().to_inexact();
             column.max_value = column.max_value.clone().to_inexact();
         }

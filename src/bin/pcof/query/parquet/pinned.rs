@@ -1,6 +1,7 @@
 //! Holds DataFusion's Parquet reader to the version of each file that was listed.
 //!
-//! It would otherwise read the pages of a replaced file by the footer of the old one.
+//! Without this, if a file were replaced, the reader would use the old file's footer to read the new
+//! file's pages.
 
 use std::fmt;
 use std::ops::Range;
@@ -134,7 +135,7 @@ impl ObjectStore for PinnedFile {
     }
 
     async fn get_ranges(&self, _: &Path, ranges: &[Range<u64>]) -> Result<Vec<Bytes>> {
-        // A request to a server costs as much as a wide gap between ranges does.
+        // A request to a server is so costly that it pays to read across a wide gap between ranges.
         let is_local = self.0.location().local_path().is_some();
         let gap = if is_local { 0 } else { OBJECT_STORE_COALESCE_DEFAULT };
         coalesce_ranges(ranges, |range| self.0.read(range), gap).await.map_err(failed)

@@ -24,7 +24,8 @@ pub fn scan(
     files: Vec<Arc<ParquetFile>>,
 ) -> Result<Arc<dyn ExecutionPlan>> {
     let (schema, stored) = (config.projected_schema()?, config.file_schema());
-    // A table asks for plain columns. Expressions are pushed down later, and only into file scans.
+    // At this stage the projection has only plain columns. DataFusion pushes expressions down later,
+    // and only into file scans, which this is not.
     let columns: Vec<_> = match config.file_source.projection() {
         Some(projection) => {
             let index = |it: &ProjectionExpr| it.expr.downcast_ref().map(Column::index);
@@ -78,7 +79,7 @@ impl Columns {
 
 struct Group {
     columns: Arc<Columns>,
-    /// Each file after its partition values.
+    /// For each file: the values of its partition columns, and the file.
     files: Vec<(Vec<ScalarValue>, Arc<ParquetFile>)>,
 }
 
