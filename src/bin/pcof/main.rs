@@ -5,6 +5,7 @@ mod convert;
 mod failure;
 mod inspect;
 mod interrupt;
+mod memory;
 mod progress;
 mod query;
 mod scratch;

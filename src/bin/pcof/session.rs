@@ -7,7 +7,6 @@ use arrow::datatypes::SchemaRef;
 use clap::Args;
 use datafusion::error::DataFusionError;
 use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
-use datafusion::execution::memory_pool::FairSpillPool;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::execution::{SendableRecordBatchStream, SessionStateBuilder, TaskContext};
 use datafusion::physical_plan::ExecutionPlan;
@@ -21,7 +20,7 @@ use pcof::store::StoreOptions;
 
 use crate::failure::{self, Result};
 use crate::query::formats;
-use crate::{arguments, scratch};
+use crate::{arguments, memory, scratch};
 
 #[derive(Args, Clone, Copy)]
 pub struct SessionArguments {
@@ -56,7 +55,7 @@ impl SessionArguments {
                 .with_mode(DiskManagerMode::Directories(vec![scratch::folder()?]))
                 .with_max_temp_directory_size(u64::MAX);
             runtime = runtime
-                .with_memory_pool(Arc::new(FairSpillPool::new(limit)))
+                .with_memory_pool(Arc::new(memory::Pool::new(limit)))
                 .with_disk_manager_builder(disk);
         }
         let mut builder = SessionStateBuilder::new().with_default_features().with_config(config);

@@ -108,9 +108,7 @@ fn a_worker_spills_and_then_refuses_at_its_memory_limit() {
     let small_batches =
         "SET datafusion.execution.batch_size = 100; SET distributed.compression = 'none'";
 
-    // A merge copies its keys into memory that cannot spill. With wide keys, whether that fits
-    // depends on what the worker's other sort holds at that moment.
-    let sort = format!("{small_batches}; EXPLAIN ANALYZE {wide} ORDER BY length(text)");
+    let sort = format!("{small_batches}; EXPLAIN ANALYZE {wide} ORDER BY text");
     let plan = site.on_workers(&sort);
     let sort = plan.out.lines().find(|line| line.contains("SortExec"));
     assert!(sort.is_some_and(|line| !line.contains("spill_count=0")), "{plan:?}");

@@ -117,6 +117,23 @@ fn a_sort_larger_than_the_memory_limit_spills() {
 }
 
 #[test]
+fn sorts_on_two_threads_leave_each_other_room_to_merge() {
+    let sandbox = Sandbox::new();
+    let rows =
+        "SELECT value AS id, ['red', 'green', 'blue'][value % 3 + 1] AS tag FROM range(20000)";
+    let copy = format!("COPY ({rows}) TO 'ids.pcof' OPTIONS (page_rows 500, row_group_rows 2000)");
+    sandbox.ok(&["query", &copy]);
+    let sql = "SET datafusion.execution.batch_size = 100; EXPLAIN ANALYZE \
+        SELECT id, arrow_cast(repeat(tag, 150) || id, 'Utf8') AS text FROM 'ids.pcof' ORDER BY text";
+    // With DataFusion's own pool, a race makes about every second run fail.
+    for _ in 0..4 {
+        let plan = sandbox.ok(&["query", sql, "--memory-limit", "6M", "--threads", "2"]).out;
+        let sort = plan.lines().find(|line| line.contains("SortExec")).unwrap();
+        assert!(!sort.contains("spill_count=0"), "{plan}");
+    }
+}
+
+#[test]
 fn a_tree_keeps_its_shape_or_becomes_one_file() {
     let sandbox = Sandbox::new();
     sandbox.put("in/year=2023/a.csv", "x\n1\n");
