@@ -8,7 +8,7 @@ use arrow_select::concat::concat_batches;
 use futures::{TryStreamExt, stream};
 use pcof::arrow_array::{RecordBatch, RecordBatchOptions};
 use pcof::arrow_schema::{Schema, SchemaRef};
-use pcof::dataset::internal::{from_bytes_with_links, links, reader};
+use pcof::dataset::internal::{from_bytes_with_links, links};
 use pcof::dataset::{Dataset, DatasetOptions, PartitionType};
 use pcof::{Predicate, ReadOptions, Result, RowSelection};
 use pyo3::prelude::*;
@@ -151,7 +151,7 @@ impl Table {
             listed.row_count().await?;
             let mut files = Vec::new();
             for file in listed.files() {
-                files.push(reader(file).await?.into());
+                files.push(file.reader().await?.into());
             }
             Ok(files)
         })

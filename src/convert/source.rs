@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use arrow_schema::{Field, Schema, SchemaRef};
+use arrow_schema::{Field, FieldRef, Schema, SchemaRef};
 use futures::StreamExt;
 use tokio::sync::mpsc;
 
@@ -13,9 +13,9 @@ use super::input::Input;
 use super::read::{self, OpenFile};
 use super::{Format, TextOptions, blocking, guarded};
 use crate::column::no_such_column;
-use crate::dataset::columns::{ColumnOrigin, FileColumns};
-use crate::dataset::selection::Selection;
-use crate::dataset::{Merger, PartitionType, partition_value, with_room_for};
+use crate::dataset::{EXACT_CASTING, Merger, PartitionType, partition_value, with_room_for};
+use crate::read::fields::{Match, match_fields};
+use crate::read::file_columns::{FileColumns, Origin};
 use crate::store::{BatchStream, Location};
 use crate::{Error, Result, SortKey};
 
@@ -139,14 +139,16 @@ impl Source {
         notes: Vec<String>,
     ) -> Result<Self> {
         let schema = Arc::new(merged_schema(&listed, &opened, partitions)?);
-        let all = Selection::all(&schema);
         let file = |(listed, opened): (Listed, OpenFile)| {
             // A column that the file holds too is taken from the file.
-            let partition = |field: &Field, is_stored: bool| match is_stored {
-                true => Ok(None),
-                false => partition_value(&listed.relative_path, field),
+            let origin = |(found, field): (Match, &FieldRef)| match found {
+                Match::Missing => Ok(partition_value(&listed.relative_path, field)?
+                    .map_or(Origin::Missing, Origin::Constant)),
+                _ => Origin::of_match(found),
             };
-            let columns = FileColumns::new(&all, opened.schema.fields(), partition)
+            let (table, stored) = (schema.fields(), opened.schema.fields());
+            let origins = match_fields(table, stored).into_iter().zip(table).map(origin);
+            let columns = FileColumns::new(&schema, origins, stored, EXACT_CASTING)
                 .map_err(|error| error.in_file(listed.input.name()))?;
             Ok(SourceFile { listed, opened, columns })
         };
@@ -214,9 +216,9 @@ impl Source {
         let mut projected =
             Self { schema: Arc::new(self.schema.project(columns)?), ..self.clone() };
         for file in &mut projected.files {
-            let origins = columns.iter().map(|&column| file.columns.origins[column].clone());
-            file.columns =
-                FileColumns { schema: projected.schema.clone(), origins: origins.collect() };
+            let origins = columns.iter().map(|&column| Ok(file.columns.origins[column].clone()));
+            let stored = file.opened.schema.fields();
+            file.columns = FileColumns::new(&projected.schema, origins, stored, EXACT_CASTING)?;
         }
         Ok(projected)
     }
@@ -226,7 +228,7 @@ impl Source {
         let file = &self.files[0];
         let keys = file.opened.sort_order.iter().map_while(|key| {
             let is_key =
-                |origin: &_| matches!(origin, ColumnOrigin::Stored(at) if *at == key.field);
+                |origin: &_| matches!(origin, Origin::Stored(path) if *path == [key.field]);
             Some(SortKey::new(
                 file.columns.origins.iter().position(is_key)?,
                 key.descending,
@@ -304,7 +306,7 @@ impl fmt::Debug for Source {
 impl SourceFile {
     /// Passes each batch to `send`, which says whether anyone still listens.
     fn read(&self, send: impl Fn(RecordBatch) -> bool) -> Result<()> {
-        for batch in (self.opened.start)(&self.columns.stored_columns())? {
+        for batch in (self.opened.start)(&self.columns.stored_columns)? {
             if !send(self.columns.assemble(&batch?)?) {
                 return Err(super::cancelled());
             }

@@ -58,7 +58,12 @@ impl DatasetFile {
         Fetcher::new(self.location(), self.object_meta().clone())
     }
 
-    pub(super) async fn reader(&self) -> Result<AsyncReader> {
+    /// A reader of the whole file, with its own columns and types. It shares the footer.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`metadata`](Self::metadata).
+    pub async fn reader(&self) -> Result<AsyncReader> {
         let fetcher = self.fetcher();
         let metadata = self.metadata_through(&fetcher).await?;
         Ok(AsyncReader::from_parts(fetcher, metadata))

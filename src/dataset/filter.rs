@@ -6,9 +6,9 @@ use std::sync::Arc;
 use arrow_array::ArrayRef;
 use futures::{StreamExt, TryStreamExt, stream};
 
-use super::{Dataset, DatasetFile, REQUESTS_AT_ONCE, cast_exactly, check_extension_types};
+use super::{Dataset, DatasetFile, EXACT_CASTING, REQUESTS_AT_ONCE};
 use crate::read::filter::{Conjunct, FileConjunct, FileInTable, Role};
-use crate::{Metadata, Predicate, Result};
+use crate::{Predicate, Result};
 
 /// The value of each partition column in one file, by name.
 pub(super) type PartitionValues = HashMap<String, ArrayRef>;
@@ -26,10 +26,11 @@ impl Dataset {
     pub async fn matching(&self, predicate: &Predicate) -> Result<Self> {
         let conjuncts = &predicate.conjuncts(self.schema(), Role::SkipOnly)?;
         let judge = |file: DatasetFile| async move {
-            let Some(values) = self.partition_if_allowed(&file, conjuncts)? else {
+            let Some(constants) = self.partition_if_allowed(&file, conjuncts)? else {
                 return Ok(None);
             };
-            let in_table = file_in_table(file.metadata().await?, values);
+            let metadata = file.metadata().await?;
+            let in_table = FileInTable { metadata, constants, casting: EXACT_CASTING };
             for conjunct in conjuncts {
                 let on_file = FileConjunct::new(Arc::clone(conjunct), &in_table)?;
                 if !on_file.on_file(&in_table.metadata)?.can_match() {
@@ -52,9 +53,4 @@ impl Dataset {
         let values = names.zip(self.partition_values(file)?).collect();
         Ok(conjuncts.iter().all(|conjunct| conjunct.allows(&values)).then_some(values))
     }
-}
-
-/// A file whose columns become a table's by the same cast and checks as in a dataset's output.
-pub(crate) fn file_in_table(metadata: Arc<Metadata>, constants: PartitionValues) -> FileInTable {
-    FileInTable { metadata, constants, cast: cast_exactly, check_field: check_extension_types }
 }

@@ -1,15 +1,14 @@
-//! What the Python package and the DuckDB extension need beyond the public API. It may change in any
-//! release.
+//! What the `pcof` command, the Python package and the DuckDB extension need beyond the public API. It
+//! may change in any release.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use arrow_schema::{DataType, Field, Schema};
-
+use super::Dataset;
 pub use super::shared_scan::{Part, SharedScan};
-use super::{Dataset, DatasetFile};
+pub use super::write::with_format;
 use crate::store::root::{is_http, root_of};
-use crate::store::{AsyncReader, Location, StoreOptions};
+use crate::store::{Location, StoreOptions};
 use crate::{Metadata, Result};
 
 /// Parses each text. Files of one bucket share a store, and so its connections and credentials.
@@ -48,22 +47,7 @@ pub fn from_bytes_with_links(
     Dataset::decode(bytes, |root| Location::parse(links.get(root).map_or(root, |it| it), stores))
 }
 
-/// A reader of the version that was listed. It fails if the footer cannot be read.
-pub async fn reader(file: &DatasetFile) -> Result<AsyncReader> {
-    file.reader().await
-}
-
 /// A number that tells versions of a file apart, since the footer's checksums cover every byte.
 pub fn footer_checksum(footer: &Metadata) -> u32 {
     footer.footer_checksum
-}
-
-/// The same files and footers, with another type for the column at this position. Each file's or
-/// folder's values are cast to it.
-pub fn with_column_type(dataset: &Dataset, column: usize, data_type: DataType) -> Dataset {
-    let (mut dataset, schema) = (dataset.clone(), dataset.schema());
-    let mut fields = schema.fields().to_vec();
-    fields[column] = Arc::new(Field::clone(&fields[column]).with_data_type(data_type));
-    dataset.columns.schema = Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone()));
-    dataset
 }

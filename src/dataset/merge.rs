@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use arrow_schema::{DataType, Field, FieldRef, Fields};
 
-use super::fields::{Match, extension_type, list_item, match_fields};
+use super::fields::{extension_type, list_item};
 use crate::column::value_type;
+use crate::read::fields::{Match, match_fields};
 use crate::{Error, Result};
 
 /// Finds types that hold every value of two files exactly.

@@ -27,7 +27,6 @@
 //! ```
 
 mod cast;
-pub(crate) mod columns;
 mod fields;
 mod file;
 mod filter;
@@ -53,10 +52,8 @@ use arrow_schema::{FieldRef, SchemaRef};
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 
-pub(crate) use self::cast::cast_exactly;
-pub(crate) use self::fields::check_extension_types;
+pub(crate) use self::cast::{EXACT_CASTING, cast_exactly};
 pub use self::file::DatasetFile;
-pub(crate) use self::filter::file_in_table;
 pub(crate) use self::merge::{Merger, with_room_for};
 pub use self::options::DatasetOptions;
 pub use self::partition::PartitionType;
@@ -168,7 +165,7 @@ impl Dataset {
         &self.files
     }
 
-    /// The same columns over these files, such as some of its own.
+    /// The same columns over other files: some of its own, or those of another dataset.
     pub fn with_files(&self, files: impl IntoIterator<Item = DatasetFile>) -> Self {
         Self { columns: self.columns.clone(), files: files.into_iter().collect(), search: None }
     }

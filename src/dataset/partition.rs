@@ -18,7 +18,7 @@ use crate::{Error, Result};
 const NULL: &str = "__HIVE_DEFAULT_PARTITION__";
 
 /// The type of the columns that come from `name=value` folders and are not declared.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum PartitionType {
     /// `Utf8`.
@@ -26,14 +26,16 @@ pub enum PartitionType {
     /// A dictionary of `Utf8`, which takes little memory. Its keys are `UInt16` while that is enough.
     #[default]
     Dictionary,
-    /// `Int64` if every value is an integer in its plainest spelling, and `Utf8` otherwise. So `7`
-    /// is a number, and `007` is text.
+    /// The same as `FirstOf` with only `Int64`.
     Inferred,
+    /// The first of these types that has every value and spells it just as the folders do, or else
+    /// `Utf8`. So `7` can be a number, but `007` stays text.
+    FirstOf(Vec<DataType>),
 }
 
 impl PartitionType {
     /// The columns that the folders of these paths make, in order of first appearance.
-    pub(crate) fn columns<'a>(self, paths: impl IntoIterator<Item = &'a str>) -> Vec<FieldRef> {
+    pub(crate) fn columns<'a>(&self, paths: impl IntoIterator<Item = &'a str>) -> Vec<FieldRef> {
         let mut found: Vec<(String, HashSet<String>)> = Vec::new();
         for (name, value) in paths.into_iter().flat_map(folders) {
             match found.iter_mut().find(|(known, _)| *known == name) {
@@ -44,16 +46,25 @@ impl PartitionType {
         found.iter().map(|(name, values)| self.column(name, values)).collect()
     }
 
-    pub(crate) fn column(self, name: &str, values: &HashSet<String>) -> FieldRef {
-        let is_integer = |text: &String| text.parse().is_ok_and(|n: i64| n.to_string() == *text);
-        let field = match self {
-            Self::Dictionary => Field::new_dictionary(name, DataType::UInt16, DataType::Utf8, true),
-            Self::Inferred if values.iter().all(is_integer) => {
-                Field::new(name, DataType::Int64, true)
-            }
-            Self::Inferred | Self::Text => Field::new(name, DataType::Utf8, true),
+    pub(crate) fn column(&self, name: &str, values: &HashSet<String>) -> FieldRef {
+        let first_of = |types: &[DataType]| {
+            let texts: ArrayRef = Arc::new(StringArray::from_iter_values(values));
+            let spells_all = |of: &&DataType| {
+                let back =
+                    cast_exactly(&texts, of).and_then(|it| cast_exactly(&it, &DataType::Utf8));
+                back.is_ok_and(|back| *back == *texts)
+            };
+            types.iter().find(spells_all).cloned().unwrap_or(DataType::Utf8)
         };
-        with_room_for(&Arc::new(field), values.len() as u64)
+        let data_type = match self {
+            Self::Text => DataType::Utf8,
+            Self::Dictionary => {
+                DataType::Dictionary(DataType::UInt16.into(), DataType::Utf8.into())
+            }
+            Self::Inferred => first_of(&[DataType::Int64]),
+            Self::FirstOf(types) => first_of(types),
+        };
+        with_room_for(&Arc::new(Field::new(name, data_type, true)), values.len() as u64)
     }
 }
 

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use super::{Dataset, DatasetFile};
 use crate::{Error, Metadata, Result};
 
-/// A row weighs at least a bit, since rows that take no bytes still take time to read.
+/// A row counts as at least one stored bit, since rows that take no bytes still take time to read.
 const ROWS_FOR_A_BYTE: u64 = 8;
 
-/// Rows of one file that stay in one piece.
+/// A row group or a page: consecutive rows of one file that are never cut apart.
 struct Stretch<'a> {
     file: &'a DatasetFile,
     rows: Range<u64>,
@@ -38,18 +38,20 @@ impl Dataset {
         let count = total.div_ceil(bytes.into());
 
         let mut pieces: Vec<Vec<DatasetFile>> = Vec::new();
-        let (mut offset, mut last) = (0, None::<(u128, &DatasetFile)>);
-        for Stretch { file, mut rows, bytes } in stretches {
-            // A stretch goes to the piece in which its middle lies.
+        let (mut offset, mut last_number, mut last_file) = (0, None, std::ptr::null());
+        for Stretch { file, rows, bytes } in stretches {
+            // Lay all the stretches end to end. Each goes to the piece in which its middle lies.
             let number = (offset + u128::from(bytes / 2)).saturating_mul(count) / total;
             offset += u128::from(bytes);
-            let previous = last.replace((number, file)).filter(|(other, _)| *other == number);
-            let mut piece = previous.and_then(|_| pieces.pop()).unwrap_or_default();
-            if previous.is_some_and(|(_, other)| std::ptr::eq(other, file)) {
-                rows.start = piece.pop().and_then(|part| part.rows).map_or(0, |rows| rows.start);
+            if last_number.replace(number) != Some(number) {
+                pieces.push(Vec::new());
             }
-            piece.push(file.with(Arc::clone(&file.listed), Some(rows)));
-            pieces.push(piece);
+            let piece = pieces.last_mut().expect("the first stretch has begun a piece");
+            let is_same_file = std::ptr::eq(std::mem::replace(&mut last_file, file), file);
+            match piece.last_mut().and_then(|part| part.rows.as_mut()) {
+                Some(earlier) if is_same_file => earlier.end = rows.end,
+                _ => piece.push(file.with(Arc::clone(&file.listed), Some(rows))),
+            }
         }
         Ok(pieces.into_iter().map(|files| self.with_files(files)).collect())
     }

@@ -3,24 +3,24 @@
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use arrow_schema::{DataType, Field};
 use futures::stream::{self, BoxStream};
 use futures::{Stream, StreamExt, TryStreamExt};
 use tokio::sync::Semaphore;
 
-use super::columns::FileColumns;
-use super::{Dataset, DatasetFile, Selection, file_in_table};
-use crate::read::filter::Conjunct;
+use super::{Dataset, DatasetFile, EXACT_CASTING, Selection};
+use crate::read::fields::match_fields;
+use crate::read::file_columns::Origin;
+use crate::read::filter::{Conjunct, FileInTable, InputReader};
 use crate::read::scan::Plan;
 use crate::read::{Columns, reorder};
 use crate::store::{AsyncReader, BatchStream, Task};
-use crate::{Error, Projection, ReadOptions, Result, RowSelection};
+use crate::{Error, ReadOptions, Result, RowSelection};
 
 /// Files are begun before their turn, so that many small ones do not each wait for the store. At
 /// most this many are under way, or one for each thread if that is more.
 const FILES_AT_ONCE: usize = 8;
-/// The files under way may together be this large. One counts for at most half, so that the next is
-/// begun however large they are.
+/// The files under way may together be this large. A single file counts as at most half of it, so that
+/// even beside a huge file the next one is begun.
 const BYTES_AT_ONCE: u32 = 64 << 20;
 
 type Batches = BoxStream<'static, Result<RecordBatch>>;
@@ -33,7 +33,9 @@ impl Dataset {
     ///
     /// # Errors
     ///
-    /// A column does not exist, or the options hold a [`Projection`], which belongs to one file.
+    /// A column does not exist, a filter does not fit the columns, or the options hold a
+    /// [`Projection`](crate::Projection), which belongs to one file.
+    ///
     /// The stream fails on a row past the end, a file that is damaged or has changed, and a value
     /// that the table's type cannot hold exactly.
     pub fn scan(&self, options: &ReadOptions) -> Result<BatchStream> {
@@ -148,10 +150,7 @@ impl DatasetScan {
         let Some((reader, plan, columns)) = self.plan_file(&file, rows).await? else {
             return Ok(stream::empty().boxed());
         };
-        let assemble = move |batch: Result<RecordBatch>| {
-            columns.assemble(&batch?).map_err(|error| error.in_file(file.location()))
-        };
-        Ok(reader.run(plan).map(assemble).boxed())
+        Ok(reader.run(plan).map(move |batch| columns.inputs(&batch?)).boxed())
     }
 
     /// What to read of a file, and how that becomes the table's columns. It is `None` if the file's
@@ -160,29 +159,25 @@ impl DatasetScan {
         &self,
         file: &DatasetFile,
         rows: Option<RowSelection>,
-    ) -> Result<Option<(AsyncReader, Plan, FileColumns)>> {
-        let Some(values) = self.dataset.partition_if_allowed(file, &self.conjuncts)? else {
+    ) -> Result<Option<(AsyncReader, Plan, InputReader)>> {
+        let Some(constants) = self.dataset.partition_if_allowed(file, &self.conjuncts)? else {
             return Ok(None);
         };
-        let partition = |field: &Field, _| {
-            values
-                .get(field.name())
-                .map(|it| super::cast_exactly(it, field.data_type()))
-                .transpose()
-        };
         let reader = file.reader().await?;
-        let (metadata, stored) = (reader.metadata(), reader.schema().fields());
-        let columns = FileColumns::new(&self.selection, stored, partition)
-            .map_err(|error| error.in_file(file.location()))?;
+        let metadata = Arc::clone(reader.metadata());
+        let in_table = FileInTable { metadata, constants, casting: EXACT_CASTING };
 
-        let is_view = |of: &DataType| matches!(of, DataType::Utf8View | DataType::BinaryView);
-        let views = columns.schema.fields().iter().any(|field| is_view(field.data_type()));
-        let projection = Projection::by_paths(metadata, &columns.stored_paths(stored))?;
+        let (table, Selection { columns, schema }) = (self.dataset.schema(), &self.selection);
+        let matches = match_fields(table.fields(), reader.schema().fields());
+        let origin = |&at: &usize| match in_table.constants.get(table.field(at).name()) {
+            Some(value) => Ok(Origin::Constant(Arc::clone(value))),
+            None => Origin::of_match(matches[at]),
+        };
+        let columns = in_table.reader_of(columns.iter().map(origin), schema)?;
         let mut options = (self.options.clone())
-            .with_projection(projection.with_narrow_decimals(&columns.schema))
-            .with_views(views);
-        options.rows = rows;
-        let in_table = file_in_table(Arc::clone(metadata), values);
+            .with_projection(columns.projection.clone().with_narrow_decimals(schema));
+        // The projection has views already, if they are wanted.
+        (options.rows, options.views) = (rows, false);
         let plan = Plan::in_table(&in_table, &options, &self.conjuncts)?;
         Ok(Some((reader, plan, columns)))
     }

@@ -45,8 +45,10 @@ impl TableColumns {
             None if options.schema.is_some() && options.partition_type.is_none() => Vec::new(),
             None => {
                 let paths = files.iter().map(|file| file.relative_path.as_str());
-                let found = options.partition_type.unwrap_or_default().columns(paths).into_iter();
-                // A column that the files hold too keeps its type, and is read from them if it can be.
+                let found =
+                    options.partition_type.clone().unwrap_or_default().columns(paths).into_iter();
+                // A column that every file holds is read from the files, and is no partition. One that
+                // only some hold comes from the folders, but keeps the type that it has in the files.
                 let typed = |column: FieldRef| match stored.fields().find(column.name()) {
                     Some((_, held)) => Field::clone(held).with_nullable(true).into(),
                     None => column,

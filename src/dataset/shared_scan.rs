@@ -10,10 +10,9 @@ use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 use tokio::sync::OnceCell;
 
-use super::columns::FileColumns;
 use super::scan::DatasetScan;
 use super::{Dataset, DatasetFile, Selection};
-use crate::read::filter::Role;
+use crate::read::filter::{InputReader, Role};
 use crate::read::scan::{Plan, ReadAhead, Scanner, Slice};
 use crate::store::{Fetcher, ScanDriver, Task, read_ahead};
 use crate::threads::lock;
@@ -77,7 +76,7 @@ impl SharedScan {
         let conjuncts = filters.iter().filter_map(|it| it.conjuncts(table, Role::Optional).ok());
         let scan = Arc::new(DatasetScan {
             dataset: dataset.clone(),
-            selection: Selection { table: table.fields().clone(), columns, schema },
+            selection: Selection { columns, schema },
             conjuncts: conjuncts.flatten().collect(),
             options: ReadOptions::new(),
         });
@@ -122,7 +121,8 @@ impl SharedScan {
     pub fn next_part(&self) -> Option<Part> {
         let Queue { begun, waiting } = &mut *lock(&self.queue);
         let part = begun.pop_front().or_else(|| waiting.pop_front())?;
-        // The lead starts at nothing, since a query with a limit may need only the first part.
+        // The number of parts begun ahead grows from none, since a query with a limit may need only
+        // the first part.
         while begun.len() < PARTS_AHEAD.min(part.number * 2)
             && begun.iter().map(|part| part.stored_bytes).sum::<u64>() < BYTES_AHEAD
             && let Some(next) = waiting.pop_front_if(|next| !next.is_local())
@@ -173,11 +173,11 @@ struct SharedFile {
     scan: Arc<DatasetScan>,
     file: DatasetFile,
     /// `None` inside if the filter rules out the whole file.
-    planned: OnceCell<Option<(Fetcher, Arc<Plan>, FileColumns)>>,
+    planned: OnceCell<Option<(Fetcher, Arc<Plan>, InputReader)>>,
 }
 
 impl SharedFile {
-    async fn plan(&self) -> Result<Option<(Fetcher, Arc<Plan>, FileColumns)>> {
+    async fn plan(&self) -> Result<Option<(Fetcher, Arc<Plan>, InputReader)>> {
         let rows = self.file.rows().map(|rows| RowSelection::from_ranges([rows]));
         let Some((reader, plan, columns)) = self.scan.plan_file(&self.file, rows).await? else {
             return Ok(None);
@@ -203,9 +203,6 @@ impl SharedFile {
                 ScanDriver::new(scanner, fetcher).in_place().boxed()
             }
         };
-        let assemble = move |batch: Result<RecordBatch>| {
-            columns.assemble(&batch?).map_err(|error| error.in_file(self.file.location()))
-        };
-        Ok(stored.map(assemble).boxed())
+        Ok(stored.map(move |batch| columns.inputs(&batch?)).boxed())
     }
 }

@@ -3,7 +3,9 @@
 
 #[cfg(test)]
 mod damage_tests;
+pub(crate) mod fields;
 mod file_bytes;
+pub(crate) mod file_columns;
 pub(crate) mod filter;
 mod head_cache;
 mod metadata;
@@ -18,8 +20,7 @@ mod take;
 mod verify;
 
 pub use file_bytes::FileBytes;
-#[cfg(feature = "store")]
-pub(crate) use filter::batch_of;
+pub(crate) use file_columns::batch_of;
 pub use filter::{Condition, FieldPath, Literal, Predicate};
 pub use head_cache::{cache_size, set_cache_limit};
 pub use metadata::{Metadata, Opened};
@@ -27,6 +28,8 @@ pub use metadata::{Metadata, Opened};
 pub(crate) use options::Columns;
 pub use options::ReadOptions;
 pub use projection::Projection;
+#[cfg(feature = "store")]
+pub(crate) use projection::as_view;
 pub use read_at::ReadAt;
 pub use reader::{Batches, Reader};
 use row_group::LaterReads;

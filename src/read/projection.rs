@@ -102,14 +102,6 @@ impl Projection {
         if !views {
             return self;
         }
-        let as_view = |field: &FieldRef| {
-            let data_type = match field.data_type() {
-                DataType::Utf8 | DataType::LargeUtf8 => DataType::Utf8View,
-                DataType::Binary | DataType::LargeBinary => DataType::BinaryView,
-                _ => return field.clone(),
-            };
-            Arc::new(Field::clone(field).with_data_type(data_type))
-        };
         let fields: Fields = self.schema.fields().iter().map(as_view).collect();
         Self {
             schema: Arc::new(Schema::new_with_metadata(fields, self.schema.metadata().clone())),
@@ -167,6 +159,16 @@ impl Projection {
         Err(Error::invalid_argument("the projection was made for another schema")
             .in_file(metadata.name()))
     }
+}
+
+/// A text or binary field as one of views. Any other field stays as it is.
+pub(crate) fn as_view(field: &FieldRef) -> FieldRef {
+    let data_type = match field.data_type() {
+        DataType::Utf8 | DataType::LargeUtf8 => DataType::Utf8View,
+        DataType::Binary | DataType::LargeBinary => DataType::BinaryView,
+        _ => return Arc::clone(field),
+    };
+    Arc::new(Field::clone(field).with_data_type(data_type))
 }
 
 fn prune(tree: &Tree, id: usize, selected: &BTreeSet<usize>) -> FieldRef {

@@ -14,9 +14,15 @@ use arrow_cast::{CastOptions, cast_with_options};
 use arrow_data::ArrayData;
 use arrow_schema::{DataType, Field, Fields, UnionFields};
 
-use super::fields::{Match, check_extension_types, list_item, match_fields};
+use super::fields::{check_extension_types, list_item};
 use crate::column::value_type;
+use crate::read::fields::{Match, match_fields};
+use crate::read::file_columns::Casting;
 use crate::{Error, Result};
+
+/// How every table of many files gives their values its own types.
+pub(crate) const EXACT_CASTING: Casting =
+    Casting { cast: cast_exactly, check_field: check_extension_types };
 
 /// Casts an array to the table's type. Struct fields are matched by name at any depth: those that
 /// the array lacks are null, and those that the table lacks are left out.

@@ -16,7 +16,7 @@ use futures::future::join_all;
 use hashbrown::HashMap;
 
 use self::keys::KeyColumn;
-pub use self::options::DatasetWriteOptions;
+pub use self::options::{DatasetWriteOptions, with_format};
 use self::partition::{Destination, HeldBatches, HeldRow, Partition};
 use super::cast_exactly;
 use super::partition::check_column;
@@ -68,7 +68,8 @@ impl DatasetWriter {
     /// # Errors
     ///
     /// The folder is a glob. A partition column does not exist, is named twice or makes no folder
-    /// name. The options do not suit the files' columns.
+    /// name. The options allow no rows in a file, have a bad template of names, or do not suit the
+    /// files' columns.
     pub fn new(folder: &Location, schema: SchemaRef, options: DatasetWriteOptions) -> Result<Self> {
         if folder.glob().is_some() {
             return Err(Error::invalid_argument("cannot write to a glob").in_file(folder));

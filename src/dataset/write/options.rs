@@ -105,19 +105,19 @@ impl DatasetWriteOptions {
     pub fn with_write_options(self, pcof: WriteOptions) -> Self {
         Self { pcof, ..self }
     }
+}
 
-    /// Writes another format, to files with this extension. `begin` makes the writer of one file
-    /// from its sink and schema. It and its writers are called on threads that may block.
-    pub fn with_format<W: RecordBatchWriter + Send + 'static>(
-        self,
-        extension: impl Into<String>,
-        begin: impl Fn(Box<dyn Write + Send>, SchemaRef) -> Result<W> + Send + Sync + 'static,
-    ) -> Self {
-        let new_encoder: NewEncoder = Arc::new(move |sink, schema| {
-            Ok(Box::new(ForeignEncoder(begin(sink, schema)?)) as Box<dyn Encoder>)
-        });
-        Self { extension: extension.into(), new_encoder: Some(new_encoder), ..self }
-    }
+/// Makes a writer write another format, to files with this extension. `begin` makes the writer of
+/// one file from its sink and schema. It and its writers are called on threads that may block.
+pub fn with_format<W: RecordBatchWriter + Send + 'static>(
+    options: DatasetWriteOptions,
+    extension: impl Into<String>,
+    begin: impl Fn(Box<dyn Write + Send>, SchemaRef) -> Result<W> + Send + Sync + 'static,
+) -> DatasetWriteOptions {
+    let new_encoder: NewEncoder = Arc::new(move |sink, schema| {
+        Ok(Box::new(ForeignEncoder(begin(sink, schema)?)) as Box<dyn Encoder>)
+    });
+    DatasetWriteOptions { extension: extension.into(), new_encoder: Some(new_encoder), ..options }
 }
 
 impl fmt::Debug for DatasetWriteOptions {

@@ -9,13 +9,15 @@ use arrow_schema::{DataType, Field, Fields, Schema};
 
 use super::bounds::{NanOrder, Zeros};
 use super::conjunct::{Conjunct, Role};
-use super::inputs::{Input, batch_of, field_at, struct_fields};
+use super::inputs::Input;
 use super::kernels::{self, ValueSet};
 use super::literal::{self, Fit};
 use super::predicate::{Names, Node};
 use super::rule::{Comparison, Rule, Term};
 use super::{Condition, FieldPath, Predicate};
 use crate::column::no_such_column;
+use crate::read::batch_of;
+use crate::read::fields::{field_at, fields_along, find_dotted};
 use crate::{Error, Result};
 
 impl Predicate {
@@ -54,7 +56,8 @@ fn split<'a>(node: &'a Node, negated: bool, parts: &mut Vec<(&'a Node, bool)>) {
 
 /// Marks the rows of a batch of inputs for which something is true.
 ///
-/// Negation is carried down to the single tests. Above those, false and unknown need not be told apart.
+/// `NOT` is pushed down to the single tests, by De Morgan's laws. That leaves only `AND` and `OR` above
+/// them, which keep the same rows whether a test is false or null. So one bit for each row is enough.
 type FindRows = Box<dyn Fn(&RecordBatch) -> Result<BooleanBuffer> + Send + Sync>;
 
 struct Compiled {
@@ -194,17 +197,19 @@ impl<'a> Compiler<'a> {
         compile(input, field.data_type()).map_err(|error| error.in_column(field.name()))
     }
 
-    /// The number of the input that holds a column, in the type that `read_as` makes of its own.
+    /// The position among the inputs of a column, which is added if it is new. `read_as` turns the
+    /// column's type into the type in which it is to be read.
     fn input(&mut self, column: &FieldPath, read_as: fn(&DataType) -> DataType) -> Result<usize> {
         let top_level = self.schema.fields();
-        let (names, shown) = match &column.0 {
-            Names::Dotted(name) => {
-                (split_dotted(top_level, name).unwrap_or_default(), name.clone())
-            }
-            Names::Each(names) => (names.clone(), names.join(".")),
+        let names = match &column.0 {
+            Names::Dotted(name) => fields_along(top_level, &find_dotted(top_level, name)?)
+                .map(|field| field.name().clone())
+                .collect(),
+            Names::Each(names) => names.clone(),
         };
-        let missing =
-            || no_such_column(&shown, top_level.iter().map(|field| field.name().as_str()));
+        let missing = || {
+            no_such_column(&names.join("."), top_level.iter().map(|field| field.name().as_str()))
+        };
         let field = field_at(top_level, &names).ok_or_else(missing)?;
         // A dictionary's null entries become plain nulls, even where its field has none.
         let (data_type, input) = (read_as(field.data_type()), Input::Field(names));
@@ -222,17 +227,6 @@ impl<'a> Compiler<'a> {
     }
 }
 
-/// The names along a dotted path. A field whose own name has dots is preferred to a nested one.
-fn split_dotted(fields: &Fields, path: &str) -> Option<Vec<String>> {
-    if fields.find(path).is_some() {
-        return Some(vec![path.to_owned()]);
-    }
-    fields.iter().find_map(|field| {
-        let rest = path.strip_prefix(field.name())?.strip_prefix('.')?;
-        Some([vec![field.name().clone()], split_dotted(struct_fields(field)?, rest)?].concat())
-    })
-}
-
 fn compare(
     input: usize,
     data_type: &DataType,
@@ -240,8 +234,9 @@ fn compare(
     constant: &ArrayRef,
 ) -> Result<Compiled> {
     let (nearest, fits) = literal::convert(constant, data_type)?;
-    // A value that equals `nearest` is on one side of the true constant, as is every value of the
-    // type if the constant is outside it.
+    // For integers, `x < 2.5` becomes `x <= 2`. The constant is greater than `nearest`, so a value that
+    // equals `nearest` is less than the constant, and passes if lesser values do. A constant outside
+    // the type has all values on one side: `IN ()` then passes none, and `NOT IN ()` all but nulls.
     let passes = |side: Ordering| if side.is_lt() { wanted.greater } else { wanted.less };
     let comparison = match fits[0] {
         Fit::Null => return Ok(Compiled::never()),

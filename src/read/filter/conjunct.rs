@@ -1,4 +1,7 @@
-//! The parts of a filter, and the record of how each has done on a file.
+//! The parts of a filter that are joined by `AND`.
+//!
+//! For each file, a scan counts the rows that each part rejects and the time that it takes. That
+//! decides the order in which the parts run, and whether an optional one runs at all.
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -11,13 +14,14 @@ use arrow_schema::{FieldRef, SchemaRef};
 
 use super::Condition;
 use super::bounds::{Bounds, NanOrder};
-use super::inputs::{FileInTable, Input, InputReader, batch_of};
+use super::inputs::{FileInTable, Input, InputReader};
 use super::integers::IntegerVerdicts;
 use super::kernels::true_rows;
 use super::rule::{Outcomes, Rule};
+use crate::read::batch_of;
 use crate::{Metadata, Result, Statistics};
 
-/// An optional conjunct is tried on this many rows before its record counts.
+/// An optional conjunct is tried on this many rows before it may be dropped.
 const TRIAL_ROWS: u64 = 16_384;
 /// An optional conjunct that passes more of its rows than this costs more than it saves.
 const USEFUL_PASS_RATE: f64 = 0.75;
@@ -68,8 +72,10 @@ pub(crate) type FileConjuncts = Arc<[Arc<FileConjunct>]>;
 
 /// The filter of one file's scan. An engine may tighten it while the scan runs.
 pub(crate) trait Filter: Send + Sync {
-    /// The same `Arc` comes back until the filter changes. The required conjuncts never change, and
-    /// those that come later read only columns that the scan returns.
+    /// The conjuncts as they are at present. The same `Arc` comes back until they change.
+    ///
+    /// The required conjuncts never change. One that is added while the scan runs reads only columns
+    /// that the scan returns, since the indexes of other columns have not been loaded.
     fn current(&self) -> Result<FileConjuncts>;
 }
 
@@ -79,7 +85,7 @@ impl Filter for FileConjuncts {
     }
 }
 
-/// A conjunct at work on one file.
+/// A conjunct that is tied to the columns of one file, with the counts of how it has done there.
 pub(crate) struct FileConjunct {
     pub conjunct: Arc<Conjunct>,
     pub reader: InputReader,
@@ -124,6 +130,7 @@ impl FileConjunct {
         self.reader.projection.columns()
     }
 
+    /// The results that it can have on the rows of the whole file, going by statistics.
     pub fn on_file(&self, metadata: &Metadata) -> Result<Outcomes> {
         Ok(self.outcomes(1, |column| metadata.file_statistics(column))?[0])
     }
@@ -164,7 +171,7 @@ impl FileConjunct {
             |inputs: &RecordBatch| Ok(true_rows(&self.conjunct.condition.evaluate(inputs)?));
         let tabulate = |values: ArrayRef| {
             let count = values.len();
-            evaluate(&batch_of(&self.reader.schema, vec![values], count)?)
+            evaluate(&batch_of(&self.conjunct.schema, vec![values], count)?)
         };
         let known = self.integer_verdicts.as_ref().and_then(|verdicts| {
             verdicts.look_up(inputs.column(0), self.rows_seen.load(Relaxed), &tabulate)
@@ -178,7 +185,8 @@ impl FileConjunct {
         self.nanoseconds.fetch_add(time.as_nanos() as u64, Relaxed);
     }
 
-    /// Notes rows that went by unchecked, which in time earn it a new trial.
+    /// Counts rows on which it was not evaluated. After enough of them its counts start again, since
+    /// it may reject more in another part of the file.
     pub fn record_bypass(&self, rows: usize) {
         if self.rows_bypassed.fetch_add(rows as u64, Relaxed) >= RETRIAL_ROWS {
             let record =

@@ -1,5 +1,7 @@
-//! Evaluates a costly condition on one integer column, such as a join's, once per value of
-//! the column's range.
+//! A table of a condition's result for every integer in a column's range.
+//!
+//! Some conditions are costly, such as the hash lookup that a join hands down. If the column has far
+//! fewer possible values than rows, it is cheaper to evaluate each value once and look the rows up.
 
 use std::sync::{Arc, OnceLock};
 
@@ -14,6 +16,11 @@ use crate::Result;
 
 /// The most values that are tabulated.
 const MOST_VALUES: u64 = 1 << 22;
+/// The file must have at least this many rows for each value of the range.
+const FILE_ROWS_PER_VALUE: u64 = 8;
+/// The table is made only once the condition has met a row for every this many values, so that a scan
+/// of a few pages does not pay for it.
+const VALUES_PER_ROW_SEEN: u64 = 16;
 
 type Evaluate<'a> = &'a dyn Fn(ArrayRef) -> Result<BooleanBuffer>;
 
@@ -38,11 +45,11 @@ impl IntegerVerdicts {
         let least = number(&bounds.min)?;
         let span = u64::try_from(number(&bounds.max)?.checked_sub(least)?).ok()?;
         let verdicts = Self { least, length: span + 1, table: OnceLock::new() };
-        (span < MOST_VALUES.min(rows / 8)).then_some(verdicts)
+        (span < MOST_VALUES.min(rows / FILE_ROWS_PER_VALUE)).then_some(verdicts)
     }
 
     /// `None` if the values are better evaluated as they are. `rows_seen` is how many rows the
-    /// condition has met, which must justify making a table.
+    /// condition has met so far.
     pub fn look_up(
         &self,
         values: &dyn Array,
@@ -50,15 +57,15 @@ impl IntegerVerdicts {
         evaluate: Evaluate,
     ) -> Option<BooleanBuffer> {
         match values.data_type() {
-            _ if values.null_count() > 0 || rows_seen <= self.length / 16 => None,
-            DataType::Int32 => self.of::<Int32Type>(values.as_primitive(), evaluate),
-            DataType::Int64 => self.of::<Int64Type>(values.as_primitive(), evaluate),
-            DataType::Date32 => self.of::<Date32Type>(values.as_primitive(), evaluate),
+            _ if values.null_count() > 0 || rows_seen <= self.length / VALUES_PER_ROW_SEEN => None,
+            DataType::Int32 => self.look_up_as::<Int32Type>(values.as_primitive(), evaluate),
+            DataType::Int64 => self.look_up_as::<Int64Type>(values.as_primitive(), evaluate),
+            DataType::Date32 => self.look_up_as::<Date32Type>(values.as_primitive(), evaluate),
             _ => None,
         }
     }
 
-    fn of<T: ArrowPrimitiveType<Native: Into<i64> + TryFrom<i64>>>(
+    fn look_up_as<T: ArrowPrimitiveType<Native: Into<i64> + TryFrom<i64>>>(
         &self,
         values: &PrimitiveArray<T>,
         evaluate: Evaluate,

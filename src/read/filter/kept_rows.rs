@@ -2,7 +2,7 @@
 
 use arrow_buffer::BooleanBuffer;
 
-/// The rows of a window that are still in play.
+/// The rows of a window that no conjunct has rejected so far.
 pub(crate) enum KeptRows {
     All(usize),
     /// A bit per row of the window, and how many are set.

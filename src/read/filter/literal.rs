@@ -1,4 +1,5 @@
-//! The constants of a predicate, and how they are brought to a column's type without error.
+//! The constants of a predicate, and how they are compared with a column of another type
+//! without rounding.
 
 use std::cmp::Ordering;
 use std::sync::Arc;

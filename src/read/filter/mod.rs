@@ -22,9 +22,11 @@ mod rule;
 #[cfg(feature = "sql")]
 pub(crate) use bounds::{Bounds, NanOrder, Zeros};
 pub(crate) use conjunct::{Conjunct, FileConjunct, FileConjuncts, Filter, Role};
-pub(crate) use inputs::{FileInTable, batch_of};
+pub(crate) use inputs::FileInTable;
 #[cfg(feature = "sql")]
-pub(crate) use inputs::{Input, InputReader, field_at};
+pub(crate) use inputs::Input;
+#[cfg(feature = "store")]
+pub(crate) use inputs::InputReader;
 pub(super) use kept_rows::KeptRows;
 pub use literal::Literal;
 pub use predicate::{Condition, FieldPath, Predicate};

@@ -32,8 +32,8 @@ use crate::Result;
 ///   exactly, so `less("count", 2.5)` keeps a 2, and `equal("byte", 300)` keeps nothing.
 ///
 /// Building a predicate cannot fail. A scan fails with
-/// [`InvalidArgument`](crate::ErrorKind::InvalidArgument) if a column does not exist or cannot be
-/// compared with its constant.
+/// [`InvalidArgument`](crate::ErrorKind::InvalidArgument) if a name means no column or several, or if
+/// a column cannot be compared with its constant.
 #[derive(Clone, Debug)]
 pub struct Predicate(pub(super) Node);
 
@@ -190,6 +190,12 @@ impl From<&str> for FieldPath {
     }
 }
 
+impl From<&String> for FieldPath {
+    fn from(name: &String) -> Self {
+        name.clone().into()
+    }
+}
+
 impl From<String> for FieldPath {
     fn from(name: String) -> Self {
         Self(Names::Dotted(name))
@@ -217,13 +223,18 @@ pub trait Condition: Send + Sync + 'static {
     /// A result for each row. Null means unknown, as in SQL.
     ///
     /// `columns` are those that were named to [`Predicate::custom`], in that order and with the types
-    /// of the schema. An error ends the scan.
+    /// of the schema.
+    ///
+    /// # Errors
+    ///
+    /// Any that you choose. It ends the scan, as does a result of another length than `columns`.
     fn evaluate(&self, columns: &RecordBatch) -> Result<BooleanArray>;
 
     /// Whether some values make [`evaluate`](Self::evaluate) fail.
     ///
-    /// If so, it runs after the conditions that it is joined to by `and`, other than later ones that
-    /// can fail too, and sees only the rows that passed them. If not, it may be run earlier.
+    /// If so, which is the default, it sees only the rows that have passed the conditions joined to it
+    /// by `and`, so that those can guard it. Several conditions that can fail run in the order written.
+    /// A condition that cannot fail runs whenever that is fastest.
     fn can_fail(&self) -> bool {
         true
     }

@@ -7,18 +7,18 @@ use arrow_array::{Array, ArrayRef, new_null_array};
 use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder};
 
 use super::rule::Outcomes;
-use super::{FileConjunct, KeptRows, Role, batch_of};
+use super::{FileConjunct, KeptRows, Role};
 use crate::column::{same_values, value_type};
-use crate::read::{RowGroupReader, Window};
+use crate::read::{RowGroupReader, Window, batch_of};
 use crate::{Metadata, Result};
 
 /// A cheap conjunct is evaluated on a whole window while at least one row in this many is kept.
 const DENSE_ROWS: usize = 8;
 
-/// A conjunct at work on one row group.
+/// A conjunct with what the statistics and dictionaries of one row group say about it.
 pub(crate) struct RowGroupConjunct {
     pub on_file: Arc<FileConjunct>,
-    /// By page number.
+    /// The results that it can have on each page.
     outcomes: Vec<Outcomes>,
     entry_verdicts: OnceLock<EntryVerdicts>,
 }
@@ -57,8 +57,10 @@ impl RowGroupConjunct {
         !self.always_matches(pages) && self.on_file.is_worth_evaluating()
     }
 
-    /// The columns in which it seeks certain values. There are none unless finding those values
-    /// absent would rule out every row.
+    /// The columns whose Bloom filters or dictionaries could show that no row matches.
+    ///
+    /// They are found by supposing that every value which the conjunct seeks is absent. If a row
+    /// could match even then, no lookup can help, and there are none.
     pub fn columns_to_probe(&self) -> Result<Vec<usize>> {
         let mut columns = Vec::new();
         let mut suppose_absent = |input, _: &ArrayRef| {
@@ -88,8 +90,9 @@ impl RowGroupConjunct {
     /// Evaluates the conjunct once for each entry of a dictionary, if its one input has a dictionary
     /// with no more entries than `rows`. If it did, it returns whether any row can match.
     pub fn consult_dictionary(&self, reader: &RowGroupReader, rows: usize) -> Result<Option<bool>> {
-        let inputs = &self.on_file.reader;
-        let ([field], Some(column)) = (&inputs.schema.fields()[..], inputs.column(0)) else {
+        let inputs = &self.on_file.reader.columns;
+        let ([field], Some(column)) = (&inputs.schema.fields()[..], self.on_file.reader.column(0))
+        else {
             return Ok(None);
         };
         let Some(entries) = reader.dictionary(column)?.filter(|entries| entries.len() <= rows)

@@ -18,8 +18,11 @@ use crate::Result;
 /// The results that a condition can have on the rows of one part of a file.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct Outcomes {
+    /// Some row may give true.
     yes: bool,
+    /// Some row may give false.
     no: bool,
+    /// Some row may give null.
     null: bool,
 }
 
@@ -70,7 +73,7 @@ impl Term {
     fn bounds(&self, inputs: &[Bounds]) -> Bounds {
         match self {
             Self::Input(input) => inputs[*input].clone(),
-            // Whoever makes the rule has given a NaN the sign that puts it in its place.
+            // A predicate has made its NaN constants positive, so their sign is right in both orders.
             Self::Constant(value) => Bounds::constant(value, NanOrder::BySign),
             Self::Derived(term, derive) => derive(term.bounds(inputs)),
         }

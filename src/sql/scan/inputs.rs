@@ -14,8 +14,9 @@ use datafusion_physical_expr_adapter::{
 };
 
 use crate::Metadata;
-use crate::dataset::file_in_table;
-use crate::read::filter::{FileInTable, Input, field_at};
+use crate::dataset::EXACT_CASTING;
+use crate::read::fields::field_at;
+use crate::read::filter::{FileInTable, Input};
 use crate::sql::ExprRef;
 
 /// Expressions whose columns are the inputs.
@@ -78,7 +79,7 @@ fn names(expr: &ExprRef) -> Option<Vec<String>> {
     Some(names)
 }
 
-/// Ties a table's expressions to one of its files.
+/// Rewrites a table's expressions for one of its files, whose partition values and columns it knows.
 pub struct Binder {
     pub file: FileInTable,
     path: String,
@@ -106,7 +107,11 @@ impl Binder {
         Ok(Self {
             path: file.path().to_string(),
             schema: Arc::clone(schema),
-            file: file_in_table(metadata, constants.collect::<Result<_>>()?),
+            file: FileInTable {
+                metadata,
+                constants: constants.collect::<Result<_>>()?,
+                casting: EXACT_CASTING,
+            },
             partition_values,
             adapter,
         })

@@ -10,7 +10,8 @@ use crate::Metadata;
 use crate::read::filter::{Bounds, InputReader, NanOrder};
 use crate::read::scan::Slice;
 
-/// How many pages are read one by one, most promising first, to tighten a top-k filter.
+/// How many "scout" pages are read before all others. They are the likeliest to hold the top rows, so
+/// after them the sort's filter is tight enough to skip most of the file.
 const SCOUT_PAGES: usize = 8;
 /// Scout pages are sought in this many of the most promising row groups.
 const SCOUT_ROW_GROUPS: usize = 32;

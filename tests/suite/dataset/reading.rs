@@ -56,6 +56,11 @@ async fn folders_become_columns_of_the_type_that_is_asked_for() {
             "1|10|01 2|9|NULL",
         ),
         (options().with_partition_columns(vec![("m".into(), Int8)]), vec![Int8], "1|1 2|NULL"),
+        (
+            options().with_partition_type(PartitionType::FirstOf(vec![Date32, Int8, Int64])),
+            vec![Int8, Utf8],
+            "1|10|01 2|9|NULL",
+        ),
         (options().with_partition_columns(vec![]), vec![], "1 2"),
         (x_and_m(), vec![], "NULL|1 NULL|2"),
         (x_and_m().with_partition_type(PartitionType::Text), vec![Utf8, Int8], "1|10|1 2|9|NULL"),

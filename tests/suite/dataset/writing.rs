@@ -2,6 +2,7 @@
 
 use arrow_array::{BooleanArray, StringArray};
 use arrow_schema::DataType::*;
+use pcof::dataset::internal::with_format;
 use pcof::dataset::{DatasetWriteOptions, DatasetWriter, WrittenFile};
 use pcof::object_store::memory::InMemory;
 
@@ -125,7 +126,7 @@ async fn a_failure_leaves_nothing() {
 async fn another_format_can_be_written() {
     let folder = Folder::new();
     let options =
-        by(&["p"]).with_keep_partition_columns(true).with_format("arrows", |sink, schema| {
+        with_format(by(&["p"]).with_keep_partition_columns(true), "arrows", |sink, schema| {
             Ok(arrow_ipc::writer::StreamWriter::try_new(sink, &schema)?)
         });
     let table = batch([("x", ints([1, 2, 3])), ("p", ints([8, 7, 8]))]);

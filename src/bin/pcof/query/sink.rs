@@ -18,6 +18,7 @@ use futures::TryStreamExt;
 use pcof::SortKey;
 use pcof::convert::internal::{FormatSettings, FormatWriter, with_settings};
 use pcof::convert::{Format, OutputOptions};
+use pcof::dataset::internal::with_format;
 use pcof::dataset::{DatasetWriteOptions, DatasetWriter};
 use pcof::sql::internal::copy_target;
 use pcof::store::Location;
@@ -61,9 +62,8 @@ pub fn plan(
         let tree = DatasetWriteOptions::new()
             .with_partition_columns(partition_by)
             .with_keep_partition_columns(config.keep_partition_by_columns)
-            .with_file_rows(execution.soft_max_rows_per_output_file.get() as u64)
-            .with_format(&config.file_extension, begin);
-        Target::Tree(tree.into())
+            .with_file_rows(execution.soft_max_rows_per_output_file.get() as u64);
+        Target::Tree(with_format(tree, &config.file_extension, begin).into())
     };
     let sink = FileSink { schema, location, format, target, notes };
     Ok(Arc::new(DataSinkExec::new(input, Arc::new(sink), order)))
