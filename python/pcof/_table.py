@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import pyarrow as pa
@@ -32,6 +32,7 @@ class Table:
         *,
         views: bool = False,
         whole_paths: bool = False,
+        partition_types: Sequence[pa.DataType] = (pa.int64(),),
     ) -> None:
         if schema is not None and not hasattr(schema, "__arrow_c_schema__"):
             raise TypeError(f"schema must be a pyarrow schema, not {schema!r}")
@@ -39,10 +40,11 @@ class Table:
         # A list names files, so its partitions lie above them.
         self._whole_paths = whole_paths or (source.is_list and partitioning is not None)
         declared = declared_partitions(partitioning)
+        is_inferred = partitioning is not None and declared is None
         layout = {
             "schema": schema,
             "partitioning": declared,
-            "infers_partitions": partitioning is not None and declared is None,
+            "partition_types": partition_types if is_inferred else None,
             "whole_paths": self._whole_paths,
         }
         self.native = _pcof.Table(source.locations, source.store, views, layout)
@@ -79,14 +81,24 @@ class Table:
         """The same table over the files and versions that are there at present."""
         return self._pinned_to(self.native.pinned())
 
-    def pieces(self, size: int, filters: Filters | None) -> list[Table]:
+    def pieces(self, size: int, filters: Filters | None = None) -> list[Table]:
         condition = None if filters is None else self._filter(filters).condition
-        return self.pieces_meeting(size, condition)
+        return [
+            self._pinned_to(it) for it in self.matching(condition).native.pieces(size)
+        ]
 
-    def pieces_meeting(
-        self, size: int, condition: _pcof.Condition | None
-    ) -> list[Table]:
-        return [self._pinned_to(it) for it in self.native.pieces(size, condition)]
+    def matching(self, condition: _pcof.Condition | None) -> Table:
+        """The same table over only the files in which a row may meet the condition."""
+        if condition is None:
+            return self
+        return self._pinned_to(self.native.matching(condition))
+
+    def with_columns(self, fields: list[pa.Field], partitions: list[pa.Field]) -> Table:
+        """The files that were listed on opening, with these columns. Partitions come last."""
+        native = self.native.with_columns(pa.schema(fields), pa.schema(partitions))
+        table = self._pinned_to(native)
+        table.schema = native.schema(None)
+        return table
 
     def _pinned_to(self, native: _pcof.Table) -> Table:
         table = object.__new__(Table)

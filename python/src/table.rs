@@ -1,16 +1,16 @@
 //! Any number of files as one table.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use arrow_pyarrow::PyArrowType;
 use arrow_select::concat::concat_batches;
 use futures::{TryStreamExt, stream};
 use pcof::arrow_array::{RecordBatch, RecordBatchOptions};
-use pcof::arrow_schema::{Schema, SchemaRef};
+use pcof::arrow_schema::{DataType, Schema, SchemaRef};
 use pcof::dataset::internal::{from_bytes_with_links, links};
 use pcof::dataset::{Dataset, DatasetOptions, PartitionType};
-use pcof::{Predicate, ReadOptions, Result, RowSelection};
+use pcof::{ReadOptions, Result, RowSelection};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
@@ -27,7 +27,8 @@ use crate::runtime::wait;
 struct Layout {
     schema: Option<PyArrowType<Schema>>,
     partitioning: Option<PyArrowType<Schema>>,
-    infers_partitions: bool,
+    /// If partitions are to be found from the folders, the types to try for them.
+    partition_types: Option<Vec<PyArrowType<DataType>>>,
     whole_paths: bool,
 }
 
@@ -40,8 +41,9 @@ impl Layout {
         if let Some(partitioning) = self.partitioning {
             options = options.with_partition_columns(partition_columns(partitioning));
         }
-        if self.infers_partitions {
-            options = options.with_partition_type(PartitionType::Inferred);
+        if let Some(types) = self.partition_types {
+            let types = types.into_iter().map(|PyArrowType(of)| of).collect();
+            options = options.with_partition_type(PartitionType::FirstOf(types));
         }
         options
     }
@@ -116,21 +118,30 @@ impl Table {
         })
     }
 
-    /// Parts of about `bytes` stored bytes, of the files in which a row may meet the condition.
-    fn pieces(
+    /// Parts of about `bytes` stored bytes.
+    fn pieces(&self, py: Python<'_>, bytes: u64) -> PyResult<Vec<Self>> {
+        let pieces = wait(py, async { self.dataset.relist().await?.pieces(bytes).await })?;
+        Ok(pieces.into_iter().map(|dataset| self.with(dataset)).collect())
+    }
+
+    /// Pinned to those files in which a row may meet the condition.
+    fn matching(&self, py: Python<'_>, condition: Condition) -> PyResult<Self> {
+        let matching = async { self.dataset.relist().await?.matching(&condition.0).await };
+        Ok(self.with(wait(py, matching)?))
+    }
+
+    /// Pinned to the files that it was opened with, under declared columns. No request is sent.
+    fn with_columns(
         &self,
         py: Python<'_>,
-        bytes: u64,
-        condition: Option<Condition>,
-    ) -> PyResult<Vec<Self>> {
-        wait(py, async {
-            let mut dataset = self.dataset.relist().await?;
-            if let Some(Condition(predicate)) = condition {
-                dataset = dataset.matching(&predicate).await?;
-            }
-            let pieces = dataset.pieces(bytes).await?.into_iter();
-            Ok(pieces.map(|dataset| self.with(dataset)).collect())
-        })
+        schema: PyArrowType<Schema>,
+        partitioning: PyArrowType<Schema>,
+    ) -> PyResult<Self> {
+        let options = DatasetOptions::new()
+            .with_schema(Arc::new(schema.0))
+            .with_partition_columns(partition_columns(partitioning));
+        let empty = wait(py, Dataset::open(&[], &options))?;
+        Ok(self.with(empty.with_files(self.dataset.files().to_vec())))
     }
 
     /// The same table over just the files and versions that are there at present.
@@ -175,21 +186,16 @@ impl Table {
         all.map(PyArrowType).map_err(to_python)
     }
 
-    /// The stored columns of the first file in which a row may meet the condition, if any may.
-    fn first_schema(
-        &self,
-        py: Python<'_>,
-        condition: Option<Condition>,
-    ) -> PyResult<Option<PyArrowType<Schema>>> {
-        let predicate = Predicate::all(condition.map(|it| it.0));
+    /// The schemas that its files have, each given once.
+    fn stored_schemas(&self, py: Python<'_>) -> PyResult<Vec<PyArrowType<Schema>>> {
         wait(py, async {
+            // This fetches the missing footers side by side, and the files keep them.
+            self.dataset.row_count().await?;
+            let mut distinct = HashSet::new();
             for file in self.dataset.files() {
-                let alone = self.dataset.with_files([file.clone()]);
-                if !alone.matching(&predicate).await?.files().is_empty() {
-                    return Ok(Some(PyArrowType(Schema::clone(file.metadata().await?.schema()))));
-                }
+                distinct.insert(file.metadata().await?.schema().fields().clone());
             }
-            Ok(None)
+            Ok(distinct.into_iter().map(|fields| PyArrowType(Schema::new(fields))).collect())
         })
     }
 

@@ -6,13 +6,12 @@ After `register(spark)`, `format("pcof")` reads and writes folders of pcof files
 from __future__ import annotations
 
 import warnings
-from importlib import resources
-from typing import Any
 
 from pyspark.sql import SparkSession
 
 from .. import _arguments
 from .._arguments import StorageOptions
+from . import _java
 from ._options import SessionSettings
 from ._source import PcofSource
 
@@ -20,7 +19,6 @@ __all__ = ["register"]
 
 _PUSHDOWN_SETTING = "spark.sql.python.filterPushdown.enabled"
 _OVERWRITE_SETTING = "spark.sql.sources.partitionOverwriteMode"
-_RULE = "OwnSourceForEachScan"
 
 
 def register(
@@ -28,7 +26,8 @@ def register(
 ) -> None:
     """Lets a session read and write `format("pcof")`.
 
-    It turns on Spark's setting `spark.sql.python.filterPushdown.enabled`, unless that has been set.
+    It adds a rule to the session's optimiser and a small jar for the executors. It also turns on
+    Spark's setting `spark.sql.python.filterPushdown.enabled`, unless that has been set.
 
     Args:
         spark: The session. Its executors must have the `pcof` package installed.
@@ -38,7 +37,7 @@ def register(
     if spark.conf.get(_PUSHDOWN_SETTING, None) is None:
         spark.conf.set(_PUSHDOWN_SETTING, True)
     try:
-        _add_rule(spark)
+        _java.add_rule(spark)
         cores = spark.sparkContext.defaultParallelism
     except Exception as error:
         cores = 1
@@ -58,17 +57,3 @@ def register(
         session = settings
 
     spark.dataSource.register(Registered)
-
-
-def _add_rule(spark: SparkSession) -> None:
-    """Compiles the rule in the driver and adds it. Its source says why it is needed."""
-    session: Any = spark._jsparkSession
-    java: Any = spark._jvm
-    extensions = session.extensions()
-    if _RULE in extensions.buildPreCBORules(session).toString():
-        return
-    compiler = java.org.codehaus.janino.SimpleCompiler()
-    compiler.setParentClassLoader(session.getClass().getClassLoader())
-    compiler.cook((resources.files(__package__) / f"{_RULE}.java").read_text())
-    builder = compiler.getClassLoader().loadClass(f"{_RULE}$Builder")
-    extensions.injectPreCBORule(builder.newInstance())

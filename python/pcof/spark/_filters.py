@@ -28,6 +28,15 @@ def to_condition(
     return combine((_translate(it, schema) for it in filters), all_hold=True)
 
 
+def column_of(given: Any) -> str:
+    """The top-level column that a filter tests."""
+    return (
+        column_of(given.child)
+        if isinstance(given, spark.Not)
+        else str(given.attribute[0])
+    )
+
+
 def _translate(
     given: Any, schema: pa.Schema, negated: bool = False
 ) -> Condition | None:

@@ -9,7 +9,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-# Set by OwnSourceForEachScan.java on a source that serves one scan alone.
+# Set by java/OwnSourceForEachScan.java on a source that serves one scan alone.
 TAKES_FILTERS = "pcof.takes_filters"
 
 

@@ -70,35 +70,31 @@ def to_arrow(schema: spark.StructType) -> pa.Schema:
     return to_arrow_schema(schema, timezone="UTC")
 
 
-def spelled_as_stored(
-    wanted: pa.Field, stored: list[pa.Field]
-) -> tuple[pa.Field, bool]:
+def spelled_as_stored(wanted: pa.Field, stored: list[pa.Field]) -> pa.Field:
     """Gives a declared field, and those within it, the case that their names have in the files.
 
-    It also tells whether the files have all of those fields.
+    `stored` has the fields of all the files, so a name may be there several times.
     """
-    name = find_name(wanted.name, [field.name for field in stored])
-    if name is None:
-        return wanted, False
-    found = next(field for field in stored if field.name == name)
-    return _spelled_within(wanted.with_name(name), found.type)
+    name = find_name(wanted.name, sorted({field.name for field in stored}))
+    types = [field.type for field in stored if field.name == name]
+    return _spelled_within(wanted.with_name(name), types) if name else wanted
 
 
-def _spelled_within(wanted: pa.Field, stored: pa.DataType) -> tuple[pa.Field, bool]:
-    of, parts = wanted.type, []
-    if isinstance(of, pa.StructType) and isinstance(stored, pa.StructType):
-        parts = [spelled_as_stored(field, list(stored)) for field in of]
-        of = pa.struct([field for field, _ in parts])
-    elif isinstance(of, pa.MapType) and isinstance(stored, pa.MapType):
-        parts = [
-            _spelled_within(of.key_field, stored.key_type),
-            _spelled_within(of.item_field, stored.item_type),
-        ]
-        of = pa.map_(parts[0][0], parts[1][0])
-    elif isinstance(of, pa.ListType) and isinstance(stored, _LISTS):
-        parts = [_spelled_within(of.value_field, stored.value_type)]
-        of = pa.list_(parts[0][0])
-    return wanted.with_type(of), all(is_stored for _, is_stored in parts)
+def _spelled_within(wanted: pa.Field, stored: list[pa.DataType]) -> pa.Field:
+    of = wanted.type
+    if isinstance(of, pa.StructType):
+        fields = [field for it in stored if pa.types.is_struct(it) for field in it]
+        of = pa.struct([spelled_as_stored(field, fields) for field in of])
+    elif isinstance(of, pa.MapType):
+        maps = [it for it in stored if pa.types.is_map(it)]
+        of = pa.map_(
+            _spelled_within(of.key_field, [it.key_type for it in maps]),
+            _spelled_within(of.item_field, [it.item_type for it in maps]),
+        )
+    elif isinstance(of, pa.ListType):
+        items = [it.value_type for it in stored if isinstance(it, _LISTS)]
+        of = pa.list_(_spelled_within(of.value_field, items))
+    return wanted.with_type(of)
 
 
 def _spark_type(of: pa.DataType) -> spark.DataType:

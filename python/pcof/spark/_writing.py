@@ -87,9 +87,12 @@ class Writer(DataSourceArrowWriter):
 
     def write(self, iterator: Iterator[pa.RecordBatch]) -> Attempt:
         attempt = f"{self._staging}/{secrets.token_hex(8)}"
+        files = []
         for first in iterator:
-            self._write_rows(attempt, _up_to_one_file(chain([first], iterator)))
-        return Attempt(attempt, self._folder().files(attempt))
+            files += self._write_rows(
+                attempt, _up_to_one_file(chain([first], iterator))
+            )
+        return Attempt(attempt, files)
 
     def commit(self, messages: Sequence[WriterCommitMessage | None]) -> None:
         attempts = [it for it in messages if isinstance(it, Attempt)]
@@ -132,15 +135,17 @@ class Writer(DataSourceArrowWriter):
     def _location(self, relative: str) -> str:
         return f"{self._path.rstrip('/')}/{relative}"
 
-    def _write_rows(self, folder: str, batches: Iterator[pa.RecordBatch]) -> None:
+    def _write_rows(self, folder: str, batches: Iterator[pa.RecordBatch]) -> list[str]:
+        """Gives the paths of the new files within `folder`."""
         # Spark labels timestamps with the session's zone. In UTC, the files of all sessions agree.
         conformed = (batch.cast(self._schema) for batch in batches)
-        write_to_dataset(
+        written = write_to_dataset(
             pa.RecordBatchReader.from_batches(self._schema, conformed),
             self._location(f"{folder}/"),
             partition_cols=self._partition_by,
             **self._file_options,
         )
+        return [file.path.partition(f"{folder}/")[2] for file in written]
 
     def _write_no_rows(self) -> Attempt:
         """A table without rows still has columns, which only a file can hold."""

@@ -82,12 +82,36 @@ def test_pages_and_columns_are_skipped(spark, damaged_file):
         table.collect()
 
 
+def test_rows_are_read_in_place_and_stay_right(spark, path):
+    # The edges of what a long holds, which decides how a decimal is read.
+    digits = [
+        0,
+        -1,
+        10**18 - 1,
+        -(10**18),
+        2**63 - 1,
+        2**63,
+        -(2**63),
+        -(2**63) - 1,
+        2**64,
+    ]
+    values = [Decimal(f"{it}e-2") for it in digits] + [None]
+    pcof.write_table(pa.table({"m": pa.array(values, pa.decimal128(22, 2))}), path)
+    table = load(spark, path)
+    scan = table._jdf.queryExecution().sparkPlan().collectLeaves().head().scan()
+    assert scan.getClass().getName() == "InPlaceScan"
+    # A Python UDF takes in many rows before it gives out the first.
+    same = sql.udf(lambda value: value, "decimal(22, 2)")
+    found = table.select("m", sql.col("m") - 1, same("m")).collect()
+    assert found == [(it, None if it is None else it - 1, it) for it in values]
+
+
 def test_without_the_rule_answers_are_right(spark, damaged_file, monkeypatch):
     def refuse(_):
         raise RuntimeError("no such class")
 
     # The rule would take every source named pcof, so this one gets another name.
-    monkeypatch.setattr("pcof.spark._add_rule", refuse)
+    monkeypatch.setattr("pcof.spark._java.add_rule", refuse)
     monkeypatch.setattr(
         spark.dataSource.__class__, "register", renaming(spark.dataSource.register)
     )
@@ -126,6 +150,7 @@ def test_partitions_agree_with_parquet_and_skip_files(spark, tmp_path):
     for file in (tmp_path / "pcof/n=9").rglob("*.pcof"):
         file.write_bytes(b"not even a footer")
     assert ids(table.where("n > 9 AND day >= '2024-01-10'")) == [1]
+    assert ids(table.where("n > 10")) == []
 
 
 def test_tasks_are_of_even_size(spark, rising, path):
@@ -147,6 +172,22 @@ def test_a_declared_schema_narrows_and_casts(spark, path):
     assert table.where("st.x = 1 AND ID = 1").count() == 1
     with pytest.raises(Exception, match=f"big.*{2**40}"):
         load(spark, path, "big int").collect()
+
+
+def test_names_are_found_in_any_file_that_has_them(spark, tmp_path):
+    pcof.write_table(pa.table({"St": [{"X": 1}]}), tmp_path / "a.pcof")
+    pcof.write_table(pa.table({"St": [{"Y": 2}], "Late": [3]}), tmp_path / "b.pcof")
+    table = load(spark, tmp_path, "st struct<x: int, y: int>, late int")
+    assert table.collect() == [((1, None), None), ((None, 2), 3)]
+
+
+def test_a_column_is_not_taken_for_a_partition_of_another_case(spark, tmp_path):
+    pcof.write_to_dataset(pa.table({"N": [1, 2], "n": [2, 1]}), tmp_path, ["n"])
+    with setting(spark, "spark.sql.caseSensitive", "true"):
+        table = load(spark, tmp_path)
+        assert table.where("N = 1").collect() == [(1, 2)]
+        assert table.where("N = 1").select("N").collect() == [(1,)]
+    assert load(spark, tmp_path, "n int").where("n = 1").collect() == [(1,)]
 
 
 def test_types_that_spark_lacks_are_widened(spark, path):

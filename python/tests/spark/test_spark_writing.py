@@ -7,6 +7,7 @@ from pyspark.sql.types import StructType
 
 import pcof
 from pcof.spark._options import SessionSettings
+from pcof.spark._source import PcofSource
 from pcof.spark._writing import Writer
 
 EVERY_TYPE = """SELECT id, id % 2 = 0 AS b, tinyint(id) AS i8, smallint(id) AS i16, int(id) AS i32,
@@ -66,6 +67,40 @@ def test_appending_and_overwriting_partitions(spark, place):
     save(table.where("year = 2024"), place.url, "overwrite")
     assert stored_ids(spark, place.url) == [1, 3, 5]
     assert not any("/" in file for file in place.list_all())
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "most_rows"),
+    [("maxRecordsPerBatch", 7, 7), ("maxBytesPerBatch", 2500, 3)],
+)
+def test_batches_keep_to_sparks_limits(
+    spark, s3_options, tmp_path, limit, value, most_rows
+):
+    class Counting(Writer):
+        """Writes the length of each batch in place of its ids."""
+
+        def write(self, batches):
+            return super().write(
+                it.set_column(0, it.field(0), pa.array([len(it)] * len(it)))
+                for it in batches
+            )
+
+    class Source(PcofSource):
+        def writer(self, schema, overwrite):
+            settings = SessionSettings({}, 1, "static")
+            return Counting(self.options, settings, schema, overwrite)
+
+    name = f"spark.sql.execution.arrow.{limit}"
+    rows = spark.sql("SELECT id, repeat(id % 10, 1000) AS s FROM range(0, 20, 1, 1)")
+    spark.dataSource.register(Source)
+    spark.conf.set(name, value)
+    try:
+        save(rows, tmp_path)
+    finally:
+        spark.conf.unset(name)
+        pcof.spark.register(spark, storage_options=s3_options)
+    lengths = pcof.read_table(tmp_path)["id"].to_pylist()
+    assert (len(lengths), max(lengths)) == (20, most_rows)
 
 
 def test_no_rows_still_make_a_table(spark, tmp_path):
