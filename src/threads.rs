@@ -75,6 +75,17 @@ impl Threads {
         }
     }
 
+    /// Runs `work` on the calling thread and on `helpers` of these, and waits for them all.
+    pub fn run_beside_caller(&self, helpers: usize, work: &(dyn Fn() + Sync)) {
+        match self.pool() {
+            Some(pool) => pool.in_place_scope(|scope| {
+                (0..helpers).for_each(|_| scope.spawn(|_| work()));
+                work();
+            }),
+            None => work(),
+        }
+    }
+
     /// Like [`Self::run`], but returns at once.
     pub fn start<R: Send + 'static>(
         &self,

@@ -123,7 +123,13 @@ class Reader:
         {'delay': [12, -3, 47]}
         """
         names = self._names(columns, use_pandas_metadata)
-        return _scan(self._data, names, None, BATCH_ROWS, use_threads).read_all()
+        data = self._data
+        batch_rows = BATCH_ROWS
+        if not isinstance(data, Table):
+            # Fewer batches are quicker to hand to pyarrow, but each thread needs several.
+            share = data.num_rows // (4 * _arguments.threads(use_threads))
+            batch_rows *= min(max(share // BATCH_ROWS, 1), 4)
+        return _scan(data, names, None, batch_rows, use_threads).read_all()
 
     def read_row_group(
         self,

@@ -297,7 +297,7 @@ impl Metadata {
             .ok_or_else(|| self.locate(Error::invalid_argument("its index is not loaded"), column))
     }
 
-    fn column(&self, column: usize) -> Result<&Column> {
+    pub(super) fn column(&self, column: usize) -> Result<&Column> {
         let missing =
             || Error::invalid_argument(format!("there is no column {column}")).in_file(&self.name);
         self.columns().get(column).ok_or_else(missing)

@@ -121,7 +121,7 @@ impl ReadOptions {
         Self { views, ..self }
     }
 
-    /// How many threads decode. The default is 1: the caller's own.
+    /// How many threads decode, the caller's own among them. The default is 1.
     pub fn with_threads(self, threads: usize) -> Self {
         Self { threads, ..self }
     }

@@ -175,9 +175,11 @@ impl Location {
             return Self::from_path(text);
         }
         // The leading folders that exist are taken literally, even if their names contain wildcards.
-        let ends = text.match_indices('/').map(|(index, _)| index + 1);
-        let literal = ends.take_while(|&end| LocalPath::new(&text[..end]).is_dir()).last();
-        let Some(glob) = split_glob(&text[literal.unwrap_or(0)..]).1 else {
+        let mut ends = text.rmatch_indices(std::path::is_separator).map(|(index, _)| index + 1);
+        let literal = ends.find(|&end| LocalPath::new(&text[..end]).is_dir()).unwrap_or(0);
+        // A glob has slashes, even where paths have backslashes.
+        let rest = text[literal..].replace(std::path::MAIN_SEPARATOR, "/");
+        let Some(glob) = split_glob(&rest).1 else {
             return Self::from_path(text);
         };
         let folder = &text[..text.len() - glob.len()];

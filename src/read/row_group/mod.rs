@@ -63,6 +63,7 @@ impl RowGroupReader {
     }
 
     pub fn chunk(&self, column: usize) -> Result<&Arc<Chunk>> {
+        self.metadata.column(column)?;
         let (parsed, file) = (self.parsed.get(column), &self.metadata.cache_id);
         parsed.chunk.get_or_make(|| {
             match self.cache.and_then(|cache| cache.get(file, self.row_group, column)) {

@@ -5,6 +5,7 @@ mod events;
 mod plan;
 mod scanner;
 mod slice;
+mod team;
 mod windows;
 
 use std::fmt;

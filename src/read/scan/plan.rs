@@ -6,9 +6,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use super::events::{Event, Observer};
+use super::team::Team;
 use crate::read::filter::{Conjunct, FileConjunct, FileConjuncts, FileInTable, Filter, Role};
 use crate::read::options::Columns;
-use crate::threads::Threads;
 use crate::{Error, Metadata, Projection, ReadOptions, Result, RowSelection};
 
 /// To probe a row group is to fetch its Bloom filters and dictionaries before its pages, in the hope
@@ -32,7 +32,7 @@ pub(crate) struct Plan {
     pub(super) batch_bytes: usize,
     /// The threads that decode. It is `None` unless the options allow several and there is more than
     /// one page to read.
-    pub(super) threads: Option<Threads>,
+    pub(super) team: Option<Team>,
     /// Whether a slice may be fetched in several rounds, each chosen by what the last one showed.
     pub(super) fetches_in_rounds: bool,
     pub(super) history: History,
@@ -98,7 +98,7 @@ impl Plan {
             limit: options.limit.filter(|_| filter.is_some()),
             batch_rows: options.batch_rows,
             batch_bytes: options.batch_bytes,
-            threads: None,
+            team: None,
             fetches_in_rounds: true,
             history: History::default(),
             metadata,
@@ -111,7 +111,7 @@ impl Plan {
             slices.flat_map(|slice| slice.pages).nth(1).is_some()
         };
         if plan.apply_filter_to_file()? && options.threads > 1 && has_several_pages(&plan) {
-            plan.threads = Some(Threads::new(Some(options.threads))?);
+            plan.team = Some(Team::new(options.threads)?);
         }
         Ok(plan)
     }

@@ -13,8 +13,8 @@ use arrow_array::RecordBatch;
 use super::batcher::Batcher;
 use super::plan::{Plan, Slice};
 use super::slice::SliceScan;
+use super::team::Offered;
 use super::windows::{FetchedSlice, Job};
-use crate::threads::Started;
 use crate::{Error, FileBytes, Result};
 
 /// How many windows each thread may decode ahead of the caller. The lower number always applies, and
@@ -79,9 +79,9 @@ pub(crate) struct Scanner {
     output: Batcher,
 }
 
-/// A window on another thread.
+/// A window that has been offered to the plan's threads.
 struct Decoding {
-    batches: Started<Result<Vec<RecordBatch>>>,
+    batches: Offered<Result<Vec<RecordBatch>>>,
     size: usize,
     ends_slice: bool,
 }
@@ -232,9 +232,9 @@ impl Scanner {
         {
             let (job, ends_slice) = (slice.next_job()?, slice.is_done());
             self.current.take_if(|_| ends_slice);
-            match (job, &self.plan.threads) {
-                (Some(job), Some(threads)) => {
-                    let (size, batches) = (job.size(), threads.start(|| job.run()));
+            match (job, &self.plan.team) {
+                (Some(job), Some(team)) => {
+                    let (size, batches) = (job.size(), team.offer(|| job.run()));
                     self.decoding.push_back(Decoding { batches, size, ends_slice });
                 }
                 (job, _) => self.emit(job.map_or(Ok(Vec::new()), Job::run)?, ends_slice),
@@ -254,8 +254,9 @@ impl Scanner {
                 (self.current, self.slices_fetched) = (Some(slice), self.slices_fetched + 1);
             }
             Some(Fetching::Failed(error)) => return Err(error),
+            _ if self.decode_while_waiting() => {}
             _ => match self.decoding.pop_front() {
-                Some(window) => self.emit(window.batches.wait()?, window.ends_slice),
+                Some(window) => self.emit(window.batches.finish()?, window.ends_slice),
                 None if self.fetching.is_empty() => {
                     self.output.flush();
                     return Ok(self.output.pop().map_or(Step::End, |batch| Step::Yield(Ok(batch))));
@@ -266,8 +267,15 @@ impl Scanner {
         Ok(Step::Continue)
     }
 
+    /// If the oldest window is not finished, decodes the first one that no thread has begun. Returns
+    /// whether it did.
+    fn decode_while_waiting(&self) -> bool {
+        self.decoding.front().is_some_and(|oldest| !oldest.batches.is_finished())
+            && self.decoding.iter().any(|window| window.batches.run_here())
+    }
+
     fn has_room_to_decode(&self) -> bool {
-        let threads = self.plan.threads.as_ref().map_or(1, |threads| threads.count());
+        let threads = self.plan.team.as_ref().map_or(1, |team| team.size());
         let bytes = self.decoding.iter().map(|window| window.size).fold(0, usize::saturating_add);
         let windows = self.decoding.len() / threads;
         windows < *WINDOWS_AHEAD.start()

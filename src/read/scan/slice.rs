@@ -12,8 +12,6 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::events::Event;
 use super::plan::{Plan, Slice};
 use super::windows::{FetchedSlice, SliceReader};
@@ -258,13 +256,11 @@ impl SliceScan {
             outcome.map(|()| (kept.count() > 0).then_some((window, kept))).transpose()
         };
         let windows = std::mem::take(&mut self.windows);
-        let windows: Vec<Result<_>> = match &slice.plan.threads {
-            Some(threads) if windows.len() > 1 => {
-                threads.run(|| windows.into_par_iter().filter_map(filter).collect())
-            }
-            _ => windows.into_iter().filter_map(filter).collect(),
+        let filtered = match &slice.plan.team {
+            Some(team) => team.map(windows, filter),
+            None => windows.into_iter().map(filter).collect(),
         };
-        self.windows = windows.into_iter().collect::<Result<_>>()?;
+        self.windows = filtered.into_iter().flatten().collect::<Result<_>>()?;
         self.pages = self.windows.iter().flat_map(|(window, _)| window.pages()).copied().collect();
         self.decide_on_caching();
         self.slice.reader.missing_ranges(self.slice.plan.projection.columns(), &self.pages)

@@ -134,13 +134,13 @@ impl FetchedSlice {
         is_filtered: bool,
     ) -> Self {
         let slice = Arc::new(slice);
-        if let Some(threads) = slice.plan.threads.as_ref().filter(|_| windows.len() > 1) {
-            // Parse the heads in parallel now. Left to themselves, the windows would all need the
-            // same head at the same time, and wait while one thread parsed it. Errors can be ignored
-            // here, since a head that fails will fail again for the window that needs it.
+        // Every window needs the same heads in the same order, so each would wait for the one thread
+        // that is parsing the next. The other threads therefore first parse them from the last column
+        // back. A head that fails here fails again for the window that needs it.
+        if let Some(team) = slice.plan.team.as_ref().filter(|_| windows.len() > 1) {
             let slice = Arc::clone(&slice);
-            threads.start(move || {
-                let columns = slice.plan.projection.columns().par_iter();
+            team.others.start(move || {
+                let columns = slice.plan.projection.columns().par_iter().rev();
                 columns.for_each(|&column| drop(slice.reader.head(column)));
             });
         }

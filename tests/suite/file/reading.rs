@@ -103,6 +103,10 @@ fn bins_describe_the_values_unless_they_are_of_differences() {
     let reader = round_trip(&samples::shapes(), WriteOptions::new());
     let bins = |name| reader.distribution(reader.metadata().find_column(name).unwrap(), 0).unwrap();
     assert_eq!(bins("delta"), None);
+    for (column, row_group) in [(1000, 0), (0, 1000)] {
+        let error = reader.distribution(column, row_group).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::InvalidArgument);
+    }
     let prices = bins("decimal").unwrap();
     let below_half = |bin: &pcof::Bin| {
         bin.share * ((450.0 - bin.least) / (bin.greatest - bin.least)).clamp(0.0, 1.0)
