@@ -14,6 +14,7 @@ from .streams import (
     LANE_8,
     Array,
     Head,
+    IntegerStream,
     Lane,
     Patches,
     Skeletons,
@@ -126,6 +127,27 @@ class Reference:
         self.distances = Patches(head, LANE_4)
 
 
+class Latest:
+    """The prediction that has a stream of its own, for each key's first integer in a page."""
+
+    id = 24
+
+    def __init__(self, head: Head, lane: Lane) -> None:
+        self.firsts = head.integer_stream(lane)
+
+    def part(self, page: Cursor, keys: Array, stream: IntegerStream) -> Array:
+        distinct = len(np.unique(keys))
+        firsts = iter(self.firsts.read(page, distinct).tolist())
+        differences = iter(stream.read(page, len(keys) - distinct).tolist())
+        latest: dict[int, int] = {}
+        integers = []
+        for key in keys.tolist():
+            integer = latest[key] + next(differences) if key in latest else next(firsts)
+            latest[key] = integer % 2**64
+            integers.append(latest[key])
+        return np.array(integers, np.uint64).astype(stream.lane)
+
+
 @dataclass
 class Page:
     present: Array
@@ -188,16 +210,18 @@ class Integers:
         require(id_ == self.id, f"encoding {id_} is not allowed here")
         require(width in (4, 8), f"a lane is {width} bytes wide")
         self.lane = LANE_4 if width == 4 else LANE_8
-        self.prediction: Prediction | Reference | None = None
+        self.prediction: Prediction | Reference | Latest | None = None
         if predictors:
             id_ = cursor.u8()
             require(
-                id_ in PREDICTIONS or id_ == Reference.id,
+                id_ in PREDICTIONS or id_ in (Reference.id, Latest.id),
                 f"encoding {id_} is not a prediction",
             )
             self.weights = [cursor.signed() for _ in range(predictors)]
             if id_ == Reference.id:
                 self.prediction = Reference(head)
+            elif id_ == Latest.id:
+                self.prediction = Latest(head, self.lane)
             else:
                 self.prediction = PREDICTIONS[id_](head, self.lane)
         self.stream = head.integer_stream(self.lane)
@@ -209,6 +233,8 @@ class Integers:
         for predictor, weight in zip(request.predictors, self.weights):
             require(len(predictor.present) == len(keys), "a predictor has other slots")
             keys += predictor.contribution() * weight
+        if isinstance(self.prediction, Latest):
+            return self.prediction.part(page, keys[request.present], self.stream)
         if not isinstance(self.prediction, Reference):
             stream = self.stream.read(page, request.n)
             return self.prediction.apply(stream, keys[request.present])

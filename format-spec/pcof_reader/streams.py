@@ -156,6 +156,26 @@ class Runs(IntegerStream):
         return np.repeat(values, lengths)
 
 
+class Sequences(IntegerStream):
+    id = 25
+
+    def __init__(self, head: Head, lane: Lane) -> None:
+        super().__init__(head, lane)
+        self.base = cut_to_lane(head.cursor.signed(), lane)
+        self.width = head.cursor.u8()
+        require(self.width in (1, 2, 4, 8, 16), "sequences have no such width")
+
+    def part(self, page: Cursor, n: int) -> Array:
+        size = (n * self.width + 7) // 8
+        data = decompress(page.sized(), size)
+        require(len(data) == size, "a zstd frame is shorter than its numbers")
+        bits = np.unpackbits(np.frombuffer(data, np.uint8), bitorder="little")
+        numbers = bits[: n * self.width].reshape(n, self.width)
+        offsets = numbers @ (1 << np.arange(self.width))
+        integers: Array = offsets.astype(self.lane) + self.base
+        return integers
+
+
 class Patches:
     def __init__(self, head: Head, lane: Lane) -> None:
         self.gaps = head.integer_stream(LANE_4)
@@ -386,7 +406,8 @@ class Repeats(TextStream):
 
 
 INTEGER_STREAMS: dict[int, type[IntegerStream]] = {
-    stream.id: stream for stream in (Constant, Pco, Runs, Sparse, IntegerDictionary)
+    stream.id: stream
+    for stream in (Constant, Pco, Runs, Sparse, IntegerDictionary, Sequences)
 }
 TEXT_STREAMS: dict[int, type[TextStream]] = {
     stream.id: stream

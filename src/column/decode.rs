@@ -1,6 +1,7 @@
 //! Decodes pages of one chunk to nulls and integers or strings, short of Arrow arrays.
 
 use std::borrow::Cow;
+use std::cell::RefCell;
 use std::sync::{Arc, OnceLock};
 
 use arrow_buffer::{BooleanBufferBuilder, NullBuffer, ScalarBuffer};
@@ -8,10 +9,10 @@ use arrow_schema::DataType;
 
 use super::head::{Head, Integers};
 use super::integers::decimal::{FloatBits, to_floats};
-use super::integers::{ByLane, LaneBuffer, LaneSlice, Pages, Patched, check_codes};
+use super::integers::{ByLane, LaneBuffer, LaneSlice, Pages, Patched, by_lane, check_codes};
 use super::picked::Picked;
-use super::predict::Predictors;
 use super::predict::nearby::PageLayout;
+use super::predict::{Links, Predictors};
 use super::text::{
     CheckedStrings, Excerpts, Filled, Sources, Strings, push_integer, size_mismatch,
 };
@@ -32,6 +33,8 @@ pub(crate) struct Decoded {
     pub values: Values,
     /// What a decimal or a template contributes to a prediction, where that is not its values.
     main_integers: Option<LaneBuffer>,
+    /// The links between its slots as keys, once a column that it predicts has needed them.
+    links: OnceLock<Arc<Links>>,
     /// The bytes of the strings in all the slots of the pages.
     text_size: usize,
     is_utf8: bool,
@@ -92,19 +95,22 @@ impl Decoded {
             nulls: picked.nulls.clone(),
             values: Values::None,
             main_integers: None,
+            links: OnceLock::new(),
             text_size,
             is_utf8: column.storage == Storage::Text { utf8: true },
         };
 
-        let mut integers = |number: usize, slots: Wanted| {
+        let predictor = RefCell::new(predictor);
+        let key_column = |number: usize, slots: Wanted| {
             if predictor_slots[number] != page_slots {
                 let message = "a predictor has other slots than the column that it predicts";
                 return Err(Error::corrupt(message));
             }
-            predictor(number, slots)?.as_predictor(slots)
+            predictor.borrow_mut()(number, slots)
         };
         let predictors = &mut Predictors {
-            integers: &mut integers,
+            integers: &mut |number, slots| key_column(number, slots)?.as_predictor(slots),
+            links: &mut || key_column(0, None)?.links(&page_slots),
             layout,
             wanted_slots: slots,
             wanted_nulls: picked.nulls.as_ref(),
@@ -153,7 +159,8 @@ impl Decoded {
             Head::Quotes(quotes) => {
                 let mut excerpts = |number: usize, mut quoted: Vec<u32>| {
                     let rising = slots.map(|_| make_rising(&mut quoted));
-                    predictor(number, rising.as_deref())?.excerpts(rising.as_deref(), quoted)
+                    let source = predictor.borrow_mut()(number, rising.as_deref())?;
+                    source.excerpts(rising.as_deref(), quoted)
                 };
                 let sources =
                     Sources { layout, page_slots: predictor_slots, excerpts: &mut excerpts };
@@ -247,6 +254,15 @@ impl Decoded {
             }),
             _ => Err(Error::corrupt("a predictor has no integer for each row")),
         }
+    }
+
+    /// It must hold all the slots of its pages, which have `page_slots`.
+    fn links(&self, page_slots: &[usize]) -> Result<Arc<Links>> {
+        if let Some(links) = self.links.get() {
+            return Ok(Arc::clone(links));
+        }
+        let links = by_lane!(self.as_predictor(None)?, keys => Links::new(&keys, page_slots));
+        Ok(Arc::clone(self.links.get_or_init(|| Arc::new(links))))
     }
 
     /// The text that is quoted from it. `quoted` are positions among `slots`, in any order.

@@ -14,11 +14,14 @@ pub(crate) struct Effort {
     pub bits_per_nanosecond: f64,
     /// Whether to look for integers that resemble those a fixed distance before them.
     pub finds_periods: bool,
+    /// Whether to try zstd on integers from a narrow range, for stretches of them that come again.
+    pub finds_sequences: bool,
     /// Whether to also try Pco's own detection, which finds higher orders and lookbacks.
     pub pco_detection: bool,
     pub pco_level: u8,
     pub zstd_level: i32,
-    /// The zstd level for long values, such as documents, where a deeper search gains most.
+    /// The zstd level where a deeper search gains most: for long values such as documents, and for
+    /// sequences of integers.
     pub long_text_zstd_level: i32,
     /// Whether to try anything but zstd on text that has no dictionary and no pattern.
     pub text_trials: bool,
@@ -41,6 +44,7 @@ impl Effort {
         trial_margin: 1.0,
         bits_per_nanosecond: 0.1,
         finds_periods: false,
+        finds_sequences: false,
         pco_detection: false,
         pco_level: 8,
         zstd_level: 1,
@@ -57,6 +61,7 @@ impl Effort {
         trials: 2,
         trial_margin: 1.05,
         finds_periods: true,
+        finds_sequences: true,
         zstd_level: 3,
         long_text_zstd_level: 6,
         text_trials: true,

@@ -1,6 +1,7 @@
 //! Encodes a chunk in two steps, between which the writer may find it a prediction.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use arrow_buffer::NullBuffer;
 use arrow_schema::{DataType, TimeUnit};
@@ -8,7 +9,7 @@ use rayon::prelude::*;
 
 use super::draft::Draft;
 use super::integers::decimal::Decimals;
-use super::integers::{ByLane, Lane, Lanes, StreamEncoder, by_lane};
+use super::integers::{ByLane, Lanes, StreamEncoder, by_lane};
 use super::predict::{Clues, Method, Predicted};
 use super::shred::{PageSlots, Shredded, Values};
 use super::text::{self, Coded, Quotation, Strings, TextDraft};
@@ -32,21 +33,65 @@ pub(crate) enum Meaning {
 pub(crate) struct Integers {
     pub lanes: Lanes,
     pub meaning: Meaning,
-    /// Their draft without a prediction, if choosing the chunk's encoding has already made it.
-    unpredicted: Option<Draft>,
+    /// How many there are in each page.
+    pub counts: Vec<usize>,
+    /// Their draft without a prediction, once it has been needed.
+    unpredicted: OnceLock<Draft>,
 }
 
 impl Integers {
-    fn new(lanes: Lanes, meaning: Meaning) -> Self {
-        Self { lanes, meaning, unpredicted: None }
+    fn new(lanes: Lanes, meaning: Meaning, counts: &[usize]) -> Self {
+        Self { lanes, meaning, counts: counts.to_vec(), unpredicted: OnceLock::new() }
     }
 
     /// About the bits that they take without a prediction.
-    pub fn bits_alone(&self, effort: &Effort) -> f64 {
-        match &self.unpredicted {
-            Some(draft) => draft.size() as f64 * 8.0,
-            None => by_lane!(&self.lanes, values => self.encoder(effort).estimate(values)),
+    pub fn estimate(&self, effort: &Effort) -> f64 {
+        by_lane!(&self.lanes, values => self.encoder(effort).estimate(values))
+    }
+
+    /// Their draft without a prediction. It is kept, since the search and the chunk may both need it.
+    pub fn kept_draft(&self, effort: &Effort) -> Result<&Draft> {
+        if let Some(draft) = self.unpredicted.get() {
+            return Ok(draft);
         }
+        let draft = self.draft_alone(effort)?;
+        Ok(self.unpredicted.get_or_init(|| draft))
+    }
+
+    fn draft_alone(&self, effort: &Effort) -> Result<Draft> {
+        match self.unpredicted.get() {
+            Some(draft) => Ok(draft.clone()),
+            None => {
+                by_lane!(&self.lanes, values => self.encoder(effort).encode(values, &self.counts))
+            }
+        }
+    }
+
+    /// Drafts them with the forecast if that makes them smaller, and else alone. Also returns the
+    /// predictors that the draft uses.
+    fn draft(&self, forecast: Option<Forecast>, effort: &Effort) -> Result<(Draft, Vec<usize>)> {
+        let mut best = None;
+        let surely_pays_below = forecast.as_ref().map_or(0, |forecast| forecast.surely_pays_below);
+        if let Some(Forecast { method, terms, clues, .. }) = forecast {
+            let (predictors, weights): (Vec<_>, Vec<_>) = terms.iter().copied().unzip();
+            let predicted = by_lane!(&self.lanes, values => {
+                Predicted::new(method, values, clues)
+                    .map(|predicted| predicted.draft(&weights, &self.counts, self.encoder(effort)))
+            });
+            best = predicted.transpose()?.map(|draft| (draft, predictors));
+        }
+        let (stream, predictors) = match best {
+            Some(best) if best.0.size() < surely_pays_below => best,
+            _ => {
+                let alone = self.draft_alone(effort)?;
+                best.filter(|(predicted, _)| predicted.size() < alone.size())
+                    .unwrap_or((alone, Vec::new()))
+            }
+        };
+        let mut draft = Draft::new(Encoding::Integers);
+        draft.head.push(by_lane!(&self.lanes, values => size_of_val(&values[0])) as u8);
+        draft.append(stream);
+        Ok((draft, predictors))
     }
 
     pub fn encoder<'a>(&self, effort: &'a Effort) -> StreamEncoder<'a> {
@@ -152,14 +197,8 @@ impl Prepared {
     }
 
     pub fn encode(&self, forecast: Option<Forecast>, effort: &Effort) -> Result<Encoded> {
-        let counts: Vec<usize> = self.pages.iter().map(PageSlots::present).collect();
         let (main, predictors) = match &self.integers {
-            Some(integers) => {
-                let (encoder, unpredicted) = (integers.encoder(effort), &integers.unpredicted);
-                by_lane!(&integers.lanes, lanes => {
-                    draft_integers(lanes, &counts, encoder, unpredicted.as_ref(), forecast)?
-                })
-            }
+            Some(integers) => integers.draft(forecast, effort)?,
             None => (Draft::default(), self.quoted.clone()),
         };
         let write_page = |(number, slots): (usize, &PageSlots)| {
@@ -194,37 +233,6 @@ impl Prepared {
     }
 }
 
-/// Drafts the main integers, with the forecast if that makes them smaller. Also returns the predictors
-/// that the draft uses.
-fn draft_integers<L: Lane>(
-    values: &[L],
-    counts: &[usize],
-    encoder: StreamEncoder,
-    unpredicted: Option<&Draft>,
-    forecast: Option<Forecast>,
-) -> Result<(Draft, Vec<usize>)> {
-    let mut best = None;
-    let surely_pays_below = forecast.as_ref().map_or(0, |forecast| forecast.surely_pays_below);
-    if let Some(forecast) = forecast
-        && let Some(predicted) = Predicted::new(forecast.method, values, forecast.clues)
-    {
-        let (predictors, weights): (Vec<_>, Vec<_>) = forecast.terms.iter().copied().unzip();
-        best = Some((predicted.draft(&weights, counts, encoder)?, predictors));
-    }
-    let (stream, predictors) = match best {
-        Some(best) if best.0.size() < surely_pays_below => best,
-        _ => {
-            let alone = unpredicted.cloned().map_or_else(|| encoder.encode(values, counts), Ok)?;
-            best.filter(|(predicted, _)| predicted.size() < alone.size())
-                .unwrap_or((alone, Vec::new()))
-        }
-    };
-    let mut draft = Draft::new(Encoding::Integers);
-    draft.head.push(size_of::<L>() as u8);
-    draft.append(stream);
-    Ok((draft, predictors))
-}
-
 /// Returns the start of the chunk, its main integers if it has any, and the columns that it quotes.
 fn prepare_text(
     strings: &Strings,
@@ -233,6 +241,7 @@ fn prepare_text(
     pages: &[Range<usize>],
     effort: &Effort,
 ) -> Result<(Draft, Option<Integers>, Vec<usize>)> {
+    let counts: Vec<usize> = pages.iter().map(Range::len).collect();
     let mut quoted_columns = Vec::new();
     let mut with_quotes = None;
     if let Some(QuoteForecast { quotation, surely_pays }) = quotes {
@@ -247,9 +256,9 @@ fn prepare_text(
     let without_quotes = match coded {
         Some(coded) => {
             let start = coded.draft_entries(effort)?;
-            let codes = Integers::new(Lanes::Narrow(coded.codes), Meaning::Codes);
+            let codes = Integers::new(Lanes::Narrow(coded.codes), Meaning::Codes, &counts);
             // Codes count half, since a prediction may yet shrink them or they may predict others.
-            let size = || start.size() + (codes.bits_alone(effort) / 8.0 / 2.0) as usize;
+            let size = || start.size() + (codes.estimate(effort) / 8.0 / 2.0) as usize;
             let is_smaller = with_quotes.as_ref().is_none_or(|other| size() <= other.size());
             is_smaller.then_some((start, Some(codes)))
         }
@@ -257,7 +266,8 @@ fn prepare_text(
             let integers = draft.main.map(|main| Integers {
                 lanes: Lanes::Wide(main.values),
                 meaning: Meaning::Amount { scale: main.scale.into() },
-                unpredicted: Some(main.unpredicted),
+                counts,
+                unpredicted: main.unpredicted.into(),
             });
             (draft.start, integers)
         }),
@@ -281,17 +291,21 @@ fn prepare_lanes(
                 Decimals::of(floats, counts).filter(|decimals| decimals.beat(floats, effort))
             });
             let Some(decimals) = decimals else {
-                return Ok((Draft::default(), Some(Integers::new(lanes, Meaning::FloatBits))));
+                return Ok((
+                    Draft::default(),
+                    Some(Integers::new(lanes, Meaning::FloatBits, counts)),
+                ));
             };
             let mut draft = Draft::new(Encoding::Decimal);
             draft.head.push(decimals.exponent);
             let mut patches =
-                StreamEncoder::new(effort).encode_patches(&decimals.patches, counts)?;
-            // The chunk's list of encodings describes its main values, so those of the patches are left out.
-            patches.encodings = Default::default();
+                decimals.patch_encoder(effort).encode_patches(&decimals.patches, counts)?;
+            // The chunk's list of encodings describes its main values, so those of the patches are
+            // left out, unless they decide which releases can read it.
+            patches.encodings = patches.encodings.added_after_first_release();
             draft.append(patches);
             let meaning = Meaning::Amount { scale: decimals.exponent.into() };
-            return Ok((draft, Some(Integers::new(decimals.integers, meaning))));
+            return Ok((draft, Some(Integers::new(decimals.integers, meaning, counts))));
         }
         (Storage::Wide { words }, ByLane::Wide(lanes)) => {
             let word = |number: usize| {
@@ -309,7 +323,7 @@ fn prepare_lanes(
         (Storage::Boolean, lanes) => (lanes, Meaning::Codes),
         (_, lanes) => (lanes, amount),
     };
-    Ok((Draft::default(), Some(Integers::new(lanes, meaning))))
+    Ok((Draft::default(), Some(Integers::new(lanes, meaning, counts))))
 }
 
 #[inline]

@@ -63,10 +63,14 @@ pub enum Encoding {
     /// Marks a column below a list, or below another type that is not a struct, as predicted from
     /// other columns.
     WithinItems = 23,
+    /// The difference from the latest value that had the same key in other columns.
+    Latest = 24,
+    /// Integers from a narrow range under zstd, which finds the stretches that come again.
+    Sequences = 25,
 }
 
 /// In the order that a description lists them.
-const NAMES: [(Encoding, &str); 24] = [
+const NAMES: [(Encoding, &str); 26] = [
     (Encoding::KeptDictionary, "kept dictionary"),
     (Encoding::Words, "words"),
     (Encoding::Decimal, "decimal"),
@@ -84,9 +88,11 @@ const NAMES: [(Encoding, &str); 24] = [
     (Encoding::Rank, "rank"),
     (Encoding::Product, "product"),
     (Encoding::Reference, "reference"),
+    (Encoding::Latest, "latest"),
     (Encoding::WithinItems, "within items"),
     (Encoding::Runs, "runs"),
     (Encoding::Sparse, "sparse"),
+    (Encoding::Sequences, "sequences"),
     (Encoding::Delta, "delta"),
     (Encoding::Pco, "pco"),
     (Encoding::Constant, "constant"),

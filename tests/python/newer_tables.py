@@ -41,6 +41,12 @@ def table():
             ]
         )
 
+    def walks(sensors):
+        latest = [rng.getrandbits(40) for _ in range(20)]
+        for sensor in sensors:
+            latest[sensor] += rng.randrange(-500, 501)
+            yield latest[sensor]
+
     micros = each_row(lambda _: rng.randrange(-(2**52), 2**52))
     spans = each_row(lambda _: f"{rng.getrandbits(64):016x}")
     keys = each_row(lambda _: rng.randrange(-(2**60), 2**60))
@@ -48,6 +54,8 @@ def table():
     texts = [words(6) for _ in range(ROWS * 2 // 3)]
     names = [words(1) for _ in range(60)]
     tags = each_row(lambda row: rng.sample(range(60), row % 4))
+    sensors = each_row(lambda _: rng.randrange(20))
+    requests = [rng.choices(range(200), k=50) for _ in range(3)]
     return pa.table(
         {
             "stamp": with_nulls(map(stamp, micros), 50),
@@ -64,6 +72,9 @@ def table():
             "description": each_row(lambda row: texts[row % len(texts)]),
             "children": each_row(lambda row: spans[row : row + row % 5]),
             "tags": [[{"id": i * 7, "name": names[i]} for i in ids] for ids in tags],
+            "sensor": sensors,
+            "reading": with_nulls(walks(sensors), 17),
+            "step": [step for _ in range(ROWS // 50) for step in rng.choice(requests)],
         }
     )
 

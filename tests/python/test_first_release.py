@@ -40,6 +40,7 @@ def test_each_column_is_read_right_or_called_unsupported(preset, tmp_path):
             assert "a newer release of pcof may read it" in done.stderr
     assert "key" in read
     assert not read & {"stamp", "parent span", "parent key", "description", "tags"}
+    assert not read & {"reading", "step"}
 
 
 @pytest.mark.parametrize("preset", ["fast", "default", "small"])

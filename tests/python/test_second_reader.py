@@ -187,7 +187,7 @@ def test_the_encodings_that_release_0_1_lacks(preset, tmp_path):
     assert_same(read(path, tmp_path), table)
     assert_statistics_hold(path)
     chunks = read_layout(path.read_bytes()).row_groups[0].chunks
-    for id_ in range(18, 24):
+    for id_ in range(18, 26):
         assert any(chunk.encodings >> id_ & 1 for chunk in chunks), id_
 
 
@@ -406,7 +406,7 @@ FAULTS = {
     "required features: wings": assemble(INT, ONES, footer=b"\x0a\x05wings"),
     "no rows or too many": assemble(INT, ONES, rows=2**20 + 1),
     "name is not UTF-8": assemble([pa.field(b"\x98", pa.int32())], ONES),
-    "unknown encoding 24": assemble(INT, chunk("00 04 01 02", encodings=1 << 24)),
+    "unknown encoding 26": assemble(INT, chunk("00 04 01 02", encodings=1 << 26)),
     "unknown flag": assemble(INT, chunk("00 04 01 02", statistics="80 08")),
     "head: it ends early": assemble(INT, chunk("00 04 01")),
     "head: bytes are left over": assemble(INT, chunk("00 04 01 02 00")),

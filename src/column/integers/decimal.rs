@@ -64,6 +64,8 @@ pub(crate) struct Decimals {
     pub integers: Lanes,
     /// The bits of the floats that their integer does not give back.
     pub patches: Split<i64>,
+    /// Whether the floats have 64 bits, as the lanes of the patches do.
+    are_wide: bool,
 }
 
 impl Decimals {
@@ -77,7 +79,12 @@ impl Decimals {
             let floats = &floats[page.clone()];
             for_each_difference(floats, &restored[page], |at| patch(at, floats[at].into()));
         });
-        Some(Self { exponent, integers, patches })
+        Some(Self { exponent, integers, patches, are_wide: size_of::<F>() == size_of::<i64>() })
+    }
+
+    /// The patches are often decimals with more digits, which Pco finds if it is given them as floats.
+    pub fn patch_encoder<'a>(&self, effort: &'a Effort) -> StreamEncoder<'a> {
+        StreamEncoder::new(effort).with_floats(self.are_wide)
     }
 
     /// Whether they should be stored in place of the `floats` that they were made from.

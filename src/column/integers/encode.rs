@@ -1,26 +1,42 @@
 //! Chooses and drafts the encoding of a stream of integers.
 
 use super::estimate::{Sample, period, sample_positions, span_bits};
+use super::sequences::Sequences;
 use super::split::{Split, count_changes, count_others};
 use super::{Distinct, Lane, renumber};
 use crate::Result;
 use crate::codec::{DeltaChoice, EncodeOptions, ModeChoice};
-use crate::column::Effort;
 use crate::column::draft::Draft;
+use crate::column::{Effort, ranges_of};
 use crate::format::{Encoding, Put};
 
 /// What a stream costs before its first value: tags, a few bins, a page's start.
 const OVERHEAD_BITS: f64 = 160.0;
 
-/// How many times its estimate a stream may well take, without the estimate being wrong in kind.
+/// A stream often takes this many times its estimate. If the best draft so far is larger than that for
+/// some other candidate's estimate, the other candidate gets a trial too.
 const ESTIMATE_ERROR: f64 = 1.05;
 
-/// Runs or exceptions this rare beat Pco on speed by far, and about match it on size.
+/// If there is at most one run or patch in this many values, storing those is far quicker to decode
+/// than Pco, and about as small.
 const RARE: usize = 8;
 
 /// What Pco's lookback spends on saying how far back each value looks, when there is a period.
 const LOOKBACK_BITS: f64 = 1.0;
 
+/// Zstd is tried on this many values of a stream before it is run on all.
+const PROBED_VALUES: usize = 8192;
+
+/// A stream that takes fewer bytes than this, or fewer for each page, cannot repay zstd's frames.
+const LEAST_BYTES_FOR_SEQUENCES: usize = 1024;
+const LEAST_PAGE_BYTES_FOR_SEQUENCES: usize = 128;
+
+/// The time to decode sequences, which goes to widening the values and to following zstd's matches.
+fn sequences_nanoseconds(count: usize, bits: f64) -> f64 {
+    0.4 * count as f64 + 0.6 * bits
+}
+
+/// The time to decode a value through a dictionary.
 /// A large dictionary falls out of the cache, and even a read of one row must decode all of it.
 fn dictionary_nanoseconds(entries: f64, count: usize) -> f64 {
     1.6 + (entries / 16_384.0).min(4.0) * (1.0 + 2.0 * entries / count as f64)
@@ -39,17 +55,29 @@ enum Choice {
 struct Candidate {
     choice: Choice,
     bits: f64,
-    /// Roughly, to decode all the values.
+    /// How many fewer bits it may take by a gain that a sample cannot show. They count in choosing
+    /// what to try, but not in an estimate.
+    hoped_saving: f64,
+    /// Roughly how long it takes to decode all the values.
     nanoseconds: f64,
 }
 
+impl Candidate {
+    fn new(choice: Choice, bits: f64, nanoseconds: f64) -> Self {
+        Self { choice, bits, hoped_saving: 0.0, nanoseconds }
+    }
+}
+
+/// Chooses how to encode streams of one kind. The candidates are priced on a sample, and the closest
+/// are drafted to learn their real sizes.
 #[derive(Clone, Copy)]
 pub(crate) struct StreamEncoder<'a> {
     effort: &'a Effort,
     /// Whether the lanes are the bits of floats.
     floats: bool,
+    /// Whether a dictionary is among the candidates.
     dictionary: bool,
-    /// How many more levels of runs, exceptions or dictionaries may nest.
+    /// How many more levels of runs, patches or dictionaries may nest.
     levels: u8,
 }
 
@@ -71,10 +99,12 @@ impl<'a> StreamEncoder<'a> {
         Self { dictionary: false, ..self }
     }
 
+    /// The encoder for the values of runs or patches.
     fn for_values(self) -> Self {
         Self { levels: self.levels.saturating_sub(1), ..self }
     }
 
+    /// The encoder for run lengths, gaps and codes.
     fn for_spans(self) -> Self {
         self.for_values().with_floats(false).without_dictionary()
     }
@@ -84,9 +114,10 @@ impl<'a> StreamEncoder<'a> {
         let cost = |bits: f64, candidate: &Candidate| {
             bits + candidate.nanoseconds * self.effort.bits_per_nanosecond
         };
+        let hoped_cost = |one: &Candidate| cost(one.bits - one.hoped_saving, one);
         let mut candidates = self.candidates(values);
-        candidates.sort_by(|one, other| cost(one.bits, one).total_cmp(&cost(other.bits, other)));
-        let close = cost(candidates[0].bits, &candidates[0]) * self.effort.trial_margin;
+        candidates.sort_by(|one, other| hoped_cost(one).total_cmp(&hoped_cost(other)));
+        let close = hoped_cost(&candidates[0]) * self.effort.trial_margin;
         let (mut best, mut trials) = (None::<(f64, Draft)>, 0);
         // Returns the least cost so far, or `None` if this candidate cannot be drafted.
         let mut try_out = |candidate: &Candidate| -> Result<Option<f64>> {
@@ -101,7 +132,7 @@ impl<'a> StreamEncoder<'a> {
         };
         let mut least = f64::MAX;
         for candidate in &candidates {
-            let estimate = cost(candidate.bits, candidate);
+            let estimate = hoped_cost(candidate);
             let is_close = trials < self.effort.trials && estimate <= close;
             // The candidates that were tried turned out worse than their estimates.
             let may_still_win = self.effort.trials > 1 && estimate * ESTIMATE_ERROR < least;
@@ -117,9 +148,48 @@ impl<'a> StreamEncoder<'a> {
             && candidates.iter().take(2).any(is_pco)
         {
             let choice = Choice::Pco(ModeChoice::Auto, DeltaChoice::Auto);
-            try_out(&Candidate { choice, bits: 0.0, nanoseconds: 4.0 * values.len() as f64 })?;
+            try_out(&Candidate::new(choice, 0.0, 4.0 * values.len() as f64))?;
         }
-        Ok(best.expect("only a dictionary can be refused, and it is never the only candidate").1)
+        let (least, best) =
+            best.expect("only a dictionary can be refused, and it is never the only candidate");
+        let sequences = self.draft_sequences(values, counts, &best)?.filter(|draft| {
+            let bits = draft.size() as f64 * 8.0;
+            bits + sequences_nanoseconds(values.len(), bits) * self.effort.bits_per_nanosecond
+                < least
+        });
+        Ok(sequences.unwrap_or(best))
+    }
+
+    /// Drafts `values` under zstd, if that beats `best` on one page. A sample cannot price this
+    /// encoding, since it does not show which stretches of values come again.
+    fn draft_sequences<L: Lane>(
+        self,
+        values: &[L],
+        counts: &[usize],
+        best: &Draft,
+    ) -> Result<Option<Draft>> {
+        let least_size =
+            LEAST_BYTES_FOR_SEQUENCES.max(LEAST_PAGE_BYTES_FOR_SEQUENCES * counts.len());
+        let is_wanted = self.effort.finds_sequences
+            && self.effort.allows(Encoding::Sequences)
+            && best.pages_size >= least_size;
+        let Some(sequences) = is_wanted.then(|| Sequences::of(values)).flatten() else {
+            return Ok(None);
+        };
+        // The page with the most changes holds the most bits, or nearly so.
+        let (number, page) = (ranges_of(counts.iter().copied()).enumerate())
+            .filter(|(_, page)| !page.is_empty())
+            .max_by_key(|(_, page)| count_changes(&values[page.clone()]))
+            .expect("a stream that takes bytes has values");
+        let mut bytes = Vec::new();
+        best.write_page(number, &mut bytes);
+        let probed = &values[page.start..page.end.min(page.start + PROBED_VALUES)];
+        let probed_size = sequences.compress(probed, Effort::DEFAULT.zstd_level)?.len();
+        let is_smaller =
+            probed_size as f64 / (probed.len() as f64) < bytes.len() as f64 / page.len() as f64;
+        is_smaller
+            .then(|| sequences.draft(values, counts, self.effort.long_text_zstd_level))
+            .transpose()
     }
 
     /// Drafts a table for a head.
@@ -127,7 +197,7 @@ impl<'a> StreamEncoder<'a> {
         self.encode(values, &[values.len()])
     }
 
-    /// Drafts exceptions: their count in each page, their gaps and their values.
+    /// Drafts patches: their count in each page, their gaps and their values.
     pub fn encode_patches<L: Lane>(self, patches: &Split<L>, counts: &[usize]) -> Result<Draft> {
         let mut draft = Draft::default();
         draft.append_counts(&patches.counts, counts);
@@ -150,20 +220,18 @@ impl<'a> StreamEncoder<'a> {
         let count = values.len();
         let runs = count_changes(values) + 1;
         if runs == 1 {
-            return vec![Candidate { choice: Choice::Constant, bits: 16.0, nanoseconds: 0.0 }];
+            return vec![Candidate::new(Choice::Constant, 16.0, 0.0)];
         }
         let sample_size = (count / 16).clamp(128, self.effort.sample_size);
         let levels = Sample::of(values, sample_size);
         let (usual, usual_share) = levels.commonest();
         let others = if usual_share > 0.5 { count_others(values, L::wrap(usual)) } else { count };
-        let split = |choice, parts: usize, bits| Candidate {
-            choice,
-            bits: bits + OVERHEAD_BITS,
-            nanoseconds: 4.0 * parts as f64,
+        let split = |choice, parts: usize, bits| {
+            Candidate::new(choice, bits + OVERHEAD_BITS, 4.0 * parts as f64)
         };
 
         if self.levels > 0 && count >= 64 && runs.min(others) <= count / RARE {
-            // A sample would see too few of them, and splitting them off is cheap.
+            // A sample would hold too few runs or patches, so all are split off and then sampled.
             let price = |choice, parts: Split<L>| {
                 split(choice, parts.values.len(), self.estimate_patches(&parts))
             };
@@ -180,10 +248,8 @@ impl<'a> StreamEncoder<'a> {
             1 => ModeChoice::Classic,
             step => ModeChoice::IntMult(step),
         };
-        let whole = |choice, bits: f64, nanoseconds: f64| Candidate {
-            choice,
-            bits: bits * count as f64 + OVERHEAD_BITS,
-            nanoseconds: nanoseconds * count as f64,
+        let whole = |choice, bits: f64, nanoseconds: f64| {
+            Candidate::new(choice, bits * count as f64 + OVERHEAD_BITS, nanoseconds * count as f64)
         };
         let level_bits = levels.binned_bits();
         let step_bits = Sample::of_steps(values, 1, sample_size).binned_bits();
@@ -222,14 +288,16 @@ impl<'a> StreamEncoder<'a> {
             value_bits = value_bits.min(code_bits + table_bits);
             // Closing the gaps between values shrinks their steps too, though by less.
             let with_steps = (step_bits - (level_bits - code_bits) * 0.7).max(0.5 * step_bits);
-            candidates.push(whole(
-                Choice::Dictionary,
-                code_bits.min(with_steps) + table_bits,
-                dictionary_nanoseconds(entries, count),
-            ));
+            let bits = code_bits.min(step_bits);
+            let nanoseconds = dictionary_nanoseconds(entries, count);
+            candidates.push(Candidate {
+                hoped_saving: (bits - with_steps).max(0.0) * count as f64,
+                ..whole(Choice::Dictionary, bits + table_bits, nanoseconds)
+            });
         }
         if runs <= count * 3 / 4 {
-            // A value that dominates the rows starts at most every other run.
+            // The first values of the runs cost more than the average value. A value that fills most
+            // rows is cheap there, but it can start only every other run.
             let start_bits =
                 value_bits.max((value_bits * count as f64 / others as f64).min(64.0) * 0.5 + 1.0);
             candidates.push(split(

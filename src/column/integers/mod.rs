@@ -6,6 +6,7 @@ mod distinct;
 mod encode;
 pub(crate) mod estimate;
 mod order;
+mod sequences;
 mod split;
 mod stream;
 

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::sequences::Sequences;
 use super::{Context, Lane};
 use crate::codec::{ChunkDecoder, Filler, Number, all_below, gather, with_best_features};
 use crate::column::ranges_of;
@@ -25,6 +26,7 @@ pub(crate) enum Stream<L: Lane> {
     Runs { values: Box<Stream<L>>, lengths: Box<Stream<i32>> },
     Sparse { usual: L, others: Box<Patches<L>> },
     Dictionary { entries: Vec<L>, codes: Box<Stream<i32>> },
+    Sequences(Sequences<L>),
 }
 
 impl<L: Lane> Stream<L> {
@@ -60,6 +62,7 @@ impl<L: Lane> Stream<L> {
                 let entries = Self::parse_table(head, count, context)?;
                 Self::Dictionary { entries, codes: Box::new(Stream::parse(head, context)?) }
             }
+            Encoding::Sequences => Self::Sequences(Sequences::parse(head)?),
             other => return Err(other.misplaced()),
         })
     }
@@ -96,6 +99,9 @@ impl<L: Lane> Stream<L> {
             Self::PcoFloats(decoder) => {
                 let floats = decode_pco(decoder, pages, counts, wanted)?;
                 Ok(map(floats.into_iter().map(L::from_float).collect()))
+            }
+            Self::Sequences(sequences) => {
+                Ok(map(pick(sequences.decode(pages, counts)?, wanted).into()))
             }
             Self::Runs { values, lengths } => {
                 let runs = inner_counts(pages, counts, "the number of runs")?;

@@ -1,18 +1,20 @@
 //! Restores predicted values.
 
+use std::sync::Arc;
+
 use arrow_buffer::NullBuffer;
 use foldhash::fast::RandomState;
 use hashbrown::HashMap;
 
 use super::nearby::PageLayout;
-use super::product;
+use super::{Links, product};
 use crate::codec::with_best_features;
 use crate::column::integers::{
     ByLane, Context, Lane, LaneBuffer, Pages, Patches, Stream, by_lane, extremes,
 };
 use crate::column::nulls;
 use crate::column::text::offsets_of;
-use crate::column::wanted::{Wanted, make_rising};
+use crate::column::wanted::{Wanted, make_rising, pick};
 use crate::format::{Cursor, Encoding};
 use crate::{Error, Result};
 
@@ -27,6 +29,9 @@ struct Span {
 pub(crate) struct Predictors<'a> {
     /// Given a predictor's number and some slots, it returns an integer for each, or 0 for a null.
     pub integers: &'a mut dyn FnMut(usize, Wanted) -> Result<LaneBuffer>,
+    /// It returns the links between all the slots when the first predictor alone is the key. They are
+    /// made once for all the columns that have that key.
+    pub links: &'a mut dyn FnMut() -> Result<Arc<Links>>,
     /// All the slots of the predicted chunk.
     pub layout: PageLayout<'a>,
     /// Those of them that are wanted, and which of these are null.
@@ -53,17 +58,19 @@ impl Predictors<'_> {
     }
 }
 
-pub(crate) struct Prediction<L> {
+pub(crate) struct Prediction<L: Lane> {
     /// One for each predictor.
     weights: Vec<i64>,
     model: Model<L>,
 }
 
-enum Model<L> {
+enum Model<L: Lane> {
     /// Every value is stored, as a correction to what its own row's key predicts.
     Corrected(Formula<L>),
     /// The patches hold distances, and only the values without one are stored.
     Reference(Patches<i32>),
+    /// This stream holds the first value of each key in a page, and the others are differences.
+    Latest(Stream<L>),
 }
 
 enum Formula<L> {
@@ -75,14 +82,15 @@ enum Formula<L> {
 
 impl<L: Lane> Prediction<L> {
     pub fn parse(head: &mut Cursor, predictors: usize, context: Context) -> Result<Self> {
-        use Encoding::{Lookup, Product, Rank, Reference, Sum};
+        use Encoding::{Latest, Lookup, Product, Rank, Reference, Sum};
         let encoding = Encoding::parse(head)?;
-        if !matches!(encoding, Sum | Lookup | Rank | Product | Reference) {
+        if !matches!(encoding, Sum | Lookup | Rank | Product | Reference | Latest) {
             return Err(encoding.misplaced());
         }
         let weights = (0..predictors).map(|_| head.signed()).collect::<Result<_>>()?;
         let model = match encoding {
             Reference => Model::Reference(Patches::parse(head, context)?),
+            Latest => Model::Latest(Stream::parse(head, context)?),
             _ => Model::Corrected(Formula::parse(encoding, head, context)?),
         };
         Ok(Self { weights, model })
@@ -105,6 +113,18 @@ impl<L: Lane> Prediction<L> {
                 let keys = predictors.keys(&self.weights, slots, nulls)?;
                 by_lane!(keys, keys => formula.restore(&mut values, &keys))?;
                 Ok(values)
+            }
+            Model::Latest(firsts) => {
+                let links = match (&self.weights[..], predictors.layout.nulls) {
+                    ([1], None) => (predictors.links)()?,
+                    (weights, nulls) => {
+                        let keys = predictors.keys(weights, None, nulls)?;
+                        Arc::new(by_lane!(keys, keys => Links::new(&keys, counts)))
+                    }
+                };
+                let firsts = firsts.decode(pages, &links.first_counts, None)?;
+                let differences = stream.decode(pages, &links.follower_counts, None)?;
+                Ok(pick(links.join(&firsts, &differences), wanted))
             }
             Model::Reference(distances) => {
                 let patched = distances.decode(pages, counts, wanted)?;

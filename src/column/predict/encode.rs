@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use super::{Method, product};
+use super::{Links, Method, product};
 use crate::Result;
 use crate::column::draft::Draft;
 use crate::column::integers::{Distinct, Lane, Split, StreamEncoder, extremes};
@@ -12,23 +12,31 @@ use crate::format::Put;
 /// A key's usual value is taken from at most this many of its rows.
 const VOTERS: usize = 31;
 
+/// A chunk's integers, split into what a prediction needs and what is left to store.
 pub(crate) struct Predicted<L> {
     method: Method,
-    /// Rising.
+    /// The keys of a table, in rising order.
     keys: Vec<i64>,
-    /// How many of `values` each key has; for ranks only.
+    /// For a table of ranks, how many of `values` each key has.
     counts: Vec<i32>,
+    /// The values of a table, or under [`Method::Latest`] those that are the first of their key.
     values: Vec<L>,
-    /// For each value, how far away the predictor has it; for references only.
+    /// Under [`Method::Latest`], how many of `values` each page has.
+    first_counts: Vec<usize>,
+    /// Under [`Method::Reference`], how far away the predictor has each value.
     distances: Vec<Option<i32>>,
+    /// What the chunk's main stream holds.
     residuals: Vec<L>,
 }
 
 /// What the predictors say about each value of a chunk.
 pub(crate) enum Clues {
+    /// Its key.
     Keys(Vec<i64>),
     /// For [`Method::Reference`]: how many slots away the predictor has the value, if it has it.
     Distances(Vec<Option<i32>>),
+    /// For [`Method::Latest`]: where the latest value with its key is.
+    Links(Links),
 }
 
 impl<L: Lane> Predicted<L> {
@@ -39,6 +47,7 @@ impl<L: Lane> Predicted<L> {
             keys: Vec::new(),
             counts: Vec::new(),
             values: Vec::new(),
+            first_counts: Vec::new(),
             distances: Vec::new(),
             residuals: Vec::new(),
         };
@@ -48,7 +57,11 @@ impl<L: Lane> Predicted<L> {
                 predicted.residuals = alone.map(|(&value, _)| value).collect();
                 predicted.distances = distances;
             }
-            (Method::Reference, Clues::Keys(_)) => return None,
+            (_, Clues::Links(links)) => {
+                (predicted.values, predicted.residuals) = links.split(values);
+                predicted.first_counts = links.first_counts;
+            }
+            (Method::Reference | Method::Latest, Clues::Keys(_)) => return None,
             (Method::Product { factor }, Clues::Keys(keys)) => {
                 let residual = |(value, key): (&L, i64)| value.minus(product(key, factor));
                 predicted.residuals = values.iter().zip(keys).map(residual).collect();
@@ -160,6 +173,11 @@ impl<L: Lane> Predicted<L> {
                 let distances = Split::of_present(&self.distances, counts);
                 residual_counts = distances.unpatched_counts(counts);
                 draft.append(integers.encode_patches(&distances, counts)?);
+            }
+            Method::Latest => {
+                let pages = residual_counts.iter_mut().zip(&self.first_counts);
+                pages.for_each(|(count, firsts)| *count -= firsts);
+                draft.append(encoder.encode(&self.values, &self.first_counts)?);
             }
             Method::Lookup | Method::Rank => {
                 draft.head.put_count(self.keys.len());

@@ -5,12 +5,14 @@
 
 mod decode;
 mod encode;
+mod latest;
 pub(crate) mod nearby;
 
 use arrow_buffer::NullBuffer;
 
 pub(crate) use decode::{Prediction, Predictors};
 pub(crate) use encode::{Clues, Predicted};
+pub(crate) use latest::Links;
 
 use super::integers::{ByLane, Lane, LaneSlice};
 use super::nulls;
@@ -29,6 +31,8 @@ pub(crate) enum Method {
     Product { factor: f64 },
     /// A value that is the key of some row in its page is stored as the distance to that row.
     Reference,
+    /// The latest value in the page that has the same key is the prediction.
+    Latest,
 }
 
 impl Method {
@@ -39,6 +43,7 @@ impl Method {
             Self::Rank => Encoding::Rank,
             Self::Product { .. } => Encoding::Product,
             Self::Reference => Encoding::Reference,
+            Self::Latest => Encoding::Latest,
         }
     }
 }

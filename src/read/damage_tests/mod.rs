@@ -60,7 +60,7 @@ fn any_byte_of_any_type_or_encoding_may_change() {
             }
         }
     }
-    assert_eq!(encodings.len(), 24, "{encodings:?}");
+    assert_eq!(encodings.len(), 26, "{encodings:?}");
 }
 
 #[test]

@@ -22,6 +22,8 @@ const PRODUCT: usize = 5;
 const REFERENCE: usize = 6;
 const ITEM_KEY: usize = 9;
 const ITEM_DOUBLE: usize = 10;
+const SEQUENCES: usize = 11;
+const LATEST: usize = 12;
 
 fn table() -> RecordBatch {
     let text = |values: [&str; 4]| Arc::new(StringArray::from(values.to_vec())) as ArrayRef;
@@ -45,6 +47,8 @@ fn table() -> RecordBatch {
         ("product", floats(2.0)),
         ("reference", Arc::new(Int32Array::from(vec![None, Some(-7), Some(31), Some(8)]))),
         ("list", Arc::new(lists)),
+        ("sequences", numbers([5, 8, 5, 5])),
+        ("latest", numbers([10, 20, 11, 9])),
     ])
     .unwrap()
 }
@@ -99,6 +103,18 @@ fn reference(distances: [i32; 2]) -> Stream {
     Stream::join([start, Stream::pco(&[0, 0]), Stream::pco(&distances), Stream::pco(&[8])])
 }
 
+/// `packed` is what the page's zstd frame holds.
+fn sequences(width: u8, packed: &[u8]) -> Stream {
+    let mut page = Vec::new();
+    page.put_sized(&zstd::bulk::compress(packed, 1).unwrap());
+    Stream(vec![Integers as u8, 4, Sequences as u8, 10, width], page)
+}
+
+fn latest(firsts: &[i32], differences: &[i32]) -> Stream {
+    let start = Stream::head(&[Integers as u8, 4, Latest as u8, 2]);
+    Stream::join([start, Stream::pco(firsts), Stream::pco(differences)])
+}
+
 fn set(parts: &mut Parts, column: usize, encoding: Encoding, predictors: &[usize], stream: Stream) {
     let column = &mut parts.columns[column];
     (column.head, column.pages) = (stream.0, vec![stream.1]);
@@ -118,6 +134,8 @@ fn sound_parts() -> Parts {
     set(&mut parts, PRODUCT, Product, &[FLOAT], Stream::head(&product));
     set(&mut parts, REFERENCE, Reference, &[KEY], reference([-1, 1]));
     set(&mut parts, ITEM_DOUBLE, WithinItems, &[ITEM_KEY], Stream::head(&doubled));
+    set(&mut parts, SEQUENCES, Sequences, &[], sequences(2, &[0b1100]));
+    set(&mut parts, LATEST, Latest, &[SEQUENCES], latest(&[10, 20], &[1, -2]));
     parts
 }
 
@@ -175,6 +193,20 @@ fn a_place_or_distance_that_leads_nowhere_is_refused() {
     assert_corrupt("outside its page", |parts| {
         set(parts, REFERENCE, Reference, &[KEY], reference([-1, 2]))
     });
+}
+
+#[test]
+fn sequences_with_a_false_width_or_size_are_refused() {
+    for (words, width, packed) in [
+        ("cannot be 0 bits wide", 0, &[][..]),
+        ("cannot be 3 bits wide", 3, &[0, 0]),
+        ("disagrees with the number of its values", 2, &[0, 0]),
+        ("disagrees with the number of its values", 16, &[0; 7]),
+    ] {
+        assert_corrupt(words, |parts| {
+            set(parts, SEQUENCES, Sequences, &[], sequences(width, packed))
+        });
+    }
 }
 
 #[test]

@@ -5,7 +5,7 @@
 //!
 //! 1. `sums`, `keys`, `products` and `references` propose plans from small samples. They look only
 //!    within a block of neighbouring columns, so the cost for each column does not grow with the
-//!    width of the table.
+//!    width of the table. `series` likewise tries only a fixed number of keys.
 //! 2. `select` picks a set of the proposals in which no predictor is itself predicted.
 //! 3. Those are measured on the whole chunk. Steps 2 and 3 are repeated with the measured savings
 //!    until every plan that is picked has been measured.
@@ -21,6 +21,7 @@ mod products;
 mod quotes;
 mod references;
 mod select;
+mod series;
 mod sums;
 mod table;
 
@@ -32,6 +33,7 @@ use keys::KeySample;
 use limits::SearchLimits;
 use plan::{Plan, Proposal};
 pub(super) use quotes::QuoteSearch;
+use series::SeriesKeys;
 use table::Member;
 pub(super) use table::Table;
 
@@ -42,9 +44,6 @@ use crate::format::Encoding;
 
 /// Plans are searched afresh after this many row groups, in case the data has changed.
 const PLAN_LIFETIME: usize = 16;
-
-/// A plan from an earlier row group is kept while it saves this share of what a new one must.
-const KEPT_PLAN_STRICTNESS: f64 = 0.5;
 
 /// Chooses the plans for each row group in turn.
 pub(super) struct Planner {
@@ -77,18 +76,24 @@ impl Planner {
             self.row_groups_until_search = PLAN_LIFETIME;
             let search_record = |columns: &Vec<usize>| {
                 let members = table.members(columns);
+                let series = SeriesKeys::new(&members, limits);
                 let blocks = members.len().div_ceil(limits.block_columns).max(1);
                 let blocks = members.par_chunks(members.len().div_ceil(blocks).max(1));
-                let proposals = blocks.flat_map_iter(|block| self.propose(table, block, limits));
+                let proposals =
+                    blocks.flat_map_iter(|block| self.propose(table, block, &series, limits));
                 choose(table, proposals.collect(), limits)
             };
             self.records.par_iter().flat_map_iter(search_record).collect()
         } else {
             let plans = self.plans.par_iter().filter(|(target, _)| !table.is_quoted[**target]);
             let renewed = plans.filter_map(|(_, plan)| keys::renew(table, plan));
-            let kept: Vec<_> = renewed
-                .filter(|plan| saving(table, plan, limits, KEPT_PLAN_STRICTNESS).is_some())
-                .collect();
+            let still_pays = |plan: &Plan| {
+                table
+                    .measure(plan)
+                    .and_then(|bits| worth(table, plan, bits, limits.for_keeping()))
+                    .is_some()
+            };
+            let kept: Vec<_> = renewed.filter(still_pays).collect();
             if kept.len() * 2 < self.plans.len() {
                 self.row_groups_until_search = 1;
             }
@@ -110,11 +115,17 @@ impl Planner {
     }
 
     /// The best few proposals for each column of `block`.
-    fn propose(&self, table: &Table, block: &[&Member], limits: SearchLimits) -> Vec<Proposal> {
+    fn propose(
+        &self,
+        table: &Table,
+        block: &[&Member],
+        series: &SeriesKeys,
+        limits: SearchLimits,
+    ) -> Vec<Proposal> {
         let is_target = |member: &&&Member| {
             !self.independent[member.column]
                 && !table.is_quoted[member.column]
-                && member.budget(limits, 1) > 0.0
+                && member.bits > limits.least_bits_per_row * member.rows as f64
         };
         if block.len() < 2 || !block.iter().any(|member| is_target(&member)) {
             return Vec::new();
@@ -124,21 +135,28 @@ impl Planner {
         let propose = |target: &&Member| {
             let mut proposals = keys.propose(target, limits);
             proposals.extend(sums::propose(target, block, limits));
-            // The estimates for tables tend to be too low and those for these two methods do not, so
+            // The estimates for tables tend to be too low and those for these methods do not, so
             // these would lose a contest that they should win. They get a trial of their own.
             let mut rare = products::propose(target, block);
             rare.extend(references.propose(target));
             let best = |mut proposals: Vec<Proposal>, count: usize| {
                 let pays = |(plan, bits): &Proposal| {
                     self.effort.allows(plan.method.encoding())
-                        && *bits < target.budget(limits, plan.terms.len())
+                        && limits
+                            .worth(plan, target.bits - bits, target.bits, target.rows)
+                            .is_some()
                 };
                 proposals.retain(pays);
                 proposals.sort_by(|one, other| one.1.total_cmp(&other.1));
                 let refined = proposals.into_iter().take(2 * count).map(|one| keys.refine(one));
                 refined.filter(pays).take(count).collect::<Vec<_>>()
             };
-            [best(proposals, limits.trials), best(rare, 1)].concat()
+            [
+                best(proposals, limits.trials),
+                best(rare, 1),
+                best(series.propose(target, limits), limits.trials),
+            ]
+            .concat()
         };
         block.par_iter().filter(is_target).flat_map_iter(propose).collect()
     }
@@ -150,10 +168,12 @@ impl Planner {
 /// were true is never measured, since estimates are seldom too high.
 fn choose(table: &Table, proposals: Vec<Proposal>, limits: SearchLimits) -> Vec<Plan> {
     let (plans, estimates): (Vec<Plan>, Vec<f64>) = proposals.into_iter().unzip();
-    // For each plan, the bits that it saves, or `None` once it is known not to pay.
-    let mut savings: Vec<Option<f64>> = (plans.iter().zip(estimates))
-        .map(|(plan, bits)| Some(table.member(plan.target)?.bits - bits))
-        .collect();
+    // What each plan is worth, or `None` once it is known not to pay.
+    let estimated_worth = |(plan, bits): (&Plan, &f64)| {
+        let target = table.member(plan.target)?;
+        limits.worth(plan, target.bits - bits, target.bits, target.rows)
+    };
+    let mut savings: Vec<_> = plans.iter().zip(&estimates).map(estimated_worth).collect();
     let mut is_measured = vec![false; plans.len()];
     loop {
         let mut picked = select::compatible(&plans, &savings);
@@ -161,7 +181,11 @@ fn choose(table: &Table, proposals: Vec<Proposal>, limits: SearchLimits) -> Vec<
             return picked.into_iter().map(|at| plans[at].clone()).collect();
         }
         picked.retain(|&at| !is_measured[at]);
-        let measure = |&at: &usize| saving(table, &plans[at], limits, 1.0);
+        let measure = |&at: &usize| {
+            // The column may turn out so small alone that not even the estimate pays.
+            worth(table, &plans[at], estimates[at], limits)?;
+            worth(table, &plans[at], table.measure(&plans[at])?, limits)
+        };
         let measured: Vec<_> = picked.par_iter().with_max_len(1).map(measure).collect();
         for (at, saving) in picked.into_iter().zip(measured) {
             (savings[at], is_measured[at]) = (saving, true);
@@ -179,11 +203,14 @@ fn records_to_search(tree: &Tree, effort: &Effort) -> Vec<Vec<usize>> {
     records
 }
 
-/// The bits that a plan saves on the whole chunk, if that is at least `strictness` times what
-/// `limits` asks for.
-fn saving(table: &Table, plan: &Plan, limits: SearchLimits, strictness: f64) -> Option<f64> {
+/// What a plan is worth if its target takes `bits` under it. `None` if it does not pay.
+fn worth(table: &Table, plan: &Plan, bits: f64, limits: SearchLimits) -> Option<f64> {
     let target = table.member(plan.target)?;
-    let saving = target.bits - table.measure(plan)?;
-    (saving >= limits.least_saved_bits(target.bits, target.rows, plan.terms.len()) * strictness)
-        .then_some(saving)
+    // Unless the plan is far ahead, the column will be drafted alone anyway to compare.
+    let alone = if bits < limits.sure_share * target.bits {
+        target.bits
+    } else {
+        table.measure_alone(target)?
+    };
+    limits.worth(plan, alone - bits, alone, target.rows)
 }

@@ -1,21 +1,26 @@
 //! The columns of a row group that can predict or be predicted.
 
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use arrow_buffer::NullBuffer;
 use rayon::prelude::*;
 
-use super::limits::{LEAST_SAVING_BITS, SearchLimits};
+use super::limits::LEAST_SAVING_BITS;
 use super::plan::Plan;
 use crate::column::integers::estimate::Sample;
 use crate::column::integers::{ByLane, LaneSlice, Lanes, by_lane, extremes};
 use crate::column::predict::nearby::Finder;
-use crate::column::predict::{self, Clues, Method, Predicted};
+use crate::column::predict::{self, Clues, Links, Method, Predicted};
 use crate::column::prepare::{Integers, Meaning, Prepared};
+use crate::column::shred::PageSlots;
 use crate::column::{Effort, nulls, ranges_of};
 
 /// Fewer rows than this cannot repay a search.
 const LEAST_ROWS: usize = 256;
+
+/// An estimate is typically this share of the real size, since it leaves out what each page adds.
+const ESTIMATED_SHARE: f64 = 0.98;
 
 pub(in crate::write) struct Table<'a> {
     prepared: &'a [Prepared],
@@ -32,6 +37,7 @@ pub(super) struct Member<'a> {
     pub column: usize,
     pub rows: usize,
     pub nulls: Option<NullBuffer>,
+    pages: &'a [PageSlots],
     /// About the bits that the whole column takes without a prediction.
     pub bits: f64,
     /// The bits for one value in Pco's bins, without delta encoding.
@@ -80,11 +86,15 @@ impl<'a> Table<'a> {
         let term = |&(column, weight): &(usize, i64)| Some((self.member(column)?.lanes(), weight));
         let terms: Vec<_> = plan.terms.iter().map(term).collect::<Option<_>>()?;
         if plan.method != Method::Reference {
-            return Some(Clues::Keys(predict::keys(&terms, target.rows, target.nulls.as_ref())));
+            let keys = predict::keys(&terms, target.rows, target.nulls.as_ref());
+            if plan.method != Method::Latest {
+                return Some(Clues::Keys(keys));
+            }
+            return Some(Clues::Links(Links::new(&keys, &target.integers.counts)));
         }
         let keys = predict::keys(&terms, target.rows, None);
         let mut distances = Vec::with_capacity(target.present());
-        for page in ranges_of(self.prepared[plan.target].pages.iter().map(|page| page.count)) {
+        for page in target.page_rows() {
             let mut finder = Finder::new(keys[page.clone()].iter().copied());
             let present = page.clone().filter(|&row| !target.is_null(row));
             distances.extend(
@@ -92,6 +102,14 @@ impl<'a> Table<'a> {
             );
         }
         Some(Clues::Distances(distances))
+    }
+
+    /// The bits that a member really takes without a prediction, less the share by which estimates
+    /// fall short of real sizes. So they can be compared with what [`Self::measure`] gives.
+    pub(super) fn measure_alone(&self, member: &Member) -> Option<f64> {
+        // An error here comes again when the chunk is encoded, and is reported then.
+        let size = member.integers.kept_draft(self.effort).ok()?.size();
+        Some(size as f64 * 8.0 * ESTIMATED_SHARE)
     }
 
     /// About the bits that the target takes under the plan.
@@ -124,7 +142,8 @@ impl<'a> Member<'a> {
             column,
             rows: nulls.as_ref().map_or(count, NullBuffer::len),
             nulls,
-            bits: integers.bits_alone(effort),
+            pages: &prepared.pages,
+            bits: integers.estimate(effort),
             binned_bits,
             value_bits: binned_bits.min(sample.as_dictionary(count).1 + 0.5),
             step: sample.common_step() as f64,
@@ -139,14 +158,14 @@ impl<'a> Member<'a> {
         self.integers.meaning
     }
 
-    /// The most bits that it may take under a plan with this many predictors.
-    pub fn budget(&self, limits: SearchLimits, predictors: usize) -> f64 {
-        self.bits - limits.least_saved_bits(self.bits, self.rows, predictors)
-    }
-
     /// How many rows are not null.
     pub fn present(&self) -> usize {
         self.integers.lanes.as_slice().len()
+    }
+
+    /// The rows of each page.
+    pub fn page_rows(&self) -> impl Iterator<Item = Range<usize>> {
+        ranges_of(self.pages.iter().map(|page| page.count))
     }
 
     pub fn is_null(&self, row: usize) -> bool {

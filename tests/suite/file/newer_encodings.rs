@@ -1,5 +1,4 @@
-//! Templates, repeats, quotes, products, references and predictions within items, and the option
-//! that keeps a file readable by release 0.1.
+//! The encodings that release 0.1 lacks, and the option that keeps a file readable by that release.
 
 use std::sync::Arc;
 
@@ -43,6 +42,9 @@ fn each_column_gets_the_encoding_that_suits_it() {
         );
         assert_eq!(predictors(&reader, "tags.item.address"), ["tags.item.key"]);
         assert_eq!(predictors(&reader, "children.item"), ["span"]);
+        assert!(has(&reader, "reading", Latest) && has(&reader, "total", Latest));
+        assert_eq!(predictors(&reader, "total"), ["sensor"]);
+        assert!(has(&reader, "step", Sequences));
         assert_eq!(reader.metadata().readable_by(), "0.2");
     }
 }
@@ -297,8 +299,53 @@ fn an_arrow_dictionary_whose_entries_are_the_text_of_some_rows_comes_back() {
         ("other", Arc::new(DictionaryArray::new(keys, entries))),
     ]);
     let reader = round_trip(&batch, options());
+    assert_eq!(predictors(&reader, "other.values"), ["id"]);
     assert_rows_come_back(&reader, &batch, 1801);
     let options = ReadOptions::new().with_columns(["other"]);
     let last = scan(&reader, &options.with_rows(RowSelection::from_rows([2999]))).unwrap();
     assert_same(&last, &[batch.project(&[1]).unwrap().slice(2999, 1)]);
+}
+
+#[test]
+fn sequences_of_every_width_come_back_from_the_ends_of_their_range() {
+    for (width, range) in [(1, 2), (2, 4), (4, 16), (8, 256), (16, 300)] {
+        for base in [i64::MIN, -3, i64::MAX - (range - 1)] {
+            let value = |row: usize| base + (draw(1, row % 1024) >> 1) as i64 % range;
+            let batch = column(Int64Array::from_iter_values((0..20_003).map(value)));
+            let reader = round_trip(&batch, WriteOptions::new().with_page_rows(10_001));
+            assert!(has(&reader, "x", Encoding::Sequences), "{width} bits from {base}");
+            assert!(chunk(&reader, "x").size() < 20_003 * width / 8 / 4);
+            assert_rows_come_back(&reader, &batch, 4001);
+        }
+    }
+}
+
+#[test]
+fn sequences_among_a_decimal_s_patches_need_the_newer_release_too() {
+    // The patches stand at gaps that come again, and nothing else does.
+    let is_patched = |row: usize| draw(1, row % 700).is_multiple_of(4);
+    let float = |row| if is_patched(row) { f64::NAN } else { (draw(2, row) >> 30) as f64 / 100.0 };
+    let batch = column(Float64Array::from_iter_values((0..16_000).map(float)));
+    let reader = round_trip(&batch, WriteOptions::new());
+    assert!(has(&reader, "x", Encoding::Decimal) && has(&reader, "x", Encoding::Sequences));
+    assert_eq!(reader.metadata().readable_by(), "0.2");
+}
+
+#[test]
+fn series_with_wide_keys_and_values_that_wrap_come_back() {
+    let series = |row| draw(1, row) as usize % 30;
+    let mut latest = [i64::MAX - 2000; 30];
+    latest.iter_mut().step_by(2).zip(0..).for_each(|(start, at)| *start = draw(2, at) as i64);
+    let values = (0..ROWS).map(|row| {
+        latest[series(row)] = latest[series(row)].wrapping_add(97);
+        latest[series(row)]
+    });
+    let keys = (0..ROWS).map(|row| draw(3, series(row)) as i64);
+    let batch = table([
+        ("key", Arc::new(Int64Array::from_iter_values(keys)) as ArrayRef),
+        ("value", Arc::new(Int64Array::from_iter_values(values))),
+    ]);
+    let reader = round_trip(&batch, options());
+    assert!(has(&reader, "value", Encoding::Latest));
+    assert_rows_come_back(&reader, &batch, 401);
 }

@@ -50,6 +50,19 @@ pub fn events() -> RecordBatch {
     let key = |row| draw(3, row) as i64 >> 3;
     let parent = |row: usize| row.saturating_sub(1 + draw(4, row) as usize % 8);
     let metres = |row| (draw(5, row) >> 11) as f64 / 7e9;
+    let sensor = |row| draw(6, row) as usize % 20;
+    // Each sensor has a walk of its own, which goes far beyond the size of its steps.
+    let readings = |seed| {
+        let mut latest: Vec<i64> = (0..20).map(|sensor| draw(seed, sensor) as i64 >> 20).collect();
+        let next = |row| {
+            latest[sensor(row)] += (draw(seed, row) % 1000) as i64 - 499;
+            latest[sensor(row)]
+        };
+        (0..ROWS).map(next).collect::<Vec<_>>()
+    };
+    let (readings, totals) = (readings(10), readings(11));
+    // Requests of 50 steps each, of which there are only three kinds.
+    let step = |row: usize| draw(7 + draw(12, row / 50) % 3, row % 50) as u8;
     let message = |row, random: &mut Random| match random.below(5) {
         0 => format!("sent {:06} bytes in {:.3} ms", random.below(99_999), metres(row) % 99.0),
         1 => format!("fault {:016X} on {}", random.next(), &stamp(micros(row))[..10]),
@@ -82,6 +95,10 @@ pub fn events() -> RecordBatch {
             });
             Arc::new(lists.finish())
         }),
+        ("sensor", holed::<Int16Array, _>(1001, |row| sensor(row) as i16)),
+        ("reading", holed::<Int64Array, _>(17, |row| readings[row])),
+        ("total", make::<Int64Array, _>(ROWS, 0, |row, _| totals[row])),
+        ("step", make::<UInt8Array, _>(ROWS, 0, |row, _| step(row))),
     ])
 }
 
