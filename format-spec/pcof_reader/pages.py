@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from .conventions import Cursor, Rejected, require, utf8, within
+from .conventions import Cursor, Rejected, decompress, require, utf8, within
 from .heads import (
     Counts,
     FixedWidth,
@@ -146,8 +146,11 @@ def read_bitmap(page: Cursor, slots: int, n: int) -> Array:
     if n in (0, slots):
         return np.full(slots, n > 0)
     match page.u8():
-        case 0:
-            bits = np.frombuffer(page.take((slots + 7) // 8), np.uint8)
+        case (0 | 2) as form:
+            size = (slots + 7) // 8
+            data = decompress(page.sized(), size) if form == 2 else page.take(size)
+            require(len(data) == size, "a zstd frame is shorter than its bitmap")
+            bits = np.frombuffer(data, np.uint8)
             present = np.unpackbits(bits, count=slots, bitorder="little").astype(bool)
         case 1:
             present = np.zeros(slots, bool)

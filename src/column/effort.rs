@@ -14,7 +14,7 @@ pub(crate) struct Effort {
     pub bits_per_nanosecond: f64,
     /// Whether to look for integers that resemble those a fixed distance before them.
     pub finds_periods: bool,
-    /// Whether to try zstd on integers from a narrow range, for stretches of them that come again.
+    /// Whether to try zstd on null bitmaps, and on integers from a narrow range.
     pub finds_sequences: bool,
     /// Whether to also try Pco's own detection, which finds higher orders and lookbacks.
     pub pco_detection: bool,

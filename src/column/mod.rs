@@ -5,6 +5,7 @@
 //! pages to integers and strings), then `leaf` and `assemble` (those to arrays).
 
 pub(crate) mod assemble;
+mod bit_frames;
 pub(crate) mod bounds;
 pub(crate) mod decode;
 mod draft;

@@ -1,36 +1,64 @@
 //! Writes and parses a page's null bitmap. Also converts between the dense form of values, which
 //! leaves out the nulls, and the form with one value for each slot.
 
+use std::borrow::Cow;
 use std::ops::Deref;
 
 use arrow_buffer::{BooleanBufferBuilder, NullBuffer};
 
-use crate::format::{Cursor, Put};
+use super::{Effort, bit_frames};
+use crate::format::{Cursor, Encoding, Put};
 use crate::{Error, Result};
 
 const RAW: u8 = 0;
 const RUNS: u8 = 1;
+const COMPRESSED: u8 = 2;
 
-/// Writes the bitmap as runs, or raw if that is smaller. It writes nothing when no slot or every
-/// slot is null, since the null count in the index is enough to tell that.
-pub(crate) fn write(nulls: Option<&NullBuffer>, out: &mut Vec<u8>) {
+/// A bitmap is compressed only if that saves this many bytes, which repays the time to decompress it.
+const LEAST_SAVED_BYTES: usize = 64;
+
+/// Writes the bitmap in its smallest form. It writes nothing when no slot or every slot is null, since
+/// the null count in the index is enough to tell that.
+///
+/// Returns whether it is compressed, in which case the chunk must list [`Encoding::Sequences`].
+pub(crate) fn write(
+    nulls: Option<&NullBuffer>,
+    effort: &Effort,
+    out: &mut Vec<u8>,
+) -> Result<bool> {
     let Some(nulls) = nulls.filter(|nulls| (1..nulls.len()).contains(&nulls.null_count())) else {
-        return;
+        return Ok(false);
     };
-    let (start, raw_size) = (out.len(), nulls.len().div_ceil(8));
-    out.push(RUNS);
-    let mut position = 0;
-    for (from, to) in nulls.valid_slices() {
-        out.put_count(from - position);
-        out.put_count(to - from);
-        position = to;
-        if out.len() - start > raw_size {
-            out.truncate(start);
-            out.push(RAW);
-            let words = nulls.inner().bit_chunks();
-            return out.extend(words.iter_padded().flat_map(u64::to_le_bytes).take(raw_size));
+    let (words, raw_size) = (nulls.inner().bit_chunks(), nulls.len().div_ceil(8));
+    let raw = || words.iter_padded().flat_map(u64::to_le_bytes).take(raw_size).collect::<Vec<u8>>();
+    let (mut form, mut bytes) =
+        runs(nulls, raw_size).map_or_else(|| (RAW, raw()), |runs| (RUNS, runs));
+    if effort.finds_sequences
+        && effort.allows(Encoding::Sequences)
+        && bytes.len() > 2 * LEAST_SAVED_BYTES
+    {
+        let frame = bit_frames::write(&raw(), effort.zstd_level)?;
+        if frame.len() + LEAST_SAVED_BYTES <= bytes.len() {
+            (form, bytes) = (COMPRESSED, frame);
         }
     }
+    out.push(form);
+    out.extend(bytes);
+    Ok(form == COMPRESSED)
+}
+
+/// The lengths of the runs of nulls and of values, or `None` if they take `limit` bytes or more.
+fn runs(nulls: &NullBuffer, limit: usize) -> Option<Vec<u8>> {
+    let (mut bytes, mut position) = (Vec::new(), 0);
+    for (from, to) in nulls.valid_slices() {
+        bytes.put_count(from - position);
+        bytes.put_count(to - from);
+        position = to;
+        if bytes.len() >= limit {
+            return None;
+        }
+    }
+    Some(bytes)
 }
 
 /// Appends a bit for each of a page's `count` slots. The caller checks how many are null.
@@ -46,8 +74,11 @@ pub(crate) fn parse(
         return Ok(());
     }
     match page.byte()? {
-        RAW => {
-            let bits = page.take(count.div_ceil(8))?;
+        form @ (RAW | COMPRESSED) => {
+            let bits: &Cow<[u8]> = &match form {
+                RAW => page.take(count.div_ceil(8))?.into(),
+                _ => bit_frames::parse(page, count.div_ceil(8))?.into(),
+            };
             let set = arrow_buffer::bit_chunk_iterator::UnalignedBitChunk::new(bits, 0, count);
             if set.count_ones() != count - null_count {
                 return Err(mismatch());
@@ -66,7 +97,7 @@ pub(crate) fn parse(
             }
             out.append_n(nulls_left, false);
         }
-        _ => return Err(Error::corrupt("the null bitmap is neither raw nor run-coded")),
+        _ => return Err(Error::corrupt("the null bitmap has an unknown form")),
     }
     Ok(())
 }

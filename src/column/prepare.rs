@@ -203,19 +203,23 @@ impl Prepared {
         };
         let write_page = |(number, slots): (usize, &PageSlots)| {
             let mut page = Vec::new();
-            nulls::write(slots.nulls.as_ref(), &mut page);
+            let has_compressed_nulls = nulls::write(slots.nulls.as_ref(), effort, &mut page)?;
             self.start.write_page(number, &mut page);
             main.write_page(number, &mut page);
             page.shrink_to_fit();
-            page
+            Ok((page, has_compressed_nulls))
         };
-        let pages: Vec<Vec<u8>> = self.pages.par_iter().enumerate().map(write_page).collect();
+        let (pages, has_compressed_nulls): (Vec<Vec<u8>>, Vec<bool>) =
+            self.pages.par_iter().enumerate().map(write_page).collect::<Result<_>>()?;
         let head = [&self.start.head[..], &main.head].concat();
         let describe = |(page, summary): (&Vec<u8>, &Summary)| Page {
             region: Region::of(page),
             summary: summary.clone(),
         };
         let mut encodings = self.start.encodings.union(main.encodings);
+        if has_compressed_nulls.contains(&true) {
+            encodings.insert(Encoding::Sequences);
+        }
         if !predictors.is_empty() && !self.is_row_aligned {
             encodings.insert(Encoding::WithinItems);
         }

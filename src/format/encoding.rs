@@ -65,7 +65,8 @@ pub enum Encoding {
     WithinItems = 23,
     /// The difference from the latest value that had the same key in other columns.
     Latest = 24,
-    /// Integers from a narrow range under zstd, which finds the stretches that come again.
+    /// Integers from a narrow range, or the null bitmap, compressed with zstd. That finds the stretches
+    /// that come again.
     Sequences = 25,
 }
 

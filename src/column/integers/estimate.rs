@@ -136,7 +136,7 @@ pub(crate) fn period<L: Lane>(values: &[L]) -> Option<usize> {
     const LONGEST: usize = 128;
     const PROBES: usize = 32;
     /// Fewer values cannot repay the search.
-    const LEAST_VALUES: usize = 32 * LONGEST;
+    const LEAST_VALUES: usize = 8 * LONGEST;
     /// How many bits closer than neighbours the values must be, on average.
     const LEAST_GAIN: u32 = 2;
     if values.len() < LEAST_VALUES {

@@ -3,25 +3,18 @@
 //! Pco prices each value by itself. Zstd instead finds whole stretches that come again, such as the
 //! steps of a request in a trace, or the same tags on many items.
 
-use std::cell::RefCell;
-
 use rayon::prelude::*;
-use zstd::zstd_safe::{DCtx, get_frame_content_size};
 
 use super::{Lane, extremes};
 use crate::codec::convert;
 use crate::column::draft::Draft;
-use crate::column::ranges_of;
+use crate::column::{bit_frames, ranges_of};
 use crate::format::{Cursor, Encoding, Put};
 use crate::{Error, Result};
 
 /// No value straddles two bytes unless it fills them, so equal stretches give equal bytes often enough
 /// for zstd to find them.
 const WIDTHS: [u8; 5] = [1, 2, 4, 8, 16];
-
-thread_local! {
-    static ZSTD: RefCell<DCtx<'static>> = RefCell::new(DCtx::create());
-}
 
 /// How the values of a stream are turned into bytes.
 #[derive(Clone, Copy)]
@@ -40,7 +33,7 @@ impl<L: Lane> Sequences<L> {
         WIDTHS.into_iter().find(|width| span >> width == 0).map(|width| Self { base, width })
     }
 
-    /// One zstd frame of some of the values that this was made of.
+    /// A page of some of the values that this was made of.
     pub fn compress(self, values: &[L], level: i32) -> Result<Vec<u8>> {
         let offset = move |value: L| value.minus(self.base).into() as u16;
         let bytes = match self.width {
@@ -50,18 +43,13 @@ impl<L: Lane> Sequences<L> {
             8 => pack::<1, L>(values, offset),
             _ => convert(values, move |value| offset(value).to_le_bytes()).into_flattened(),
         };
-        Ok(zstd::bulk::compress(&bytes, level)?)
+        bit_frames::write(&bytes, level)
     }
 
     /// Drafts the values that this was made of, cut into pages of `counts`.
     pub fn draft(self, values: &[L], counts: &[usize], level: i32) -> Result<Draft> {
-        let write = |page: &[L]| {
-            let mut bytes = Vec::new();
-            if !page.is_empty() {
-                bytes.put_sized(&self.compress(page, level)?);
-            }
-            Ok(bytes)
-        };
+        let write =
+            |page: &[L]| if page.is_empty() { Ok(Vec::new()) } else { self.compress(page, level) };
         let pages: Vec<_> = ranges_of(counts.iter().copied()).map(|page| &values[page]).collect();
         let mut draft = Draft::new(Encoding::Sequences);
         draft.head.put_signed(self.base.into());
@@ -80,17 +68,10 @@ impl<L: Lane> Sequences<L> {
 
     /// All the values, of which `pages[i]` has `counts[i]`.
     pub fn decode(self, pages: &mut [Cursor], counts: &[usize]) -> Result<Vec<L>> {
-        let (mut bytes, mut values) = (Vec::new(), Vec::new());
+        let mut values = Vec::new();
         let value = move |offset: u16| self.base.plus(L::wrap(offset.into()));
         for (page, &count) in pages.iter_mut().zip(counts).filter(|(_, count)| **count > 0) {
-            let (frame, size) = (page.sized()?, (count * usize::from(self.width)).div_ceil(8));
-            if get_frame_content_size(frame).ok().flatten() != Some(size as u64) {
-                return Err(Error::corrupt("a zstd frame disagrees with the number of its values"));
-            }
-            bytes.resize(size, 0);
-            if ZSTD.with_borrow_mut(|zstd| zstd.decompress(&mut bytes[..], frame)) != Ok(size) {
-                return Err(Error::corrupt("a zstd frame of integers does not decompress"));
-            }
+            let bytes = bit_frames::parse(page, (count * usize::from(self.width)).div_ceil(8))?;
             let mut unpacked = match self.width {
                 1 => unpack::<8, L>(&bytes, value),
                 2 => unpack::<4, L>(&bytes, value),

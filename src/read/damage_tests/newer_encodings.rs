@@ -53,6 +53,12 @@ fn table() -> RecordBatch {
     .unwrap()
 }
 
+fn frame(bytes: &[u8]) -> Vec<u8> {
+    let mut sized = Vec::new();
+    sized.put_sized(&zstd::bulk::compress(bytes, 1).unwrap());
+    sized
+}
+
 fn plain(strings: &[&[u8]]) -> Stream {
     let lengths: Vec<i32> = strings.iter().map(|string| string.len() as i32).collect();
     Stream::join([
@@ -98,16 +104,15 @@ fn quotes(places: [i32; 4], distances: [i32; 2]) -> Stream {
 }
 
 fn reference(distances: [i32; 2]) -> Stream {
-    // The page starts with its bitmap, in which only the first slot is null.
-    let start = Stream(vec![Integers as u8, 4, Reference as u8, 2], vec![0, 0b1110, 2]);
+    // The page starts with its compressed bitmap, in which only the first slot is null.
+    let page = [&[2][..], &frame(&[0b1110]), &[2]].concat();
+    let start = Stream(vec![Integers as u8, 4, Reference as u8, 2], page);
     Stream::join([start, Stream::pco(&[0, 0]), Stream::pco(&distances), Stream::pco(&[8])])
 }
 
 /// `packed` is what the page's zstd frame holds.
 fn sequences(width: u8, packed: &[u8]) -> Stream {
-    let mut page = Vec::new();
-    page.put_sized(&zstd::bulk::compress(packed, 1).unwrap());
-    Stream(vec![Integers as u8, 4, Sequences as u8, 10, width], page)
+    Stream(vec![Integers as u8, 4, Sequences as u8, 10, width], frame(packed))
 }
 
 fn latest(firsts: &[i32], differences: &[i32]) -> Stream {
@@ -133,6 +138,7 @@ fn sound_parts() -> Parts {
     set(&mut parts, QUOTES, Quotes, &[KEY, TEMPLATE], quotes([2, 0, 1, 0], [0, -1]));
     set(&mut parts, PRODUCT, Product, &[FLOAT], Stream::head(&product));
     set(&mut parts, REFERENCE, Reference, &[KEY], reference([-1, 1]));
+    parts.columns[REFERENCE].chunk.encodings.insert(Sequences);
     set(&mut parts, ITEM_DOUBLE, WithinItems, &[ITEM_KEY], Stream::head(&doubled));
     set(&mut parts, SEQUENCES, Sequences, &[], sequences(2, &[0b1100]));
     set(&mut parts, LATEST, Latest, &[SEQUENCES], latest(&[10, 20], &[1, -2]));

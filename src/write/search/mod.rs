@@ -139,24 +139,27 @@ impl Planner {
             // these would lose a contest that they should win. They get a trial of their own.
             let mut rare = products::propose(target, block);
             rare.extend(references.propose(target));
+            let worth = |(plan, bits): &Proposal| {
+                let worth = limits.worth(plan, target.bits - bits, target.bits, target.rows);
+                worth.filter(|_| self.effort.allows(plan.method.encoding()))
+            };
             let best = |mut proposals: Vec<Proposal>, count: usize| {
-                let pays = |(plan, bits): &Proposal| {
-                    self.effort.allows(plan.method.encoding())
-                        && limits
-                            .worth(plan, target.bits - bits, target.bits, target.rows)
-                            .is_some()
-                };
-                proposals.retain(pays);
+                proposals.retain(|one| worth(one).is_some());
                 proposals.sort_by(|one, other| one.1.total_cmp(&other.1));
                 let refined = proposals.into_iter().take(2 * count).map(|one| keys.refine(one));
-                refined.filter(pays).take(count).collect::<Vec<_>>()
+                refined.filter(|one| worth(one).is_some()).take(count).collect::<Vec<_>>()
             };
-            [
-                best(proposals, limits.trials),
-                best(rare, 1),
-                best(series.propose(target, limits), limits.trials),
-            ]
-            .concat()
+            let mut all = [best(proposals, limits.trials), best(rare, 1)].concat();
+            // A key from another block ties the choices of the two blocks together, which makes them
+            // harder. So it is proposed only if it beats all that this block offers.
+            let to_beat = all.iter().filter_map(worth).fold(0.0, f64::max);
+            let mut mixed = series.propose(target, limits);
+            mixed.retain(|one| {
+                block.iter().any(|member| member.column == one.0.terms[0].0)
+                    || worth(one) > Some(to_beat)
+            });
+            all.extend(best(mixed, limits.trials));
+            all
         };
         block.par_iter().filter(is_target).flat_map_iter(propose).collect()
     }

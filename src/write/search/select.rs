@@ -4,8 +4,8 @@
 
 use std::collections::BTreeSet;
 
-/// Plans are weighed against each other in groups of this many, the most valuable first. That keeps
-/// the time for a wide table in proportion to its width.
+/// Plans are weighed against each other in groups of at most this many. That keeps the time for a wide
+/// table in proportion to its width.
 const PLANS_AT_ONCE: usize = 96;
 
 /// A plan to compute one column from others.
@@ -25,8 +25,24 @@ pub(super) trait Dependency {
 pub(super) fn compatible<P: Dependency>(plans: &[P], savings: &[Option<f64>]) -> Vec<usize> {
     let mut options: Vec<(usize, f64)> =
         savings.iter().enumerate().filter_map(|(at, saving)| Some((at, (*saving)?))).collect();
-    options.sort_by(|one, other| other.1.total_cmp(&one.1));
-    let mut options = options.into_iter();
+    let columns = |at: usize| plans[at].predictors().chain([plans[at].target()]);
+    options.sort_by_key(|&(at, _)| columns(at).min());
+    // Plans that lie in separate stretches of the table cannot conflict, so each stretch is picked alone.
+    let (mut picked, mut start, mut last_column) = (Vec::new(), 0, None);
+    for end in 1..=options.len() {
+        last_column = last_column.max(columns(options[end - 1].0).max());
+        if options.get(end).is_none_or(|&(next, _)| columns(next).min() > last_column) {
+            picked.extend(pick_in_groups(plans, &mut options[start..end]));
+            start = end;
+        }
+    }
+    picked
+}
+
+/// Each of `options` is a position in `plans` and its saving. The most valuable are weighed first.
+fn pick_in_groups<P: Dependency>(plans: &[P], options: &mut [(usize, f64)]) -> Vec<usize> {
+    options.sort_by(|one, other| other.1.total_cmp(&one.1).then(one.0.cmp(&other.0)));
+    let mut options = options.iter().copied();
     let (mut picked, mut targets, mut predictors) = (Vec::new(), BTreeSet::new(), BTreeSet::new());
     loop {
         let is_still_possible = |&(at, _): &(usize, f64)| {
@@ -47,7 +63,7 @@ pub(super) fn compatible<P: Dependency>(plans: &[P], savings: &[Option<f64>]) ->
     }
 }
 
-/// Each of `options` is a position in `plans` and its saving, the greatest saving first.
+/// Picks from one group of `options`, which must be sorted by their savings, the greatest first.
 ///
 /// Taking the greatest saving first can rule out several plans that together save more. So each plan
 /// that was left out is then tried in place of those that it conflicts with.

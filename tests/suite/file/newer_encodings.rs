@@ -349,3 +349,15 @@ fn series_with_wide_keys_and_values_that_wrap_come_back() {
     assert!(has(&reader, "value", Encoding::Latest));
     assert_rows_come_back(&reader, &batch, 401);
 }
+
+#[test]
+fn scattered_nulls_take_less_than_a_bit_each_unless_the_first_release_must_read_them() {
+    let values = (0..16_003).map(|row| (!draw(1, row).is_multiple_of(10)).then_some(7));
+    let batch = column(Int32Array::from_iter(values));
+    let reader = round_trip(&batch, WriteOptions::new());
+    assert!(chunk(&reader, "x").size() < 16_003 / 8 * 3 / 4);
+    assert_eq!(reader.metadata().readable_by(), "0.2");
+    assert_rows_come_back(&reader, &batch, 4001);
+    let reader = round_trip(&batch, WriteOptions::new().with_readable_by(Release::V0_1));
+    assert!(chunk(&reader, "x").size() > 16_003 / 8);
+}

@@ -51,11 +51,11 @@ pub fn events() -> RecordBatch {
     let parent = |row: usize| row.saturating_sub(1 + draw(4, row) as usize % 8);
     let metres = |row| (draw(5, row) >> 11) as f64 / 7e9;
     let sensor = |row| draw(6, row) as usize % 20;
-    // Each sensor has a walk of its own, which goes far beyond the size of its steps.
+    // Each sensor counts up from a start of its own.
     let readings = |seed| {
         let mut latest: Vec<i64> = (0..20).map(|sensor| draw(seed, sensor) as i64 >> 20).collect();
         let next = |row| {
-            latest[sensor(row)] += (draw(seed, row) % 1000) as i64 - 499;
+            latest[sensor(row)] += (draw(seed, row) % 1000) as i64;
             latest[sensor(row)]
         };
         (0..ROWS).map(next).collect::<Vec<_>>()
