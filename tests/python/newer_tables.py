@@ -44,7 +44,7 @@ def table():
     def walks(sensors):
         latest = [rng.getrandbits(40) for _ in range(20)]
         for sensor in sensors:
-            latest[sensor] += rng.randrange(1000)
+            latest[sensor] += rng.randrange(1000, 1008)
             yield latest[sensor]
 
     micros = each_row(lambda _: rng.randrange(-(2**52), 2**52))

@@ -42,7 +42,7 @@ impl SearchLimits {
                 trials: 3,
                 least_saving: 0.15,
                 least_bits_per_row: 0.2,
-                least_bits_per_row_of_series: 2.0,
+                least_bits_per_row_of_series: 6.0,
             }),
             Preset::Small => Some(Self {
                 block_columns: 64,

@@ -55,7 +55,7 @@ pub fn events() -> RecordBatch {
     let readings = |seed| {
         let mut latest: Vec<i64> = (0..20).map(|sensor| draw(seed, sensor) as i64 >> 20).collect();
         let next = |row| {
-            latest[sensor(row)] += (draw(seed, row) % 1000) as i64;
+            latest[sensor(row)] += 1000 + (draw(seed, row) % 8) as i64;
             latest[sensor(row)]
         };
         (0..ROWS).map(next).collect::<Vec<_>>()
