@@ -30,6 +30,7 @@ impl<T: Copy> Filler<T> {
         Self { room: Vec::with_capacity(limit.saturating_add(Self::SLACK)), length: 0, limit }
     }
 
+    /// It never falls, even once the limit is passed.
     #[inline(always)]
     pub fn len(&self) -> usize {
         self.length
@@ -98,7 +99,7 @@ impl<T: Copy> Filler<T> {
     fn has_room_for(&mut self, count: usize) -> bool {
         let has_room = self.length.saturating_add(count) <= self.limit;
         if !has_room {
-            self.length = self.limit + 1;
+            self.length = self.length.max(self.limit + 1);
         }
         has_room
     }

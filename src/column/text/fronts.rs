@@ -64,7 +64,7 @@ fn join(shared: &[i32], rests: &Strings, size_limit: usize) -> Result<Strings> {
                 joined.data.repeat::<{ StringsBuilder::BLOCK }>(previous_start, shared);
                 joined.push_part(&rests.data, rest[0] as usize..rest[1] as usize);
                 joined.end_string();
-                (previous_start, previous_length) = (start, joined.data.len().wrapping_sub(start));
+                (previous_start, previous_length) = (start, joined.data.len() - start);
             }
             joined.finish()
         },
