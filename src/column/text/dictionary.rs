@@ -1,8 +1,8 @@
 //! Text with few distinct values: each once in the head, and a code for each value.
 
-use std::sync::{Arc, Mutex, OnceLock, Weak};
+use std::sync::OnceLock;
 
-use arrow_array::{Array, ArrayRef};
+use arrow_array::ArrayRef;
 use arrow_buffer::NullBuffer;
 use arrow_schema::DataType;
 
@@ -12,9 +12,8 @@ use super::{CheckedStrings, Strings, TextStream, size_mismatch};
 use crate::Result;
 use crate::column::Effort;
 use crate::column::draft::Draft;
-use crate::column::integers::{Context, Distinct, extremes, renumber};
+use crate::column::integers::{Context, Distinct, renumber};
 use crate::format::{Cursor, Encoding};
-use crate::threads::lock;
 
 /// Strings that have been given codes.
 pub(crate) struct Coded {
@@ -83,9 +82,6 @@ fn packed(strings: &Strings, at: usize) -> u128 {
 pub(crate) struct Dictionary {
     entries: CheckedStrings,
     views: OnceLock<CheckedViews>,
-    /// The last array that had one entry throughout, and that entry's code. The batches of a
-    /// constant or of a long run share that array for as long as one of them is held.
-    last_run: Mutex<Option<(i32, Weak<dyn Array>)>>,
 }
 
 impl Dictionary {
@@ -95,7 +91,7 @@ impl Dictionary {
             TextStream::parse_table(head, context, context.table_limit, context.text_size)?;
         context.count_memory(entries.len() * size_of::<u128>());
         let entries = CheckedStrings::new(entries, is_utf8)?;
-        Ok(Self { entries, views: OnceLock::new(), last_run: Mutex::default() })
+        Ok(Self { entries, views: OnceLock::new() })
     }
 
     pub fn entries(&self) -> &CheckedStrings {
@@ -121,28 +117,6 @@ impl Dictionary {
             let views = self.views().pick(positions).ok_or_else(size_mismatch)?;
             return Ok(views.array(data_type, nulls));
         }
-        let size = size()?;
-        if nulls.is_some() || !is_one_run(codes) {
-            return self.entries.pick(positions, size)?.array(data_type, nulls);
-        }
-        if self.entries.size_at(&positions[..1]).checked_mul(codes.len()) != Some(size) {
-            return Err(size_mismatch());
-        }
-        if let Some((code, array)) = &*lock(&self.last_run)
-            && let Some(array) = array.upgrade()
-            && (*code, array.len(), array.data_type()) == (codes[0], codes.len(), data_type)
-        {
-            return Ok(array);
-        }
-        let array = self.entries.pick(positions, size)?.array(data_type, None)?;
-        *lock(&self.last_run) = Some((codes[0], Arc::downgrade(&array)));
-        Ok(array)
+        self.entries.pick(positions, size()?)?.array(data_type, nulls)
     }
-}
-
-/// Whether there are several codes and they are all the same.
-fn is_one_run(codes: &[i32]) -> bool {
-    // Comparing in blocks vectorises, and yet gives up early.
-    const BLOCK: usize = 256;
-    codes.len() > 1 && codes.chunks(BLOCK).all(|block| extremes(block) == (codes[0], codes[0]))
 }

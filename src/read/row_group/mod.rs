@@ -1,7 +1,7 @@
 //! Reads chosen pages of one row group from bytes that it is given.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use arrow_array::{ArrayRef, Int64Array, RecordBatch, RecordBatchOptions};
 
@@ -15,10 +15,12 @@ use crate::column::wanted::Wanted;
 use crate::format::{Chunk, Encoding};
 use crate::{Error, Result};
 
+mod alike;
 mod by_column;
 mod probe;
 mod window;
 
+use alike::LastArray;
 use by_column::{ByColumn, Lazy};
 pub(super) use window::LaterReads;
 pub(crate) use window::Window;
@@ -34,12 +36,13 @@ pub(crate) struct RowGroupReader {
     pub(super) fills_cache: bool,
 }
 
-/// What has been parsed of one column.
+/// What has been parsed or built of one column, and serves all its windows.
 #[derive(Default)]
 struct Parsed {
     chunk: Lazy<Arc<Chunk>>,
     head: Lazy<Arc<Head>>,
     kept_dictionary: Lazy<ArrayRef>,
+    last_array: Mutex<Option<LastArray>>,
 }
 
 impl RowGroupReader {
@@ -138,7 +141,13 @@ impl RowGroupReader {
         let rows = rows.filter(|rows| rows.len() < count);
         let wanted = rows.map_or(count, <[u32]>::len);
         let array = |(&root, field): (&usize, &arrow_schema::FieldRef)| {
-            self.assemble(window, projection.columns(), root, field.data_type(), count, rows)
+            let build = |window: &mut Window| {
+                self.assemble(window, projection.columns(), root, field.data_type(), count, rows)
+            };
+            match rows {
+                Some(_) => build(window),
+                None => self.share_or_build(window, root, field.data_type(), build),
+            }
         };
         let arrays = projection.roots.iter().zip(projection.schema().fields()).map(array);
         match arrays.collect::<Result<Vec<_>, _>>() {

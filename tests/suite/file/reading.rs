@@ -59,6 +59,18 @@ fn batches_within_a_run_of_text_share_an_array() {
     assert_eq!(shared, [true, false, false, true, false]);
 }
 
+#[test]
+fn batches_of_a_constant_or_of_nulls_share_an_array() {
+    let value = |row: i64| (!(40..80).contains(&row)).then_some(if row == 105 { 2.5 } else { 0.0 });
+    let batch = column((0..140).map(value).collect::<Float64Array>());
+    let reader = round_trip(&batch, WriteOptions::new().with_page_rows(10));
+    let batches = scan(&reader, &ReadOptions::new().with_batch_rows(20)).unwrap();
+    assert_same(&batches, &[batch]);
+    let is_shared = |pair: &[RecordBatch]| Arc::ptr_eq(pair[0].column(0), pair[1].column(0));
+    let shared: Vec<_> = batches.windows(2).map(is_shared).collect();
+    assert_eq!(shared, [true, false, true, false, false, false]);
+}
+
 /// Fails on the ranges that hold one byte.
 struct BadSector(Bytes, u64);
 
