@@ -31,26 +31,26 @@ pub(crate) trait DecodedColumns {
     fn kept_dictionary(&mut self, column: usize) -> Result<Option<ArrayRef>>;
 }
 
-pub(crate) enum Failure {
+pub(crate) enum AssemblyError {
     /// The array would need larger dictionary keys or run ends than its type can hold. Asking for
     /// fewer slots at a time may succeed.
     Overflow,
     Error(Error),
 }
 
-impl From<Error> for Failure {
+impl From<Error> for AssemblyError {
     fn from(error: Error) -> Self {
         Self::Error(error)
     }
 }
 
-impl From<Failure> for Error {
-    fn from(failure: Failure) -> Self {
+impl From<AssemblyError> for Error {
+    fn from(failure: AssemblyError) -> Self {
         match failure {
-            Failure::Overflow => {
+            AssemblyError::Overflow => {
                 Self::corrupt("one row needs more dictionary keys or longer runs than its type has")
             }
-            Failure::Error(error) => error,
+            AssemblyError::Error(error) => error,
         }
     }
 }
@@ -72,9 +72,9 @@ impl Assembler<'_> {
         data_type: &DataType,
         count: usize,
         slots: Wanted,
-    ) -> Result<ArrayRef, Failure> {
+    ) -> Result<ArrayRef, AssemblyError> {
         self.build(id, data_type, count, slots).map_err(|failure| match failure {
-            Failure::Error(error) => error.in_column(self.tree.columns[id].path()).into(),
+            AssemblyError::Error(error) => error.in_column(self.tree.columns[id].path()).into(),
             overflow => overflow,
         })
     }
@@ -85,7 +85,7 @@ impl Assembler<'_> {
         data_type: &DataType,
         count: usize,
         slots: Wanted,
-    ) -> Result<ArrayRef, Failure> {
+    ) -> Result<ArrayRef, AssemblyError> {
         use DataType::*;
         let column = &self.tree.columns[id];
         // A column with children is decoded in full. The position of a list's items, for example,
@@ -112,7 +112,9 @@ impl Assembler<'_> {
                 let child = |(&child, field): (_, &arrow_schema::FieldRef)| {
                     Ok(self.array(child, field.data_type(), count, slots)?.to_data())
                 };
-                data.child_data(children.zip(fields).map(child).collect::<Result<_, Failure>>()?)
+                data.child_data(
+                    children.zip(fields).map(child).collect::<Result<_, AssemblyError>>()?,
+                )
             }
             FixedSizeList(item, size) => {
                 let size = *size as u32;
@@ -164,7 +166,7 @@ impl Assembler<'_> {
         item_type: &DataType,
         decoded: &Decoded,
         picked: &Picked,
-    ) -> Result<(Vec<i32>, ArrayRef), Failure> {
+    ) -> Result<(Vec<i32>, ArrayRef), AssemblyError> {
         let lengths = decoded.narrow_integers()?;
         let offsets = offsets_of(&lengths, limits::CHUNK_VALUES)?;
         let item_count = offsets[lengths.len()] as usize;
@@ -180,7 +182,7 @@ impl Assembler<'_> {
         mode: UnionMode,
         decoded: &Decoded,
         slots: Wanted,
-    ) -> Result<ArrayRef, Failure> {
+    ) -> Result<ArrayRef, AssemblyError> {
         let all_ids = decoded.narrow_integers()?;
         check_codes(&all_ids, 128)?;
         // For each type: its slots so far, and which of those are wanted.
@@ -222,7 +224,7 @@ impl Assembler<'_> {
         key_limit: usize,
         decoded: &Decoded,
         picked: &Picked,
-    ) -> Result<(Vec<i32>, ArrayRef), Failure> {
+    ) -> Result<(Vec<i32>, ArrayRef), AssemblyError> {
         if let Some(values) = self.source.kept_dictionary(id)? {
             let keys = picked.gather(decoded.narrow_integers()?);
             check_codes(&keys, values.len().min(key_limit))?;
@@ -245,7 +247,7 @@ impl Assembler<'_> {
         }
         let (keys, firsts) = distinct(&values)?;
         if firsts.len() > key_limit {
-            return Err(Failure::Overflow);
+            return Err(AssemblyError::Overflow);
         }
         if compares_exactly(value_type) {
             return Ok((keys, pick(&values, firsts)?));
@@ -284,9 +286,9 @@ fn with_integers(
     data: ArrayDataBuilder,
     data_type: &DataType,
     values: Vec<i32>,
-) -> Result<ArrayDataBuilder, Failure> {
+) -> Result<ArrayDataBuilder, AssemblyError> {
     if values.iter().max().is_some_and(|&max| max as usize > greatest(data_type)) {
-        return Err(Failure::Overflow);
+        return Err(AssemblyError::Overflow);
     }
     Ok(data.add_buffer(match data_type.primitive_width() {
         Some(1) => convert(&values, |value| value as i8).into(),

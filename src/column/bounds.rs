@@ -12,7 +12,7 @@ use super::shred::{Shredded, Values};
 use super::text::{Coded, Strings};
 use super::{Storage, Tree};
 use crate::Result;
-use crate::format::{MinOrMax, Summary};
+use crate::format::{MinOrMax, StoredStatistics};
 
 /// Longer text is cut, which keeps indexes small and still tells most URLs and paths apart.
 pub(crate) const LONGEST_BOUND: usize = 64;
@@ -24,42 +24,44 @@ pub(crate) fn summarize(
     shredded: &Shredded,
     coded: Option<&Coded>,
     longest: usize,
-) -> Result<Vec<Summary>> {
+) -> Result<Vec<StoredStatistics>> {
     let column = &tree.columns[id];
-    let mut summaries = Vec::with_capacity(shredded.pages.len());
+    let mut page_statistics = Vec::with_capacity(shredded.pages.len());
     for (page, range) in shredded.pages.iter().zip(shredded.page_ranges()) {
-        let mut summary = match (&shredded.values, &shredded.kept_dictionary) {
-            _ if range.is_empty() => Summary::default(),
+        let mut statistics = match (&shredded.values, &shredded.kept_dictionary) {
+            _ if range.is_empty() => StoredStatistics::default(),
             (Values::Lanes(ByLane::Narrow(keys)), Some(dictionary)) => {
                 of_keys(tree, id, &keys[range.clone()], dictionary, longest)?
             }
-            _ if column.order().is_none() || !column.children().is_empty() => Summary::default(),
+            _ if column.order().is_none() || !column.children().is_empty() => {
+                StoredStatistics::default()
+            }
             (Values::Text(strings), _) => {
                 let (min, max) = text_extremes(strings, range.clone(), coded);
                 let utf8 = column.storage == Storage::Text { utf8: true };
                 let (min, max) =
                     (Some(lower_bound(min, longest, utf8)), upper_bound(max, longest, utf8));
-                Summary { min, max, ..Summary::default() }
+                StoredStatistics { min, max, ..StoredStatistics::default() }
             }
             (Values::Lanes(lanes), _) => {
                 by_lane!(lanes, lanes => of_lanes(column.storage, lanes, range.clone()))
             }
         };
-        summary.value_count = page.count as u64;
-        summary.null_count = page.null_count() as u64;
-        summary.text_size = match (column.data_type(), &shredded.values) {
+        statistics.slot_count = page.count as u64;
+        statistics.null_count = page.null_count() as u64;
+        statistics.text_size = match (column.data_type(), &shredded.values) {
             // Null slots take room too, and a reader should know before it allocates.
-            (DataType::FixedSizeBinary(width), _) => summary.value_count * *width as u64,
+            (DataType::FixedSizeBinary(width), _) => statistics.slot_count * *width as u64,
             (_, Values::Text(strings)) => strings.bytes(range).len() as u64,
             _ => 0,
         };
-        summaries.push(summary);
+        page_statistics.push(statistics);
     }
-    Ok(summaries)
+    Ok(page_statistics)
 }
 
 /// Gives an Arrow dictionary the statistics of the values that its keys point to.
-pub(crate) fn inherit(keys: &mut Summary, values: &Summary, has_order: bool) {
+pub(crate) fn inherit(keys: &mut StoredStatistics, values: &StoredStatistics, has_order: bool) {
     keys.null_entries = values.logical_null_count();
     if has_order {
         (keys.min, keys.max) = (values.min.clone(), values.max.clone());
@@ -73,26 +75,26 @@ fn of_keys(
     keys: &[i32],
     dictionary: &ArrayRef,
     longest: usize,
-) -> Result<Summary> {
-    let mut summary = Summary::default();
+) -> Result<StoredStatistics> {
+    let mut statistics = StoredStatistics::default();
     if tree.columns[id].order().is_some() {
         let mut used = keys.to_vec();
         used.sort_unstable();
         used.dedup();
         let slots = used.iter().map(|&key| key as usize..key as usize + 1).collect();
         let values = Shredded::from_slots(tree, id + 1, dictionary, &slots)?;
-        inherit(&mut summary, &summarize(tree, id + 1, &values, None, longest)?[0], true);
+        inherit(&mut statistics, &summarize(tree, id + 1, &values, None, longest)?[0], true);
     }
     let null_entries = dictionary
         .logical_nulls()
         .map(|nulls| keys.iter().filter(|&&key| nulls.is_null(key as usize)).count());
-    summary.null_entries = null_entries.unwrap_or(0) as u64;
-    Ok(summary)
+    statistics.null_entries = null_entries.unwrap_or(0) as u64;
+    Ok(statistics)
 }
 
-fn between(min: impl Into<i256>, max: impl Into<i256>) -> Summary {
+fn between(min: impl Into<i256>, max: impl Into<i256>) -> StoredStatistics {
     let (min, max) = (MinOrMax::from_integer(min.into()), MinOrMax::from_integer(max.into()));
-    Summary { min: Some(min), max: Some(max), ..Summary::default() }
+    StoredStatistics { min: Some(min), max: Some(max), ..StoredStatistics::default() }
 }
 
 /// An integer that sorts as the float with these sign-extended bits does. It is its own inverse.
@@ -101,7 +103,7 @@ pub(crate) fn float_key(bits: i64, width: usize) -> i64 {
     bits ^ (bits >> 63 & i64::MAX >> (64 - 8 * width))
 }
 
-fn of_lanes<L: Lane>(storage: Storage, lanes: &[L], range: Range<usize>) -> Summary {
+fn of_lanes<L: Lane>(storage: Storage, lanes: &[L], range: Range<usize>) -> StoredStatistics {
     match storage {
         Storage::Wide { words } => {
             let values = || lanes[range.start * words..range.end * words].chunks_exact(words);
@@ -142,7 +144,7 @@ fn of_lanes<L: Lane>(storage: Storage, lanes: &[L], range: Range<usize>) -> Summ
                 .filter(|key| (!infinity..=infinity).contains(key));
             let bounds =
                 numbers.clone().min().zip(numbers.max()).map(|(min, max)| between(min, max));
-            Summary { negative_nan, positive_nan, ..bounds.unwrap_or_default() }
+            StoredStatistics { negative_nan, positive_nan, ..bounds.unwrap_or_default() }
         }
         Storage::Integer { signed: false, .. } => {
             let top_bit = L::wrap(1 << (8 * size_of::<L>() - 1));

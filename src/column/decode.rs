@@ -19,7 +19,7 @@ use super::text::{
 use super::wanted::{Wanted, make_rising, places_in};
 use super::{Column, Storage, nulls};
 use crate::codec::convert;
-use crate::format::{Cursor, Summary};
+use crate::format::{Cursor, StoredStatistics};
 use crate::{Error, Result};
 
 /// All or some of the slots of some pages.
@@ -54,7 +54,7 @@ pub(crate) enum Values {
 /// What to decode of a chunk.
 pub(crate) struct Request<'a> {
     pub column: &'a Column,
-    pub pages: &'a [(&'a [u8], &'a Summary)],
+    pub pages: &'a [(&'a [u8], &'a StoredStatistics)],
     pub slots: Wanted<'a>,
     /// Whether another column may be predicted from the result.
     pub is_predictor: bool,
@@ -67,11 +67,11 @@ pub(crate) struct Request<'a> {
 impl Decoded {
     pub fn new(head: Arc<Head>, request: Request) -> Result<Self> {
         let Request { column, pages, slots, is_predictor, predictor_slots, predictor } = request;
-        let by_page = |count: fn(&Summary) -> u64| -> Vec<usize> {
-            pages.iter().map(|(_, summary)| count(summary) as usize).collect()
+        let by_page = |count: fn(&StoredStatistics) -> u64| -> Vec<usize> {
+            pages.iter().map(|(_, statistics)| count(statistics) as usize).collect()
         };
-        let page_slots = by_page(|page| page.value_count);
-        let counts = &by_page(|page| page.value_count - page.null_count);
+        let page_slots = by_page(|page| page.slot_count);
+        let counts = &by_page(|page| page.slot_count - page.null_count);
         let (slot_count, present) = (page_slots.iter().sum(), counts.iter().sum());
         let recorded_size = pages.iter().map(|(_, page)| page.text_size).sum();
         let text_size = text_size(column, recorded_size, slot_count, present)?;

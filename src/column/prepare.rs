@@ -15,7 +15,7 @@ use super::shred::{PageSlots, Shredded, Values};
 use super::text::{self, Coded, Quotation, Strings, TextDraft};
 use super::{Column, Effort, Storage, Tree, bounds, membership, nulls};
 use crate::Result;
-use crate::format::{BloomFilter, Chunk, Encoding, Page, Region, Summary};
+use crate::format::{BloomFilter, Chunk, Encoding, Page, Region, StoredStatistics};
 
 /// What a column's integers stand for, which decides what can predict them.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -123,7 +123,7 @@ pub(crate) struct QuoteForecast {
 
 /// A chunk that is encoded up to its main integers.
 pub(crate) struct Prepared {
-    pub summaries: Vec<Summary>,
+    pub page_statistics: Vec<StoredStatistics>,
     pub integers: Option<Integers>,
     /// The columns that its text quotes.
     pub quoted: Vec<usize>,
@@ -152,7 +152,7 @@ impl Prepared {
             Values::Text(strings) => Coded::of(strings),
             Values::Lanes(_) => None,
         };
-        let summaries =
+        let page_statistics =
             bounds::summarize(tree, column, &shredded, coded.as_ref(), bounds::LONGEST_BOUND)?;
         let column = &tree.columns[column];
         let bloom_filter = match bloom_filter {
@@ -175,7 +175,7 @@ impl Prepared {
             start.encodings.insert(Encoding::KeptDictionary);
         }
         let (pages, is_row_aligned) = (shredded.pages, column.is_row_aligned());
-        Ok(Self { summaries, integers, quoted, pages, is_row_aligned, start, bloom_filter })
+        Ok(Self { page_statistics, integers, quoted, pages, is_row_aligned, start, bloom_filter })
     }
 
     /// Whether it is an Arrow dictionary whose child holds a value for each key.
@@ -212,9 +212,9 @@ impl Prepared {
         let (pages, has_compressed_nulls): (Vec<Vec<u8>>, Vec<bool>) =
             self.pages.par_iter().enumerate().map(write_page).collect::<Result<_>>()?;
         let head = [&self.start.head[..], &main.head].concat();
-        let describe = |(page, summary): (&Vec<u8>, &Summary)| Page {
+        let describe = |(page, statistics): (&Vec<u8>, &StoredStatistics)| Page {
             region: Region::of(page),
-            summary: summary.clone(),
+            statistics: statistics.clone(),
         };
         let mut encodings = self.start.encodings.union(main.encodings);
         if has_compressed_nulls.contains(&true) {
@@ -227,7 +227,7 @@ impl Prepared {
             encodings,
             predictors,
             head: Region::of(&head),
-            pages: pages.iter().zip(&self.summaries).map(describe).collect(),
+            pages: pages.iter().zip(&self.page_statistics).map(describe).collect(),
             bloom_filter: Region::of(&self.bloom_filter),
         };
         Ok(Encoded {

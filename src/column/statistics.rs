@@ -10,7 +10,7 @@ use super::bounds::float_key;
 use super::leaf::primitive_array;
 use super::text::CheckedStrings;
 use super::{Column, Storage};
-use crate::format::{MinOrMax, Summary};
+use crate::format::{MinOrMax, StoredStatistics};
 use crate::{Error, Result};
 
 /// Bounds and counts of one column, with an entry for each page, row group or file.
@@ -43,26 +43,21 @@ pub struct Statistics {
 }
 
 impl Statistics {
-    pub(crate) fn new(column: &Column, summaries: &[&Summary]) -> Result<Self> {
+    pub(crate) fn new(column: &Column, entries: &[&StoredStatistics]) -> Result<Self> {
         let flags =
-            |flag: fn(&Summary) -> bool| summaries.iter().map(|summary| flag(summary)).collect();
-        let counts =
-            |count: fn(&Summary) -> u64| summaries.iter().map(|summary| count(summary)).collect();
+            |flag: fn(&StoredStatistics) -> bool| entries.iter().map(|entry| flag(entry)).collect();
+        let counts = |count: fn(&StoredStatistics) -> u64| {
+            entries.iter().map(|entry| count(entry)).collect()
+        };
         Ok(Self {
-            min: bounds_array(
-                column,
-                summaries.iter().map(|summary| summary.min.as_ref()).collect(),
-            )?,
-            max: bounds_array(
-                column,
-                summaries.iter().map(|summary| summary.max.as_ref()).collect(),
-            )?,
-            min_exact: flags(|summary| summary.min.as_ref().is_some_and(|min| min.exact)),
-            max_exact: flags(|summary| summary.max.as_ref().is_some_and(|max| max.exact)),
-            has_negative_nan: flags(|summary| summary.negative_nan),
-            has_positive_nan: flags(|summary| summary.positive_nan),
-            value_counts: counts(|summary| summary.value_count),
-            null_counts: counts(Summary::logical_null_count),
+            min: bounds_array(column, entries.iter().map(|entry| entry.min.as_ref()).collect())?,
+            max: bounds_array(column, entries.iter().map(|entry| entry.max.as_ref()).collect())?,
+            min_exact: flags(|entry| entry.min.as_ref().is_some_and(|min| min.exact)),
+            max_exact: flags(|entry| entry.max.as_ref().is_some_and(|max| max.exact)),
+            has_negative_nan: flags(|entry| entry.negative_nan),
+            has_positive_nan: flags(|entry| entry.positive_nan),
+            value_counts: counts(|entry| entry.slot_count),
+            null_counts: counts(StoredStatistics::logical_null_count),
             null_counts_exact: column.counts_its_nulls(),
         })
     }

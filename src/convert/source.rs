@@ -284,7 +284,7 @@ pub async fn open_each(
     let text = options.text.clone();
     blocking(move || {
         let inputs: Vec<_> = listed.iter().map(|file| (file.input.clone(), file.format)).collect();
-        let opened = read::open_apart(&inputs, &text, &mut notes)?;
+        let opened = read::open_separately(&inputs, &text, &mut notes)?;
         let single = |(listed, opened): (Listed, OpenFile)| {
             let path = listed.relative_path.clone();
             Ok((

@@ -9,7 +9,7 @@ use prost::Message;
 
 use super::index::parse_predictors;
 use super::trailer::MAGIC;
-use super::{Chunk, Cursor, Encoding, Put, Region, Summary, limits};
+use super::{Chunk, Cursor, Encoding, Put, Region, StoredStatistics, limits};
 use crate::codec::Header;
 use crate::{Error, Result};
 
@@ -91,7 +91,7 @@ pub(crate) struct ColumnEntry {
     /// from `predictors` and from the index, because release 0.1 would call the whole file corrupt
     /// if it found them there.
     pub item_predictors: Vec<(usize, Vec<usize>)>,
-    pub summary: Summary,
+    pub statistics: StoredStatistics,
 }
 
 impl ColumnEntry {
@@ -178,7 +178,7 @@ impl Footer {
         for (number, column) in self.columns.iter().enumerate() {
             column.index.write(&mut columns);
             columns.put_counts(&column.predictors);
-            column.summary.write(self.row_count(), &mut columns);
+            column.statistics.write(self.row_count(), &mut columns);
             for (row_group, predictors) in &column.item_predictors {
                 item_predictors.put_count(number);
                 item_predictors.put_count(*row_group);
@@ -317,8 +317,8 @@ fn parse_columns(bytes: &Bytes, mut space: Range<u64>, rows: u64) -> Result<Vec<
         }
         let index = Region::parse(&mut cursor, &mut space)?;
         let predictors = parse_predictors(&mut cursor, limits::COLUMNS)?;
-        let summary = Summary::parse(&mut cursor, bytes, rows)?;
-        columns.push(ColumnEntry { index, predictors, item_predictors: Vec::new(), summary });
+        let statistics = StoredStatistics::parse(&mut cursor, bytes, rows)?;
+        columns.push(ColumnEntry { index, predictors, item_predictors: Vec::new(), statistics });
     }
     if space.is_empty() { Ok(columns) } else { Err(mismatch()) }
 }

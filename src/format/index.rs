@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use bytes::Bytes;
 
-use super::{Cursor, Encoding, Encodings, Put, Region, RowGroup, Summary, limits};
+use super::{Cursor, Encoding, Encodings, Put, Region, RowGroup, StoredStatistics, limits};
 use crate::{Error, Result};
 
 /// One column in one row group.
@@ -21,7 +21,7 @@ pub struct Chunk {
 #[derive(Clone, Debug)]
 pub struct Page {
     pub(crate) region: Region,
-    pub(crate) summary: Summary,
+    pub(crate) statistics: StoredStatistics,
 }
 
 impl Chunk {
@@ -69,7 +69,7 @@ impl Chunk {
         self.head.write(out);
         for (page, &rows) in self.pages.iter().zip(page_rows) {
             page.region.write(out);
-            page.summary.write(rows.into(), out);
+            page.statistics.write(rows.into(), out);
         }
         self.bloom_filter.write(out);
     }
@@ -87,15 +87,15 @@ impl Chunk {
         let mut values_left = limits::CHUNK_VALUES as u64;
         for &rows in row_group.page_rows() {
             let region = Region::parse(cursor, &mut space)?;
-            let summary = Summary::parse(cursor, index, rows.into())?;
-            if summary.value_count > values_left
-                || summary.text_size > limits::PAGE_TEXT_BYTES as u64
+            let statistics = StoredStatistics::parse(cursor, index, rows.into())?;
+            if statistics.slot_count > values_left
+                || statistics.text_size > limits::PAGE_TEXT_BYTES as u64
             {
                 let error = Error::corrupt("the page claims more values or bytes than the limit");
                 return Err(error.in_page(pages.len()));
             }
-            values_left -= summary.value_count;
-            pages.push(Page { region, summary });
+            values_left -= statistics.slot_count;
+            pages.push(Page { region, statistics });
         }
         let bloom_filter = Region::parse(cursor, &mut space)?;
         Ok(Self { encodings, predictors, head, pages, bloom_filter })
@@ -118,17 +118,17 @@ impl Page {
     /// The number of its slots, that is, of its values and nulls together. For a column below a list
     /// this differs from the number of rows.
     pub fn value_count(&self) -> u64 {
-        self.summary.value_count
+        self.statistics.slot_count
     }
 
     /// Its null values.
     pub fn null_count(&self) -> u64 {
-        self.summary.logical_null_count()
+        self.statistics.logical_null_count()
     }
 
     /// The bytes of its text or binary values once decoded; 0 for other types.
     pub fn decoded_size(&self) -> u64 {
-        self.summary.text_size
+        self.statistics.text_size
     }
 }
 

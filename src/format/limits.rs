@@ -24,4 +24,6 @@ pub const PAGE_TEXT_BYTES: usize = i32::MAX as usize;
 pub const PREDICTORS: usize = 8;
 
 /// Levels of encodings within encodings.
+// The writer's deepest chain has just this many: repeats, a template, its tokens, their table
+// front-coded, zstd, and lengths as runs of a dictionary under Pco. A new encoding cannot add to that one.
 pub const ENCODING_DEPTH: usize = 8;

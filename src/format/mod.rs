@@ -9,7 +9,7 @@ pub mod limits;
 mod region;
 mod release;
 pub(crate) mod schema;
-mod summary;
+mod statistics;
 pub(crate) mod trailer;
 
 pub(crate) use bloom::BloomFilter;
@@ -23,4 +23,4 @@ pub use index::{Chunk, Page};
 pub(crate) use region::IGNORE_CHECKSUMS;
 pub(crate) use region::Region;
 pub use release::Release;
-pub(crate) use summary::{MinOrMax, Order, Summary};
+pub(crate) use statistics::{MinOrMax, Order, StoredStatistics};

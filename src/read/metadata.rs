@@ -12,7 +12,8 @@ use super::FileBytes;
 use super::head_cache::CacheId;
 use crate::column::{Column, Statistics, Storage, Tree};
 use crate::format::{
-    Chunk, Encoding, Footer, Index, Order, Page, RowGroup, SortKey, Summary, schema, trailer,
+    Chunk, Encoding, Footer, Index, Order, Page, RowGroup, SortKey, StoredStatistics, schema,
+    trailer,
 };
 use crate::{Error, Release, Result};
 
@@ -312,7 +313,7 @@ impl Metadata {
     /// its type.
     pub fn file_statistics(&self, column: usize) -> Result<Statistics> {
         self.column(column)?;
-        self.statistics(column, &[&self.footer.columns[column].summary])
+        self.statistics(column, &[&self.footer.columns[column].statistics])
     }
 
     /// A column's statistics, with an entry for each row group.
@@ -326,10 +327,10 @@ impl Metadata {
         if let Some(statistics) = kept.get() {
             return Ok(statistics.clone());
         }
-        let summaries = (0..self.row_groups().len())
+        let entries = (0..self.row_groups().len())
             .map(|number| self.merge(column, number..number + 1))
             .collect::<Result<Vec<_>>>()?;
-        let statistics = self.statistics(column, &summaries.iter().collect::<Vec<_>>())?;
+        let statistics = self.statistics(column, &entries.iter().collect::<Vec<_>>())?;
         Ok(kept.get_or_init(|| statistics).clone())
     }
 
@@ -341,23 +342,27 @@ impl Metadata {
     /// loaded. `Corrupt` if the stored bounds do not suit the column's type.
     pub fn page_statistics(&self, column: usize, row_group: usize) -> Result<Statistics> {
         let pages = self.chunk(column, row_group)?.pages;
-        self.statistics(column, &pages.iter().map(|page| &page.summary).collect::<Vec<_>>())
+        self.statistics(column, &pages.iter().map(|page| &page.statistics).collect::<Vec<_>>())
     }
 
-    fn statistics(&self, column: usize, summaries: &[&Summary]) -> Result<Statistics> {
-        Statistics::new(&self.columns()[column], summaries)
+    fn statistics(&self, column: usize, entries: &[&StoredStatistics]) -> Result<Statistics> {
+        Statistics::new(&self.columns()[column], entries)
             .map_err(|error| self.locate(error, column))
     }
 
-    /// The summary of all the column's pages in these row groups.
-    pub(super) fn merge(&self, column: usize, row_groups: Range<usize>) -> Result<Summary> {
+    /// The statistics of all the column's pages in these row groups.
+    pub(super) fn merge(
+        &self,
+        column: usize,
+        row_groups: Range<usize>,
+    ) -> Result<StoredStatistics> {
         let order = self.columns()[column].order().unwrap_or(Order::Bytes);
-        let mut summary = Summary::default();
+        let mut statistics = StoredStatistics::default();
         for number in row_groups {
             let pages = self.chunk(column, number)?.pages;
-            pages.iter().for_each(|page| summary.merge(&page.summary, order));
+            pages.iter().for_each(|page| statistics.merge(&page.statistics, order));
         }
-        Ok(summary)
+        Ok(statistics)
     }
 
     pub(super) fn locate(&self, error: Error, column: usize) -> Error {
@@ -374,7 +379,7 @@ fn check_against_schema(footer: &Footer, tree: &Tree) -> Result<Vec<bool>> {
     let mut is_predictor = vec![false; tree.columns.len()];
     let mut agrees = footer.columns.len() == tree.columns.len();
     for (column, entry) in footer.columns.iter().enumerate() {
-        agrees &= !is_row_aligned(column) || entry.summary.value_count == footer.row_count();
+        agrees &= !is_row_aligned(column) || entry.statistics.slot_count == footer.row_count();
         agrees &= entry.predictors.is_sorted();
         agrees &= entry.predictors.is_empty() || is_row_aligned(column);
         for predictor in entry.all_predictors() {

@@ -9,12 +9,12 @@ use arrow_array::{Array, ArrayRef};
 use arrow_schema::DataType;
 
 use super::{FileBytes, Metadata, Projection, RowGroupReader, Window};
-use crate::column::assemble::Failure;
+use crate::column::assemble::AssemblyError;
 use crate::column::bounds;
 use crate::column::membership::Probe;
 use crate::column::shred::Shredded;
 use crate::column::slots::{Slots, for_each_key};
-use crate::format::{MinOrMax, Order, Summary, trailer};
+use crate::format::{MinOrMax, Order, StoredStatistics, trailer};
 use crate::write::SortCheck;
 use crate::{Error, ErrorKind, Result};
 
@@ -63,7 +63,7 @@ impl Verifier {
 
     pub fn finish(mut self) -> Vec<Error> {
         if !self.sort_check.holds() {
-            self.note(Err::<(), _>(Error::corrupt(
+            self.record_damage(Err::<(), _>(Error::corrupt(
                 "the rows are not in the order that the footer records",
             )));
         }
@@ -72,13 +72,14 @@ impl Verifier {
 
     /// Returns the value of a success. An error is recorded as damage, unless it was recorded
     /// before.
-    fn note<T>(&mut self, result: Result<T>) -> Option<T> {
+    fn record_damage<T>(&mut self, result: Result<T>) -> Option<T> {
         let keep = |error: Error| {
             let error = error.in_file(self.metadata.name());
             // Using a column whose index failed to load gives an `InvalidArgument`. That is only a
             // consequence of damage that has been reported already.
-            let is_sequel = error.kind() == ErrorKind::InvalidArgument && !self.damage.is_empty();
-            if !is_sequel && self.reported.insert(error.to_string()) {
+            let is_consequence =
+                error.kind() == ErrorKind::InvalidArgument && !self.damage.is_empty();
+            if !is_consequence && self.reported.insert(error.to_string()) {
                 self.damage.push(error);
             }
         };
@@ -86,7 +87,7 @@ impl Verifier {
     }
 
     fn require(&mut self, holds: bool, error: impl FnOnce() -> Error) {
-        self.note(if holds { Ok(()) } else { Err(error()) });
+        self.record_damage(if holds { Ok(()) } else { Err(error()) });
     }
 
     fn check_indexes(&mut self, fetched: &FileBytes) {
@@ -97,15 +98,18 @@ impl Verifier {
             let checked = fetched
                 .checked(&entry.index, "index")
                 .map_err(|error| metadata.locate(error, column));
-            if self.note(checked.and_then(|_| metadata.load_index(column, fetched))).is_some() {
+            if self
+                .record_damage(checked.and_then(|_| metadata.load_index(column, fetched)))
+                .is_some()
+            {
                 let merged = metadata.merge(column, 0..metadata.row_groups().len());
                 let error = || Error::corrupt("the footer's statistics disagree with the index");
-                self.require(merged.is_ok_and(|merged| merged == entry.summary), || {
+                self.require(merged.is_ok_and(|merged| merged == entry.statistics), || {
                     metadata.locate(error(), column)
                 });
                 for number in 0..metadata.row_groups().len() {
                     let statistics = metadata.page_statistics(column, number);
-                    self.note(statistics.map_err(|error| error.in_row_group(number)));
+                    self.record_damage(statistics.map_err(|error| error.in_row_group(number)));
                 }
             }
         }
@@ -130,15 +134,18 @@ impl Verifier {
             let (mut window, damage_before) = (reader.window(&[page]), self.damage.len());
             let mut is_sound = true;
             for column in columns.clone() {
-                is_sound &=
-                    self.note(check_page(&metadata, &reader, &mut window, column)).is_some();
+                is_sound &= self
+                    .record_damage(check_page(&metadata, &reader, &mut window, column))
+                    .is_some();
             }
             // Building whole rows from the columns is the only way to check that they agree with one
             // another.
             if is_sound && self.damage.len() == damage_before {
                 let batches = reader.read(&mut window, &Projection::all(&metadata), None);
-                for batch in
-                    self.note(batches.map_err(|error| error.in_page(page))).into_iter().flatten()
+                for batch in self
+                    .record_damage(batches.map_err(|error| error.in_page(page)))
+                    .into_iter()
+                    .flatten()
                 {
                     let keys: Vec<_> = metadata
                         .sort_order()
@@ -146,7 +153,7 @@ impl Verifier {
                         .map(|key| batch.column(key.field).clone())
                         .collect();
                     let checked = self.sort_check.check(&keys);
-                    self.note(checked);
+                    self.record_damage(checked);
                 }
             }
         }
@@ -160,21 +167,24 @@ fn check_page(
     id: usize,
 ) -> Result<()> {
     let (column, page) = (&metadata.columns()[id], window.pages()[0]);
-    let stored = &reader.chunk(id)?.pages[page].summary;
-    let count = stored.value_count as usize;
+    let stored = &reader.chunk(id)?.pages[page].statistics;
+    let count = stored.slot_count as usize;
     reader.decode(window, id, count, None)?;
     let bloom_filter = reader.bloom_filter(id)?;
     let in_page = |error: Error| reader.locate(error.in_page(page), id);
-    let confirm = |actual: &Summary| match describes(stored, actual, column.order()) {
+    let confirm = |actual: &StoredStatistics| match is_true_of(stored, actual, column.order()) {
         true => Ok(()),
         false => Err(in_page(Error::corrupt("the statistics disagree with the values"))),
     };
     let is_dictionary = matches!(column.data_type(), DataType::Dictionary(..));
     if count == 0 || !(column.children().is_empty() || is_dictionary) {
-        return confirm(&Summary { null_count: stored.null_count, ..Summary::default() });
+        return confirm(&StoredStatistics {
+            null_count: stored.null_count,
+            ..StoredStatistics::default()
+        });
     }
     let (mut actual, mut pending) =
-        (Summary::default(), vec![(0..count as u32).collect::<Vec<_>>()]);
+        (StoredStatistics::default(), vec![(0..count as u32).collect::<Vec<_>>()]);
     while let Some(slots) = pending.pop() {
         let array = match reader.assemble(
             window,
@@ -184,7 +194,7 @@ fn check_page(
             count,
             Some(&slots[..]).filter(|slots| slots.len() < count),
         ) {
-            Err(Failure::Overflow) if slots.len() > 1 => {
+            Err(AssemblyError::Overflow) if slots.len() > 1 => {
                 pending.extend(slots.chunks(slots.len().div_ceil(2)).map(<[u32]>::to_vec));
                 continue;
             }
@@ -214,9 +224,9 @@ fn is_valid(array: &ArrayRef) -> arrow_array::BooleanArray {
 
 /// Works out the statistics of a leaf or a dictionary from its values. The bounds are not shortened,
 /// and the null count includes keys that point to a null entry.
-fn summarize(metadata: &Metadata, id: usize, array: &ArrayRef) -> Result<Summary> {
+fn summarize(metadata: &Metadata, id: usize, array: &ArrayRef) -> Result<StoredStatistics> {
     let (tree, all) = (&metadata.tree, Slots::of(0..array.len()));
-    let mut summary = Summary::default();
+    let mut statistics = StoredStatistics::default();
     if tree.columns[id].order().is_some() {
         let leaf = tree.values_of(id);
         let shredded = match arrow_array::cast::AsArray::as_any_dictionary_opt(array) {
@@ -232,16 +242,16 @@ fn summarize(metadata: &Metadata, id: usize, array: &ArrayRef) -> Result<Summary
             }
             None => Shredded::from_slots(tree, leaf, array, &all)?,
         };
-        summary = bounds::summarize(tree, leaf, &shredded, None, usize::MAX)?.remove(0);
+        statistics = bounds::summarize(tree, leaf, &shredded, None, usize::MAX)?.remove(0);
     }
-    Ok(Summary { null_count: array.logical_null_count() as u64, ..summary })
+    Ok(StoredStatistics { null_count: array.logical_null_count() as u64, ..statistics })
 }
 
 /// Whether the `stored` statistics are true of values whose exact statistics are `actual`.
 ///
 /// A writer may shorten a bound as it likes, as long as the bound still encloses the values and is
 /// not marked as exact. It may also leave out the maximum, but not the minimum.
-fn describes(stored: &Summary, actual: &Summary, order: Option<Order>) -> bool {
+fn is_true_of(stored: &StoredStatistics, actual: &StoredStatistics, order: Option<Order>) -> bool {
     let bounds = |stored: &Option<MinOrMax>, actual: &Option<MinOrMax>, outward| match (
         stored, actual, order,
     ) {

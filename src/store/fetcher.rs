@@ -159,7 +159,7 @@ impl Fetcher {
             }
             // Stores refuse a suffix with many different errors, and some do so for an empty file.
             // So after any unspecific error, ask for the size and then for an ordinary range.
-            Err(error) if is_vague(&error) => {
+            Err(error) if may_be_suffix_refusal(&error) => {
                 let fetcher = Self::open(location).await?;
                 let metadata = fetcher.read_metadata().await?;
                 Ok((fetcher, metadata))
@@ -332,7 +332,7 @@ fn file_bytes(spans: &[Range<u64>], parts: Vec<Bytes>) -> FileBytes {
 }
 
 /// Whether an error leaves hope that another sort of request would succeed.
-fn is_vague(error: &Error) -> bool {
+fn may_be_suffix_refusal(error: &Error) -> bool {
     error.io_kind().is_none_or(|kind| kind == io::ErrorKind::Other)
 }
 

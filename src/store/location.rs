@@ -10,7 +10,7 @@ use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 use url::Url;
 
 use super::StoreOptions;
-use super::connect::{Facts, web};
+use super::connect::{StoreInfo, web};
 use super::listing::{check_glob, split_glob};
 use super::root::{canonical, is_http, root_of, shown};
 use crate::{Error, Result};
@@ -34,7 +34,7 @@ const NAMELESS: &str = "store";
 pub struct Location {
     store: Arc<dyn ObjectStore>,
     /// `None` unless we built the store.
-    facts: Option<Arc<Facts>>,
+    facts: Option<Arc<StoreInfo>>,
     root: Url,
     path: Path,
     local: Option<PathBuf>,
@@ -164,7 +164,7 @@ impl Location {
 
     fn at(root: Url, store: Arc<dyn ObjectStore>, path: Path) -> Self {
         let name = path.to_string();
-        Self { facts: Facts::of(&store), store, root, path, local: None, name, glob: None }
+        Self { facts: StoreInfo::of(&store), store, root, path, local: None, name, glob: None }
     }
 
     fn parse_path(text: &str) -> Result<Self> {
@@ -353,7 +353,7 @@ impl Location {
         }
     }
 
-    pub(super) fn facts(&self) -> Option<&Facts> {
+    pub(super) fn facts(&self) -> Option<&StoreInfo> {
         self.facts.as_deref()
     }
 

@@ -104,7 +104,9 @@ fn prepare(
     for (id, column) in tree.columns.iter().enumerate().rev() {
         if columns[id].is_expanded_dictionary(column) {
             let (above, below) = columns.split_at_mut(id + 1);
-            for (keys, values) in above[id].summaries.iter_mut().zip(&below[0].summaries) {
+            for (keys, values) in
+                above[id].page_statistics.iter_mut().zip(&below[0].page_statistics)
+            {
                 bounds::inherit(keys, values, column.order().is_some());
             }
         }

@@ -228,7 +228,11 @@ impl<W: Write> Writer<W> {
             encoded.parts.iter().try_for_each(|part| self.emit(part))?;
             let entry = &mut self.footer.columns[id];
             let order = self.tree.columns[id].order().unwrap_or(Order::Bytes);
-            encoded.chunk.pages.iter().for_each(|page| entry.summary.merge(&page.summary, order));
+            encoded
+                .chunk
+                .pages
+                .iter()
+                .for_each(|page| entry.statistics.merge(&page.statistics, order));
             entry.add_predictors(self.footer.row_groups.len(), &encoded.chunk);
             self.encodings = self.encodings.union(encoded.chunk.encodings);
         }

@@ -44,7 +44,7 @@ pub fn watch() -> io::Result<()> {
 
 /// Never returns if a signal is ending the process. Aborting the uploads makes the running command
 /// fail, and that error should not be reported.
-pub async fn give_way() {
+pub async fn wait_if_exiting() {
     if EXITING.load(Ordering::SeqCst) {
         std::future::pending().await
     }

@@ -106,7 +106,7 @@ fn run(verb: Verb) -> Result<()> {
             Verb::Worker(arguments) => worker::run(arguments).await,
             Verb::Completions { shell } => print_completions(shell),
         };
-        interrupt::give_way().await;
+        interrupt::wait_if_exiting().await;
         pcof::store::abort_uploads().await;
         outcome
     })

@@ -132,7 +132,7 @@ pub(super) fn open(
 /// Opens each file as a table with its own columns. Text files that have the same column names are
 /// surveyed together, though. They are most likely parts of one table, and a column's type should
 /// not depend on which values happen to be in each part.
-pub(super) fn open_apart(
+pub(super) fn open_separately(
     inputs: &[(Input, Format)],
     options: &TextOptions,
     notes: &mut Vec<String>,

@@ -9,7 +9,7 @@ use arrow_array::builder::{
 use arrow_array::{Array, ArrayRef, make_array};
 use arrow_schema::DataType;
 
-use super::datetime::Moment;
+use super::datetime::DateOrTime;
 use super::guess::{Reading, parse_boolean};
 use super::number::Number;
 use crate::Result;
@@ -64,9 +64,11 @@ impl ColumnBuilder {
             Values::Decimal(values, scale) => {
                 values.append_value(Number::parse(text, mark)?.scaled(*scale)?);
             }
-            Values::Date(values) => values.append_value(Moment::parse(text)?.date?.days(order)?),
+            Values::Date(values) => {
+                values.append_value(DateOrTime::parse(text)?.date?.days(order)?)
+            }
             Values::Ticks(values, unit) => {
-                values.append_value(Moment::parse(text)?.ticks(order, *unit)?);
+                values.append_value(DateOrTime::parse(text)?.ticks(order, *unit)?);
             }
         }
         Some(())

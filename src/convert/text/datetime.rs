@@ -9,7 +9,7 @@ const NANOS_PER_SECOND: i64 = 1_000_000_000;
 
 /// A date, a time of day, or both.
 #[derive(Clone, Copy)]
-pub(super) struct Moment {
+pub(super) struct DateOrTime {
     pub date: Option<Date>,
     /// Nanoseconds since midnight.
     pub time: Option<i64>,
@@ -53,7 +53,7 @@ impl Date {
     }
 }
 
-impl Moment {
+impl DateOrTime {
     #[inline]
     pub fn parse(text: &str) -> Option<Self> {
         Self::parse_standard(text.as_bytes()).or_else(|| Self::parse_any(text))

@@ -9,7 +9,7 @@ use arrow_schema::{DataType, Field, Schema};
 use super::exercise::exercise;
 use super::parts::{Parts, seal, unpack, write};
 use super::specimens::{Stream, read};
-use crate::format::{MinOrMax, Put, Summary, schema};
+use crate::format::{MinOrMax, Put, StoredStatistics, schema};
 use crate::{Encoding, Error, ErrorKind, ReadOptions, Reader, SortKey, WriteOptions, limits};
 
 const NUMBER: usize = 0;
@@ -129,7 +129,7 @@ fn an_index_past_a_limit_is_refused_at_once() {
     let values = limits::CHUNK_VALUES as u64 + 1;
     let text = limits::PAGE_TEXT_BYTES as u64 + 1;
     for file in [
-        changed(|parts| parts.columns[ITEM].statistics().value_count = values),
+        changed(|parts| parts.columns[ITEM].statistics().slot_count = values),
         changed(|parts| parts.columns[TEXT].statistics().text_size = text),
     ] {
         assert_refused_at_once(file, "page 0: the page claims more values or bytes than the limit");
@@ -148,7 +148,7 @@ fn an_index_that_contradicts_its_column_is_refused_at_once() {
     assert_refused_at_once(sized, "page 0: the index's counts disagree");
     let mut parts = Parts::of(&table(), WriteOptions::new().with_page_rows(2));
     for (page, count) in parts.columns[NUMBER].chunk.pages.iter_mut().zip([1, 3]) {
-        page.summary.value_count = count;
+        page.statistics.slot_count = count;
     }
     assert_refused_at_once(parts.into_file(), "page 0: the index's counts disagree");
 }
@@ -181,7 +181,7 @@ fn a_head_or_page_past_a_limit_is_refused_before_it_is_decoded() {
 #[test]
 fn verify_finds_false_statistics() {
     let number = |value: i32| Some(MinOrMax::from_integer(value.into()));
-    type Change<'a> = &'a dyn Fn(&mut Summary);
+    type Change<'a> = &'a dyn Fn(&mut StoredStatistics);
     let changes: [(usize, Change); 8] = [
         (NUMBER, &|page| page.min = number(2)),
         (NUMBER, &|page| page.min = number(0)),

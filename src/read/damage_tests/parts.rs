@@ -2,7 +2,7 @@
 
 use arrow_array::RecordBatch;
 
-use crate::format::{Chunk, Footer, Order, Region, RowGroup, Summary, trailer};
+use crate::format::{Chunk, Footer, Order, Region, RowGroup, StoredStatistics, trailer};
 use crate::{Reader, WriteOptions, Writer};
 
 pub fn write(batches: &[RecordBatch], options: WriteOptions) -> Vec<u8> {
@@ -44,8 +44,8 @@ pub struct ChunkParts {
 
 impl ChunkParts {
     /// Those of the first page.
-    pub fn statistics(&mut self) -> &mut Summary {
-        &mut self.chunk.pages[0].summary
+    pub fn statistics(&mut self) -> &mut StoredStatistics {
+        &mut self.chunk.pages[0].statistics
     }
 }
 
@@ -77,10 +77,10 @@ impl Parts {
             let (chunk, mut index) = (&mut parts.chunk, Vec::new());
             chunk.head = Region::of(&parts.head);
             chunk.bloom_filter = Region::of(&parts.bloom_filter);
-            entry.summary = Summary::default();
+            entry.statistics = StoredStatistics::default();
             for (page, bytes) in chunk.pages.iter_mut().zip(&parts.pages) {
                 page.region = Region::of(bytes);
-                entry.summary.merge(&page.summary, parts.order);
+                entry.statistics.merge(&page.statistics, parts.order);
             }
             chunk.write(data.len() as u64, &self.page_rows, &mut index);
             (entry.index, entry.predictors, entry.item_predictors) =

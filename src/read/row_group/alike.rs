@@ -8,7 +8,7 @@ use arrow_schema::DataType;
 
 use super::{RowGroupReader, Window};
 use crate::Result;
-use crate::column::assemble::Failure;
+use crate::column::assemble::AssemblyError;
 use crate::threads::lock;
 
 /// Larger pages are hardly ever the same, and are not compared.
@@ -31,8 +31,8 @@ impl RowGroupReader {
         window: &mut Window,
         column: usize,
         data_type: &DataType,
-        build: impl FnOnce(&mut Window) -> Result<ArrayRef, Failure>,
-    ) -> Result<ArrayRef, Failure> {
+        build: impl FnOnce(&mut Window) -> Result<ArrayRef, AssemblyError>,
+    ) -> Result<ArrayRef, AssemblyError> {
         let Some(pages) = self.tiny_pages(window, column)? else { return build(window) };
         let last = &self.parsed.get(column).last_array;
         if let Some(last) = &*lock(last)
@@ -58,8 +58,8 @@ impl RowGroupReader {
         Ok(pages()
             .map(|page| {
                 let (bytes, counts) =
-                    (self.bytes.checked(&page.region, "page").ok()?, &page.summary);
-                Some(([counts.value_count, counts.null_count, counts.text_size], bytes.to_vec()))
+                    (self.bytes.checked(&page.region, "page").ok()?, &page.statistics);
+                Some(([counts.slot_count, counts.null_count, counts.text_size], bytes.to_vec()))
             })
             .collect())
     }

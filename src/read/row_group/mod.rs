@@ -7,7 +7,7 @@ use arrow_array::{ArrayRef, Int64Array, RecordBatch, RecordBatchOptions};
 
 use super::head_cache::{CachedChunk, HeadCache};
 use super::{FileBytes, Metadata, Projection};
-use crate::column::assemble::{Assembler, DecodedColumns, Failure};
+use crate::column::assemble::{Assembler, AssemblyError, DecodedColumns};
 use crate::column::decode::{Decoded, Request};
 use crate::column::head::Head;
 use crate::column::leaf::invalid;
@@ -163,7 +163,7 @@ impl RowGroupReader {
                     invalid(error).in_row_group(self.row_group).in_file(self.metadata.name())
                 })?])
             }
-            Err(Failure::Overflow) if wanted > 1 => {
+            Err(AssemblyError::Overflow) if wanted > 1 => {
                 window.later_reads = LaterReads::OtherRows;
                 let rows = rows.map_or_else(|| (0..count as u32).collect(), <[u32]>::to_vec);
                 let (front, back) = rows.split_at(wanted / 2);
@@ -197,7 +197,7 @@ impl RowGroupReader {
         data_type: &arrow_schema::DataType,
         count: usize,
         slots: Option<&[u32]>,
-    ) -> Result<ArrayRef, Failure> {
+    ) -> Result<ArrayRef, AssemblyError> {
         let source = &mut WindowColumns { reader: self, window };
         Assembler { tree: &self.metadata.tree, source, selected }
             .array(column, data_type, count, slots)
@@ -268,7 +268,10 @@ impl RowGroupReader {
     ) -> Result<Decoded> {
         let chunk = self.chunk(column)?;
         let page = |&page: &usize| {
-            Ok((self.bytes.checked(&chunk.pages[page].region, "page")?, &chunk.pages[page].summary))
+            Ok((
+                self.bytes.checked(&chunk.pages[page].region, "page")?,
+                &chunk.pages[page].statistics,
+            ))
         };
         let pages: Vec<_> = window.pages.iter().map(page).collect::<Result<_>>()?;
         let slots_of = |&predictor: &usize| {

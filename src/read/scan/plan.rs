@@ -35,7 +35,7 @@ pub(crate) struct Plan {
     pub(super) team: Option<Team>,
     /// Whether a slice may be fetched in several rounds, each chosen by what the last one showed.
     pub(super) fetches_in_rounds: bool,
-    pub(super) history: History,
+    pub(super) history: FetchHistory,
     observer: Option<Observer>,
 }
 
@@ -100,7 +100,7 @@ impl Plan {
             batch_bytes: options.batch_bytes,
             team: None,
             fetches_in_rounds: true,
-            history: History::default(),
+            history: FetchHistory::default(),
             metadata,
             rows,
             filter,
@@ -129,10 +129,10 @@ impl Plan {
         }
         self.decoded_columns.sort_unstable();
         self.decoded_columns.dedup();
-        self.tell(Event::File { kept });
+        self.report(Event::File { kept });
         if !kept {
             for slice in self.row_groups().filter_map(|at| self.slice(at)) {
-                self.tell_of_pages(slice.row_group, &slice.pages, false);
+                self.report_pages(slice.row_group, &slice.pages, false);
             }
             (self.rows, self.indexed_columns) = Default::default();
         }
@@ -174,16 +174,16 @@ impl Plan {
         (!pages.is_empty()).then_some(Slice { row_group, pages })
     }
 
-    pub(super) fn tell(&self, event: Event) {
+    pub(super) fn report(&self, event: Event) {
         if let Some(observer) = &self.observer {
             observer(event);
         }
     }
 
-    pub(super) fn tell_of_pages(&self, row_group: usize, pages: &[usize], kept: bool) {
+    pub(super) fn report_pages(&self, row_group: usize, pages: &[usize], kept: bool) {
         let page_rows = self.metadata.row_groups()[row_group].page_rows();
         let rows = pages.iter().map(|&page| page_rows[page] as usize).sum();
-        self.tell(Event::Pages { count: pages.len(), rows, kept });
+        self.report(Event::Pages { count: pages.len(), rows, kept });
     }
 }
 
@@ -199,13 +199,13 @@ impl fmt::Debug for Plan {
 
 /// How earlier slices went, which decides how the next are fetched.
 #[derive(Default)]
-pub(super) struct History {
+pub(super) struct FetchHistory {
     most_pages_match: AtomicBool,
     probes: AtomicUsize,
     successful_probes: AtomicUsize,
 }
 
-impl History {
+impl FetchHistory {
     /// If most pages hold a match, fetching the filter's columns first would only add a round trip.
     pub fn most_pages_match(&self) -> bool {
         self.most_pages_match.load(Relaxed)

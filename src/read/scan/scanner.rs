@@ -66,7 +66,7 @@ pub(crate) struct Scanner {
     read_ahead: ReadAhead,
     /// Set if the scan may end early or its filter may tighten, which would waste work done in
     /// advance. Such a scan reads ahead only as it gets further, and does not decode far ahead.
-    is_cautious: bool,
+    may_stop_early: bool,
     waiting: Box<dyn Iterator<Item = Slice> + Send + Sync>,
     /// The slices that are being fetched, each with the most bytes that it may come to hold. A state
     /// is `None` only for the moment in which it is taken out to be advanced.
@@ -101,13 +101,13 @@ impl Scanner {
         plan: Arc<Plan>,
         slices: impl Iterator<Item = Slice> + Send + Sync + 'static,
         read_ahead: ReadAhead,
-        is_cautious: bool,
+        may_stop_early: bool,
     ) -> Self {
         Self {
             output: Batcher::new(&plan),
             plan,
             read_ahead,
-            is_cautious,
+            may_stop_early,
             waiting: Box::new(slices.fuse()),
             fetching: VecDeque::new(),
             slices_fetched: 0,
@@ -183,7 +183,7 @@ impl Scanner {
     /// and more if the scan may read ahead.
     fn begin_slices(&mut self) {
         let mut ahead = self.read_ahead.slices;
-        if self.is_cautious {
+        if self.may_stop_early {
             ahead = ahead.min(self.slices_fetched / 2);
         }
         let needs_one = self.current.is_none() && self.has_room_to_decode();
@@ -279,14 +279,14 @@ impl Scanner {
         let bytes = self.decoding.iter().map(|window| window.size).fold(0, usize::saturating_add);
         let windows = self.decoding.len() / threads;
         windows < *WINDOWS_AHEAD.start()
-            || !self.is_cautious
+            || !self.may_stop_early
                 && windows < *WINDOWS_AHEAD.end()
                 && bytes / threads < DECODED_BYTES_AHEAD
     }
 
     fn emit(&mut self, batches: Vec<RecordBatch>, ends_slice: bool) {
         batches.into_iter().for_each(|batch| self.output.push(batch));
-        if ends_slice || self.is_cautious {
+        if ends_slice || self.may_stop_early {
             self.output.flush();
         }
     }

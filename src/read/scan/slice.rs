@@ -57,10 +57,10 @@ impl SliceScan {
         let starts_row_group = pages.first() == Some(&0);
         if starts_row_group {
             let by_optional = ruled_out_by.is_some_and(|role| role != Role::Required);
-            plan.tell(Event::RowGroupStatistics { kept: ruled_out_by.is_none(), by_optional });
+            plan.report(Event::RowGroupStatistics { kept: ruled_out_by.is_none(), by_optional });
         }
         if ruled_out_by.is_some() {
-            plan.tell_of_pages(row_group, &pages, false);
+            plan.report_pages(row_group, &pages, false);
             return Ok(None);
         }
 
@@ -68,7 +68,7 @@ impl SliceScan {
         let conjuncts = conjuncts.collect::<Result<Vec<_>>>()?;
         let (pages, skipped): (Vec<_>, Vec<_>) =
             pages.iter().partition(|&&page| conjuncts.iter().all(|it| it.can_match(page)));
-        plan.tell_of_pages(row_group, &skipped, false);
+        plan.report_pages(row_group, &skipped, false);
         if pages.is_empty() {
             return Ok(None);
         }
@@ -239,10 +239,10 @@ impl SliceScan {
     fn decide(&mut self, kept: bool, event: Event) {
         let plan = &self.slice.plan;
         if self.starts_row_group {
-            plan.tell(event);
+            plan.report(event);
         }
         if !kept {
-            plan.tell_of_pages(self.slice.reader.row_group(), &self.pages, false);
+            plan.report_pages(self.slice.reader.row_group(), &self.pages, false);
             plan.history.record_pages(self.pages.len(), 0);
             (self.pages, self.windows, self.conjuncts) = Default::default();
         }

@@ -61,13 +61,13 @@ impl SliceReader {
         kept: &mut KeptRows,
     ) -> Result<()> {
         let (plan, row_group) = (&self.plan, self.reader.row_group());
-        plan.tell_of_pages(row_group, window.pages(), true);
+        plan.report_pages(row_group, window.pages(), true);
         if conjuncts.is_empty() {
             return Ok(());
         }
         let (start, page_count) = (Instant::now(), window.pages().len());
         if conjuncts.iter().all(|conjunct| conjunct.always_matches(window.pages())) {
-            plan.tell(Event::PagesFullyMatched(page_count));
+            plan.report(Event::PagesFullyMatched(page_count));
         }
         // Cheap conjuncts go first. The sort is stable, so those whose evaluation can raise an error
         // stay in the order in which they were written, where an earlier one may guard a later one.
@@ -89,7 +89,7 @@ impl SliceReader {
         if pages.len() < page_count {
             *window = self.reader.window(&pages);
         }
-        plan.tell(Event::RowsFiltered { passed, rejected, time: start.elapsed() });
+        plan.report(Event::RowsFiltered { passed, rejected, time: start.elapsed() });
         Ok(())
     }
 
@@ -153,21 +153,21 @@ impl FetchedSlice {
 
     /// The next window in which a row can still match.
     pub fn next_job(&mut self) -> Result<Option<Job>> {
-        self.follow_filter()?;
+        self.refresh_filter()?;
         for (window, kept) in self.windows.by_ref() {
             let can_match = |&page: &usize| self.conjuncts.iter().all(|it| it.can_match(page));
             if window.pages().iter().any(can_match) {
                 let conjuncts = (!self.is_filtered).then(|| self.conjuncts.clone());
                 return Ok(Some(Job { slice: Arc::clone(&self.slice), conjuncts, window, kept }));
             } else if !self.is_filtered {
-                self.slice.plan.tell_of_pages(self.slice.reader.row_group(), window.pages(), false);
+                self.slice.plan.report_pages(self.slice.reader.row_group(), window.pages(), false);
             }
         }
         Ok(None)
     }
 
     /// Replaces the optional conjuncts if the engine has tightened them since they were last read.
-    fn follow_filter(&mut self) -> Result<()> {
+    fn refresh_filter(&mut self) -> Result<()> {
         let SliceReader { plan, reader, .. } = &*self.slice;
         let current = plan.conjuncts()?;
         if plan.is_filtered() && !Arc::ptr_eq(&current, &self.filter) {

@@ -24,7 +24,7 @@ use tonic::{Code, Status};
 use tower::ServiceExt;
 use url::Url;
 
-use super::token::check_reach;
+use super::token::require_token_beyond_loopback;
 use super::{PlanRef, Token, settings};
 use crate::Error;
 use crate::threads::lock;
@@ -62,7 +62,7 @@ impl Channels {
             return Ok(channel.clone());
         }
         let addresses = tokio::net::lookup_host(address(worker)).await.map_err(Error::from)?;
-        check_reach(addresses.map(|address| address.ip()), self.token.as_ref())?;
+        require_token_beyond_loopback(addresses.map(|address| address.ip()), self.token.as_ref())?;
         let channel = Endpoint::from_shared(worker.to_string())
             .map_err(|error| Error::invalid_argument(error.to_string()))?
             .connect_timeout(CONNECT_TIME)
@@ -87,7 +87,7 @@ impl Channels {
 #[async_trait]
 impl ChannelResolver for Channels {
     async fn get_worker_client_for_url(&self, worker: &Url) -> Result<Box<dyn WorkerChannel>> {
-        let client = create_worker_client(self.channel(worker).await.map_err(blame(worker))?);
+        let client = create_worker_client(self.channel(worker).await.map_err(name_worker(worker))?);
         Ok(Box::new(Client { worker: worker.clone(), client }))
     }
 }
@@ -114,8 +114,8 @@ impl WorkerChannel for Client {
             MaybeEncoded::Encoded(_) => 0,
         };
         let answers = self.client.coordinator_channel(headers, request, messages, metrics, task);
-        let answers = answers.await.map_err(blame(&self.worker))?;
-        Ok(always_with_metrics(answers, nodes).map_err(blame(&self.worker)).boxed())
+        let answers = answers.await.map_err(name_worker(&self.worker))?;
+        Ok(always_with_metrics(answers, nodes).map_err(name_worker(&self.worker)).boxed())
     }
 
     async fn execute_task(
@@ -137,9 +137,10 @@ impl WorkerChannel for Client {
                 producer_head: request.producer_head.clone(),
             };
             let stream = self.client.execute_task(headers.clone(), one, metrics.clone(), task);
-            streams.extend(stream.await.map_err(blame(&self.worker))?);
+            streams.extend(stream.await.map_err(name_worker(&self.worker))?);
         }
-        let blamed = streams.into_iter().map(|stream| stream.map_err(blame(&self.worker)).boxed());
+        let blamed =
+            streams.into_iter().map(|stream| stream.map_err(name_worker(&self.worker)).boxed());
         Ok(blamed.collect())
     }
 
@@ -147,7 +148,7 @@ impl WorkerChannel for Client {
         &mut self,
         request: GetWorkerInfoRequest,
     ) -> Result<GetWorkerInfoResponse> {
-        self.client.get_worker_info(request).await.map_err(blame(&self.worker))
+        self.client.get_worker_info(request).await.map_err(name_worker(&self.worker))
     }
 }
 
@@ -189,7 +190,7 @@ pub fn worker_error(worker: &Url, cause: &str) -> DataFusionError {
 
 /// Adds the worker's address to an error, unless the error names a worker already, in which case
 /// this one only passed it on.
-fn blame(worker: &Url) -> impl Fn(DataFusionError) -> DataFusionError + use<> {
+fn name_worker(worker: &Url) -> impl Fn(DataFusionError) -> DataFusionError + use<> {
     let worker = worker.clone();
     move |error| {
         let cause = describe(&error);

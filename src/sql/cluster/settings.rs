@@ -7,7 +7,7 @@ use url::form_urlencoded;
 
 const HEADER: &str = "pcof-settings";
 
-fn travels(key: &str) -> bool {
+fn is_sent_to_workers(key: &str) -> bool {
     // That setting goes with the memory limit, which each process sets for itself.
     key.starts_with("datafusion.") && key != "datafusion.execution.sort_spill_reservation_bytes"
 }
@@ -17,7 +17,7 @@ pub fn send(options: &ConfigOptions, headers: &mut HeaderMap) {
     let mut text = form_urlencoded::Serializer::new(String::new());
     for (entry, default) in options.entries().into_iter().zip(ConfigOptions::new().entries()) {
         if let Some(value) = entry.value.as_ref().filter(|_| entry.value != default.value)
-            && travels(&entry.key)
+            && is_sent_to_workers(&entry.key)
         {
             text.append_pair(&entry.key, value);
         }
@@ -27,5 +27,7 @@ pub fn send(options: &ConfigOptions, headers: &mut HeaderMap) {
 
 pub fn receive(headers: &HeaderMap, options: &mut ConfigOptions) -> Result<()> {
     let pairs = form_urlencoded::parse(headers.get(HEADER).map_or(b"", HeaderValue::as_bytes));
-    pairs.filter(|(key, _)| travels(key)).try_for_each(|(key, value)| options.set(&key, &value))
+    pairs
+        .filter(|(key, _)| is_sent_to_workers(key))
+        .try_for_each(|(key, value)| options.set(&key, &value))
 }

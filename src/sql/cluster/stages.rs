@@ -29,7 +29,7 @@ pub fn prepare(plan: PlanRef, task: &TaskContext) -> Result<PlanRef> {
         }
         if let Some(stage) = node.as_network_boundary().and_then(|to| to.input_stage().local_plan())
         {
-            rehearse(first_task(stage)?, task)?;
+            check_sendable(first_task(stage)?, task)?;
         }
         Ok(TreeNodeRecursion::Continue)
     })?;
@@ -72,7 +72,7 @@ fn first_task(stage: &PlanRef) -> Result<PlanRef> {
 
 /// Encodes and decodes a stage here, to find out in advance whether it would fail or change on its
 /// way to a worker.
-fn rehearse(plan: PlanRef, task: &TaskContext) -> Result<()> {
+fn check_sendable(plan: PlanRef, task: &TaskContext) -> Result<()> {
     let has_long_count = plan.exists(|node| {
         let is_ours = file_scan(node).is_some_and(|scan| scan.file_source.is::<PcofSource>());
         let skip = node.downcast_ref::<GlobalLimitExec>().map(GlobalLimitExec::skip);

@@ -59,7 +59,7 @@ impl fmt::Debug for Token {
 }
 
 /// Decides whether a process may listen on, or connect to, a name with these addresses.
-pub(super) fn check_reach(
+pub(super) fn require_token_beyond_loopback(
     addresses: impl IntoIterator<Item = IpAddr>,
     token: Option<&Token>,
 ) -> Result<()> {
@@ -78,7 +78,8 @@ mod tests {
 
     /// Only the decision is made: no socket is opened.
     fn is_permitted(addresses: &str, token: Option<&Token>) -> bool {
-        check_reach(addresses.split(' ').map(|ip| ip.parse().unwrap()), token).is_ok()
+        require_token_beyond_loopback(addresses.split(' ').map(|ip| ip.parse().unwrap()), token)
+            .is_ok()
     }
 
     #[test]

@@ -26,7 +26,7 @@ use tower::ServiceExt;
 use super::channel::{Channels, PING_INTERVAL, PING_TIMEOUT};
 use super::confine::{Confinement, read_only};
 use super::lease::Lease;
-use super::token::check_reach;
+use super::token::require_token_beyond_loopback;
 use super::{Log, PcofCodec, PlanRef, Token, VERSION, file_scan, settings};
 use crate::store::Location;
 use crate::{Error, Result};
@@ -125,7 +125,7 @@ impl Worker {
 
     async fn bind(&self, address: &str) -> Result<TcpListener> {
         let addresses: Vec<_> = tokio::net::lookup_host(address).await?.collect();
-        check_reach(addresses.iter().map(SocketAddr::ip), self.token.as_ref())?;
+        require_token_beyond_loopback(addresses.iter().map(SocketAddr::ip), self.token.as_ref())?;
         Ok(TcpListener::bind(addresses.as_slice()).await?)
     }
 

@@ -5,13 +5,13 @@ use url::Url;
 
 use super::options::{StoreOptions, bad_value};
 use super::settings::Settings;
-use super::{Facts, is_plain_name, needs_credentials, no_credentials};
+use super::{StoreInfo, is_plain_name, needs_credentials, no_credentials};
 use crate::{Error, Result};
 
 const CREDENTIALS: [Key; 5] =
     [Key::AccessKey, Key::SasKey, Key::Token, Key::ClientSecret, Key::FederatedTokenFile];
 
-pub(super) fn build(root: &Url, options: &StoreOptions) -> Result<(MicrosoftAzure, Facts)> {
+pub(super) fn build(root: &Url, options: &StoreOptions) -> Result<(MicrosoftAzure, StoreInfo)> {
     let mut inherited = Settings::new(options.inherited::<Key>("AZURE_"));
     if let Some(endpoint) = options.variable("IDENTITY_ENDPOINT") {
         inherited.set(Key::MsiEndpoint, endpoint);
@@ -47,7 +47,7 @@ pub(super) fn build(root: &Url, options: &StoreOptions) -> Result<(MicrosoftAzur
 ///
 /// A custom endpoint is the address of one account. `object_store` would send requests to it even if
 /// the URL named a different account, and so reach the wrong files. Such a URL is refused.
-fn identify(root: &Url, settings: &Settings) -> Result<Facts> {
+fn identify(root: &Url, settings: &Settings) -> Result<StoreInfo> {
     let host = root.host_str().unwrap_or_default();
     let (container, named) = match root.username() {
         "" => (host, None),
@@ -73,7 +73,7 @@ fn identify(root: &Url, settings: &Settings) -> Result<Facts> {
         None => account.to_owned(),
     };
     let account = named.map(str::to_owned);
-    Ok(Facts { account, ..Facts::at(format!("az {service} {container}")) })
+    Ok(StoreInfo { account, ..StoreInfo::at(format!("az {service} {container}")) })
 }
 
 /// As in `https://account.blob.core.windows.net`.

@@ -24,7 +24,7 @@ const MOST_REDIRECTS: usize = 10;
 
 /// How long a client waits.
 #[derive(Clone, Copy)]
-pub(super) enum Patience {
+pub(super) enum Timeout {
     /// The limit is on a request and its whole answer together.
     InAll(Duration),
     /// The limit is on the wait for each piece of an answer. This is for plain HTTP servers, which
@@ -34,7 +34,7 @@ pub(super) enum Patience {
     Endless,
 }
 
-pub(super) fn build(options: &ClientOptions, patience: Patience) -> Result<HttpClient> {
+pub(super) fn build(options: &ClientOptions, timeout: Timeout) -> Result<HttpClient> {
     let text = |key| options.get_config_value(&key);
     let flag = |key: Key| text(key).map_or(Ok(false), |value| parse_flag(key.as_ref(), &value));
     let time = |key: Key| {
@@ -60,10 +60,10 @@ pub(super) fn build(options: &ClientOptions, patience: Patience) -> Result<HttpC
         .no_brotli()
         .no_zstd()
         .no_deflate();
-    builder = match patience {
-        Patience::InAll(limit) => builder.timeout(limit),
-        Patience::BetweenReads(limit) => builder.read_timeout(limit),
-        Patience::Endless => builder,
+    builder = match timeout {
+        Timeout::InAll(limit) => builder.timeout(limit),
+        Timeout::BetweenReads(limit) => builder.read_timeout(limit),
+        Timeout::Endless => builder,
     };
     if let Some(limit) = time(Key::ConnectTimeout)? {
         builder = builder.connect_timeout(limit);

@@ -12,7 +12,7 @@ use crate::Result;
 use crate::threads::lock;
 
 #[derive(Default)]
-pub(in crate::store) struct Facts {
+pub(in crate::store) struct StoreInfo {
     /// The service, endpoint, account and bucket, with no secret among them. Two stores with the
     /// same address hold the same objects.
     pub address: String,
@@ -27,7 +27,7 @@ pub(in crate::store) struct Facts {
 
 /// A store and its facts. Stores are looked up by their address in memory, and the weak pointer
 /// keeps that address from being reused for another store while the entry exists.
-type Known = (Weak<dyn ObjectStore>, Arc<Facts>);
+type Known = (Weak<dyn ObjectStore>, Arc<StoreInfo>);
 
 static KNOWN: Mutex<BTreeMap<usize, Known>> = Mutex::new(BTreeMap::new());
 
@@ -35,7 +35,7 @@ fn place_in_memory(store: &Arc<dyn ObjectStore>) -> usize {
     Arc::as_ptr(store).addr()
 }
 
-impl Facts {
+impl StoreInfo {
     pub(super) fn at(address: String) -> Self {
         Self { address, ..Self::default() }
     }

@@ -11,13 +11,13 @@ use url::Url;
 
 use super::options::StoreOptions;
 use super::settings::Settings;
-use super::{Facts, needs_credentials, no_credentials};
+use super::{StoreInfo, needs_credentials, no_credentials};
 use crate::Result;
 
 const CREDENTIALS: [Key; 3] =
     [Key::ServiceAccount, Key::ServiceAccountKey, Key::ApplicationCredentials];
 
-pub(super) fn build(root: &Url, options: &StoreOptions) -> Result<(GoogleCloudStorage, Facts)> {
+pub(super) fn build(root: &Url, options: &StoreOptions) -> Result<(GoogleCloudStorage, StoreInfo)> {
     let inherited = Settings::new(options.inherited::<Key>("GOOGLE_"));
     let mut settings = Settings::new(options.given::<Key>()).or(inherited, &CREDENTIALS);
     settings.check_endpoint(Key::BaseUrl)?;
@@ -52,7 +52,7 @@ pub(super) fn build(root: &Url, options: &StoreOptions) -> Result<(GoogleCloudSt
         .with_http_connector(client.connector);
     let store = builder.build().map_err(|error| settings.secrets().misconfigured(error))?;
     let endpoint = settings.get(Key::BaseUrl).unwrap_or_default();
-    Ok((store, Facts::at(format!("gs {endpoint} {}", root.authority()))))
+    Ok((store, StoreInfo::at(format!("gs {endpoint} {}", root.authority()))))
 }
 
 fn gcloud_login(options: &StoreOptions) -> Option<PathBuf> {

@@ -19,7 +19,7 @@ use object_store::ObjectStore;
 use object_store::local::LocalFileSystem;
 use url::Url;
 
-pub(super) use facts::Facts;
+pub(super) use facts::StoreInfo;
 pub use options::StoreOptions;
 use remote::RemoteStore;
 pub(super) use remote::read_only;
@@ -55,12 +55,12 @@ impl StoreOptions {
             }
         };
         let store = Arc::new(RemoteStore::new(store, &root)) as _;
-        Facts { part_bytes: self.number("part_bytes")?, ..facts }.attach_to(&store)?;
+        StoreInfo { part_bytes: self.number("part_bytes")?, ..facts }.attach_to(&store)?;
         Ok(store)
     }
 }
 
-fn boxed((store, facts): (impl ObjectStore, Facts)) -> (Box<dyn ObjectStore>, Facts) {
+fn boxed((store, facts): (impl ObjectStore, StoreInfo)) -> (Box<dyn ObjectStore>, StoreInfo) {
     (Box::new(store), facts)
 }
 

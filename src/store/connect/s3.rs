@@ -6,13 +6,13 @@ use url::{Host, Url};
 use super::options::{StoreOptions, bad_value};
 use super::profile::Profile;
 use super::settings::Settings;
-use super::{Facts, is_plain_name, needs_credentials, no_credentials};
+use super::{StoreInfo, is_plain_name, needs_credentials, no_credentials};
 use crate::{Error, Result};
 
 const CREDENTIALS: [Key; 5] =
     [Key::AccessKeyId, Key::SecretAccessKey, Key::Token, Key::WebIdentityTokenFile, Key::RoleArn];
 
-pub(super) fn build(root: &Url, options: &StoreOptions) -> Result<(AmazonS3, Facts)> {
+pub(super) fn build(root: &Url, options: &StoreOptions) -> Result<(AmazonS3, StoreInfo)> {
     let mut settings = resolve(options)?;
     let bucket = root.authority();
     let address = format!("s3 {} {bucket}", settings.get(Key::Endpoint).unwrap_or_default());
@@ -28,7 +28,7 @@ pub(super) fn build(root: &Url, options: &StoreOptions) -> Result<(AmazonS3, Fac
         .with_http_connector(client.connector.with_region(region));
     let store = builder.build().map_err(|error| settings.secrets().misconfigured(error))?;
     let completes_on_condition = settings.get(Key::ConditionalPut) != Some("disabled");
-    Ok((store, Facts { completes_on_condition, ..Facts::at(address) }))
+    Ok((store, StoreInfo { completes_on_condition, ..StoreInfo::at(address) }))
 }
 
 /// Adds the bucket to the endpoint's host name, as the AWS tools do for virtual-hosted requests.

@@ -18,7 +18,7 @@ use object_store::client::{
 };
 use url::Url;
 
-use super::client::{self, Patience};
+use super::client::{self, Timeout};
 use super::refusal::{Condition, Refusal, Secrets, Verdict};
 use super::web::Answers;
 use crate::Error;
@@ -101,8 +101,8 @@ impl fmt::Debug for Connector {
 
 impl HttpConnector for Connector {
     fn connect(&self, options: &ClientOptions) -> object_store::Result<HttpClient> {
-        let patience = if self.is_for_link { Patience::BetweenReads } else { Patience::InAll };
-        let client = client::build(options, patience(self.timeout));
+        let timeout = if self.is_for_link { Timeout::BetweenReads } else { Timeout::InAll };
+        let client = client::build(options, timeout(self.timeout));
         let transport = Transport {
             connector: self.clone(),
             client: client.map_err(|error| object_store::Error::Generic {
@@ -203,7 +203,7 @@ impl Transport {
             true => TIMEOUTS_TO_COMPLETE,
             false => request.body().content_length().div_ceil(BYTES_PER_TIMEOUT) as u32,
         };
-        let untimed = || client::build(&self.options, Patience::Endless).ok();
+        let untimed = || client::build(&self.options, Timeout::Endless).ok();
         if timeouts > 1
             && let Some(client) = self.untimed_client.get_or_init(untimed)
         {

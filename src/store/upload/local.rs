@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
 
-use super::pending::{Pending, Remains, aborted};
+use super::pending::{Leftovers, Pending, aborted};
 use crate::Result;
 use crate::store::task::Task;
 use crate::threads::lock;
@@ -28,7 +28,7 @@ struct Unpublished {
     _folders: NewFolders,
 }
 
-impl Remains for Slot {
+impl Leftovers for Slot {
     fn discard(self: Arc<Self>) {
         *lock(&self.0) = None;
     }

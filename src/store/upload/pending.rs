@@ -12,13 +12,13 @@ use crate::threads::lock;
 use crate::{Error, Result};
 
 /// What an upload has left in a store so far.
-pub(super) trait Remains: Send + Sync + 'static {
+pub(super) trait Leftovers: Send + Sync + 'static {
     /// Removes it or starts to, unless it was published. It may be called more than once.
     fn discard(self: Arc<Self>);
 }
 
 struct Registry {
-    uploads: BTreeMap<u64, Arc<dyn Remains>>,
+    uploads: BTreeMap<u64, Arc<dyn Leftovers>>,
     next_number: u64,
     is_closed: bool,
 }
@@ -38,14 +38,14 @@ pub(super) fn abort_under_way() -> impl Send + 'static {
     ABORTS.subscribe()
 }
 
-/// Owns the `Remains` of an upload. They are discarded when this is dropped, or by
+/// Owns the `Leftovers` of an upload. They are discarded when this is dropped, or by
 /// [`abort_uploads`].
-pub(super) struct Pending<T: Remains> {
+pub(super) struct Pending<T: Leftovers> {
     remains: Arc<T>,
     number: u64,
 }
 
-impl<T: Remains> Pending<T> {
+impl<T: Leftovers> Pending<T> {
     pub(super) fn new(remains: T) -> Result<Self> {
         let mut registry = lock(&REGISTRY);
         if registry.is_closed {
@@ -58,7 +58,7 @@ impl<T: Remains> Pending<T> {
     }
 }
 
-impl<T: Remains> Deref for Pending<T> {
+impl<T: Leftovers> Deref for Pending<T> {
     type Target = Arc<T>;
 
     fn deref(&self) -> &Arc<T> {
@@ -66,7 +66,7 @@ impl<T: Remains> Deref for Pending<T> {
     }
 }
 
-impl<T: Remains> Drop for Pending<T> {
+impl<T: Leftovers> Drop for Pending<T> {
     fn drop(&mut self) {
         Arc::clone(&self.remains).discard();
         lock(&REGISTRY).uploads.remove(&self.number);
@@ -89,6 +89,6 @@ pub async fn abort_uploads() {
         registry.is_closed = true;
         registry.uploads.values().cloned().collect()
     };
-    Task::blocking(|| uploads.into_iter().for_each(Remains::discard)).await;
+    Task::blocking(|| uploads.into_iter().for_each(Leftovers::discard)).await;
     wait_for_aborts().await;
 }

@@ -12,7 +12,7 @@ use tokio::runtime::Handle;
 use tokio::sync::{Mutex, watch};
 
 use super::doubt::{self, Mark};
-use super::pending::{Pending, Remains, abort_under_way, aborted};
+use super::pending::{Leftovers, Pending, abort_under_way, aborted};
 use crate::store::connect::completing_only_if_new;
 use crate::store::errors::{already_exists, with_remark};
 use crate::store::{Location, Task};
@@ -70,7 +70,7 @@ impl Multipart {
     }
 }
 
-impl Remains for Multipart {
+impl Leftovers for Multipart {
     fn discard(self: Arc<Self>) {
         self.is_aborted.send_replace(true);
         if !self.upload.try_lock().is_ok_and(|upload| upload.is_none()) {

@@ -93,7 +93,7 @@ impl Destination {
             }
         };
         let jobs = vec![Job { source: Source::open(input, options).await?, output, format }];
-        check_apart(&jobs)?;
+        check_outputs_are_not_inputs(&jobs)?;
         Ok(jobs)
     }
 }
@@ -134,7 +134,7 @@ async fn tree(
         }
         jobs.push(Job { source, output: Some(root.join(&name)?), format });
     }
-    check_apart(&jobs)?;
+    check_outputs_are_not_inputs(&jobs)?;
     for output in jobs.iter().flat_map(|job| &job.output) {
         check_free(output, arguments).await?;
     }
@@ -156,7 +156,7 @@ fn renamed(name: &str, format: Format) -> String {
 }
 
 /// Checks that no output is one of the inputs.
-fn check_apart(jobs: &[Job]) -> Result<()> {
+fn check_outputs_are_not_inputs(jobs: &[Job]) -> Result<()> {
     let inputs: HashSet<_> =
         jobs.iter().flat_map(|job| job.source.locations()).map(identity).collect();
     let clash =

@@ -60,7 +60,7 @@ pub async fn run(engine: &mut Engine) -> Result<()> {
         file.iter().for_each(|file| _ = history.append(file));
         let work = async {
             match &command {
-                Some(command) => obey(engine, command).await,
+                Some(command) => run_command(engine, command).await,
                 None => execute(engine, &entry).await.map(|()| true),
             }
         };
@@ -122,7 +122,7 @@ async fn execute(engine: &Engine, sql: &str) -> Result<()> {
 }
 
 /// Carries out a command, and says whether the shell goes on.
-async fn obey(engine: &mut Engine, command: &str) -> Result<bool> {
+async fn run_command(engine: &mut Engine, command: &str) -> Result<bool> {
     let unknown =
         || Failure::Usage(format!("cannot make sense of .{command}; .help lists the commands"));
     let (word, rest) =

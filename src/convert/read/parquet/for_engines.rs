@@ -22,7 +22,7 @@ pub struct ParquetFile {
     input: Input,
     schema: SchemaRef,
     rows: u64,
-    suits_the_crate: bool,
+    parquet_crate_reads_it: bool,
 }
 
 impl ParquetFile {
@@ -47,7 +47,7 @@ impl ParquetFile {
                 Ok(Self {
                     input: input.clone(),
                     rows: types.stored.metadata().file_metadata().num_rows().max(0) as u64,
-                    suits_the_crate: parsed.is_some() && types.suit_the_crate(&footer),
+                    parquet_crate_reads_it: parsed.is_some() && types.suit_the_crate(&footer),
                     schema: types.schema,
                 })
             };
@@ -63,8 +63,8 @@ impl ParquetFile {
 
     /// Whether the `parquet` crate, without our corrections, reads this file correctly: that is, as
     /// values that a cast turns into the converter's.
-    pub fn suits_the_crate(&self) -> bool {
-        self.suits_the_crate
+    pub fn parquet_crate_reads_it(&self) -> bool {
+        self.parquet_crate_reads_it
     }
 
     /// The columns of all the files, with the metadata on which they agree.

@@ -90,10 +90,10 @@ pub(super) fn is_header(rows: &[Row], notes: &mut Vec<String>) -> bool {
 /// that column no heading, so the header is one field shorter than the rows.
 pub(super) fn lacks_first_name(rows: &[Row], dialect: Dialect) -> bool {
     let (header, below) = (&rows[0], &rows[1..]);
-    let is_one_short = |row: &Row| row.width() == header.width() + 1;
+    let is_one_longer = |row: &Row| row.width() == header.width() + 1;
     // A delimiter at the end of each row makes it one field longer too.
     let ends_in_value = |row: &Row| row.cells.last().is_some_and(|cell| !cell.text.is_empty());
-    if !below.iter().all(is_one_short) || !below.iter().any(ends_in_value) {
+    if !below.iter().all(is_one_longer) || !below.iter().any(ends_in_value) {
         return false;
     }
     let mut seen = HashSet::new();

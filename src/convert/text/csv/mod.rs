@@ -1,5 +1,6 @@
 //! CSV and TSV files as one table.
 
+mod classifier;
 mod header;
 mod layout;
 mod nulls;
@@ -8,7 +9,6 @@ mod profile;
 mod rows;
 mod sample;
 mod sniff;
-mod sorter;
 mod split;
 mod survey;
 mod tally;

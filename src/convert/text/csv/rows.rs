@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
+use super::classifier::LineClassifier;
 use super::layout::Layout;
 use super::sample::Excerpt;
 use super::sniff::skip_lines;
-use super::sorter::Sorter;
 use super::split::{Field, Fields, without_last_lines};
 use super::tally::Tally;
 use crate::Result;
@@ -44,7 +44,7 @@ impl Block {
 
 pub(super) struct Rows {
     stream: TextStream,
-    sorter: Sorter,
+    classifier: LineClassifier,
     pub is_done: bool,
 }
 
@@ -52,17 +52,17 @@ impl Rows {
     pub fn new(file: &TextFile, layout: &Arc<Layout>, options: &TextOptions) -> Result<Self> {
         let mut stream = file.open()?;
         skip_lines(&mut stream, layout.skip)?;
-        let sorter = Sorter::new(layout.clone(), options.clone());
-        Ok(Self { stream, sorter, is_done: false })
+        let classifier = LineClassifier::new(layout.clone(), options.clone());
+        Ok(Self { stream, classifier, is_done: false })
     }
 
     pub fn into_tally(self) -> Tally {
-        self.sorter.tally
+        self.classifier.tally
     }
 
     /// Replaces the rows in `block` with the next ones, of which there may be none.
     pub fn fill(&mut self, block: &mut Block) -> Result<()> {
-        block.width = self.sorter.layout.names.len();
+        block.width = self.classifier.layout.names.len();
         let (mut wanted, mut length) = (BLOCK_BYTES, 0);
         block.text.clear();
         block.lines.clear();
@@ -73,22 +73,26 @@ impl Rows {
             // The last lines are held back until it is known whether they are a footer.
             let (pending, complete) = (self.stream.pending(), self.stream.is_complete());
             let tail = pending.floor_char_boundary(pending.len().saturating_sub(FOOTER_BYTES));
-            let (text, footer_from) = match self.sorter.options.skip_footer {
+            let (text, footer_from) = match self.classifier.options.skip_footer {
                 Some(lines) => (without_last_lines(pending, lines), usize::MAX),
                 None if !complete => (&pending[..tail], usize::MAX),
                 None => (pending, tail + without_last_lines(&pending[tail..], FOOTER_LINES).len()),
             };
-            let (line, comment) = (self.stream.line(), self.sorter.options.comment);
+            let (line, comment) = (self.stream.line(), self.classifier.options.comment);
             let excerpt = Excerpt { text, line, complete, comment };
             block.fields.clear();
             let next_line;
-            (length, next_line) =
-                self.sorter.sort(excerpt, footer_from, &mut block.fields, &mut block.lines)?;
+            (length, next_line) = self.classifier.classify(
+                excerpt,
+                footer_from,
+                &mut block.fields,
+                &mut block.lines,
+            )?;
             self.is_done = complete && length == text.len();
             wanted = pending.len() + 1;
             block.text.push_str(self.stream.consume(length, next_line - line));
         }
-        let tally = &mut self.sorter.tally;
+        let tally = &mut self.classifier.tally;
         tally.rows += block.lines.len() as u64;
         tally.has_escapes |= block.fields.has_escapes();
         if let Some(&line) = block.lines.last() {

@@ -10,7 +10,7 @@ use self::codes::Spelling;
 pub(super) use self::judge::{Judge, Syntax, check_text_columns};
 use super::DateOrder::{self, DayFirst, MonthFirst, YearFirst};
 use super::DecimalMark::{self, Comma, Point};
-use super::datetime::Moment;
+use super::datetime::DateOrTime;
 use super::number::{Number, Range};
 use super::{Example, Place};
 
@@ -24,11 +24,11 @@ const ORDERS: [DateOrder; 3] = [DayFirst, MonthFirst, YearFirst];
 pub(super) enum Kind {
     Boolean,
     Number,
-    Moment,
+    DateOrTime,
 }
 
 impl Kind {
-    pub const ALL: &[Self] = &[Self::Boolean, Self::Number, Self::Moment];
+    pub const ALL: &[Self] = &[Self::Boolean, Self::Number, Self::DateOrTime];
 
     pub fn of(text: &str) -> Option<Self> {
         if parse_boolean(text).is_some() {
@@ -36,7 +36,7 @@ impl Kind {
         } else if Number::parse(text, Point).is_some() || Number::parse(text, Comma).is_some() {
             Some(Self::Number)
         } else {
-            Moment::parse(text).map(|_| Self::Moment)
+            DateOrTime::parse(text).map(|_| Self::DateOrTime)
         }
     }
 }
@@ -82,7 +82,7 @@ struct Moments {
 
 impl Moments {
     /// Takes in a value. Returns whether there is still one type that holds all the values.
-    fn include(&mut self, moment: &Moment, example: impl Fn() -> Example) -> bool {
+    fn include(&mut self, moment: &DateOrTime, example: impl Fn() -> Example) -> bool {
         self.with_date |= moment.date.is_some();
         self.without_date |= moment.date.is_none();
         self.with_time |= moment.time.is_some();
@@ -185,7 +185,7 @@ impl Guess {
             (self.point, self.comma) = (None, None);
         }
         if let Some(moments) = &mut self.moments {
-            let moment = Moment::parse(text).filter(|_| kinds.contains(&Kind::Moment));
+            let moment = DateOrTime::parse(text).filter(|_| kinds.contains(&Kind::DateOrTime));
             if !moment.is_some_and(|moment| moments.include(&moment, example)) {
                 self.moments = None;
             }

@@ -61,7 +61,8 @@ impl Shape {
             (Self::Scalar(guess), Value::Boolean) => guess.observe(text, &[Kind::Boolean], place),
             (Self::Scalar(guess), Value::Number) => guess.observe(text, &[Kind::Number], place),
             (Self::Scalar(guess), Value::String(string)) => {
-                let kind = if NON_FINITE.contains(&&*string) { Kind::Number } else { Kind::Moment };
+                let kind =
+                    if NON_FINITE.contains(&&*string) { Kind::Number } else { Kind::DateOrTime };
                 guess.observe(&string, &[kind], place);
             }
             (Self::List(shape), Value::Array(items)) => {

@@ -23,7 +23,7 @@ pub(super) use answers::Answers;
 use download::{Download, Downloaded};
 
 use super::StoreOptions;
-use super::facts::Facts;
+use super::facts::StoreInfo;
 use super::settings::Settings;
 use crate::store::root::{canonical, is_tag, root_of, shown};
 use crate::threads::lock;
@@ -31,7 +31,7 @@ use crate::{Error, Result};
 
 const NANOSECONDS_PER_SECOND: i64 = 1_000_000_000;
 
-pub(super) fn build(url: &Url, options: &StoreOptions) -> Result<(HttpStore, Facts)> {
+pub(super) fn build(url: &Url, options: &StoreOptions) -> Result<(HttpStore, StoreInfo)> {
     let server = shown(&root_of(url));
     // A tag in place of the user name means that this URL is a root made by another process (see
     // `root.rs`). Without the login or query that the tag replaced, it could lead to a different
@@ -50,7 +50,7 @@ pub(super) fn build(url: &Url, options: &StoreOptions) -> Result<(HttpStore, Fac
         .with_retry(client.retry)
         .with_http_connector(client.connector.for_link(url));
     let store = builder.build().map_err(|error| settings.secrets().misconfigured(error))?;
-    Ok((store, Facts { is_link: true, ..Facts::at(canonical(url)) }))
+    Ok((store, StoreInfo { is_link: true, ..StoreInfo::at(canonical(url)) }))
 }
 
 /// Remembers, for each file on one server, whether its ranges come from the server or from a

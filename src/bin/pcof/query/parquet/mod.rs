@@ -158,7 +158,7 @@ impl FileFormat for ExactParquet {
         object: &ObjectMeta,
     ) -> Result<FileMeta> {
         let readers = PinnedReaders::new(state, store);
-        if !self.file(&readers, object.clone()).await?.suits_the_crate() {
+        if !self.file(&readers, object.clone()).await?.parquet_crate_reads_it() {
             return Ok(FileMeta::new(Statistics::new_unknown(&schema)));
         }
         let footer = readers.footer(object, self.theirs.metadata_size_hint()).await?;
@@ -175,7 +175,7 @@ impl FileFormat for ExactParquet {
         let listed = config.file_groups.iter().flat_map(|group| group.iter());
         let metas = listed.map(|file| file.object_meta.clone()).collect();
         let files = self.files(state, &store, metas).await?;
-        if !files.iter().all(|file| file.suits_the_crate()) {
+        if !files.iter().all(|file| file.parquet_crate_reads_it()) {
             return stand_in::scan(&config, files);
         }
         let Some(source) = config.file_source.downcast_ref::<ParquetSource>() else {

@@ -17,7 +17,7 @@ use crate::{Error, Result};
 /// a block's bytes would not bound them.
 const MOST_FIELDS: usize = 1 << 19;
 
-pub(super) struct Sorter {
+pub(super) struct LineClassifier {
     pub layout: Arc<Layout>,
     pub options: TextOptions,
     pub tally: Tally,
@@ -34,7 +34,7 @@ enum Verdict {
     Comment,
 }
 
-impl Sorter {
+impl LineClassifier {
     pub fn new(layout: Arc<Layout>, options: TextOptions) -> Self {
         Self { layout, options, tally: Tally::default(), after_empty: 0 }
     }
@@ -42,7 +42,7 @@ impl Sorter {
     /// Appends the fields of each row of data to `fields`, and the number of its first line to
     /// `row_lines`. It looks for a footer from the byte `footer_from` on. Returns how many bytes of
     /// the text it used, and the number of the next line.
-    pub fn sort(
+    pub fn classify(
         &mut self,
         all: Excerpt,
         footer_from: usize,

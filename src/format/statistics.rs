@@ -11,7 +11,7 @@ use crate::{Error, Result};
 const MIN: u64 = 1 << 0;
 const MAX: u64 = 1 << 1;
 const NULL_COUNT: u64 = 1 << 2;
-const VALUE_COUNT: u64 = 1 << 3;
+const SLOT_COUNT: u64 = 1 << 3;
 const TEXT_SIZE: u64 = 1 << 4;
 const MIN_CUT: u64 = 1 << 5;
 const MAX_CUT: u64 = 1 << 6;
@@ -59,9 +59,9 @@ impl MinOrMax {
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Summary {
+pub(crate) struct StoredStatistics {
     /// The number of slots: values and nulls together.
-    pub value_count: u64,
+    pub slot_count: u64,
     /// The number of slots that the null bitmap marks as null.
     pub null_count: u64,
     /// Keys of an Arrow dictionary that point to a null entry.
@@ -76,13 +76,13 @@ pub(crate) struct Summary {
     pub positive_nan: bool,
 }
 
-impl Summary {
+impl StoredStatistics {
     pub fn logical_null_count(&self) -> u64 {
         self.null_count.saturating_add(self.null_entries)
     }
 
     pub fn merge(&mut self, other: &Self, order: Order) {
-        self.value_count += other.value_count;
+        self.slot_count += other.slot_count;
         self.null_count += other.null_count;
         self.null_entries += other.null_entries;
         self.text_size += other.text_size;
@@ -109,7 +109,7 @@ impl Summary {
     /// is the same.
     pub fn write(&self, rows: u64, out: &mut Vec<u8>) {
         let counts = [
-            (VALUE_COUNT, self.value_count, rows),
+            (SLOT_COUNT, self.slot_count, rows),
             (NULL_COUNT, self.null_count, 0),
             (NULL_ENTRIES, self.null_entries, 0),
             (TEXT_SIZE, self.text_size, 0),
@@ -138,7 +138,7 @@ impl Summary {
             return Err(Error::corrupt(format!("the statistics have unknown flags {flags:#x}")));
         }
         let mut count = |flag, usual| if flags & flag != 0 { cursor.varint() } else { Ok(usual) };
-        let value_count = count(VALUE_COUNT, rows)?;
+        let slot_count = count(SLOT_COUNT, rows)?;
         let null_count = count(NULL_COUNT, 0)?;
         let null_entries = count(NULL_ENTRIES, 0)?;
         let text_size = count(TEXT_SIZE, 0)?;
@@ -147,8 +147,8 @@ impl Summary {
             Ok(bytes
                 .map(|bytes| MinOrMax { bytes: source.slice_ref(bytes), exact: flags & cut == 0 }))
         };
-        let summary = Self {
-            value_count,
+        let statistics = Self {
+            slot_count,
             null_count,
             null_entries,
             text_size,
@@ -157,9 +157,9 @@ impl Summary {
             negative_nan: flags & NEGATIVE_NAN != 0,
             positive_nan: flags & POSITIVE_NAN != 0,
         };
-        if summary.logical_null_count() > value_count {
+        if statistics.logical_null_count() > slot_count {
             return Err(Error::corrupt("the statistics count more nulls than values"));
         }
-        Ok(summary)
+        Ok(statistics)
     }
 }
