@@ -119,6 +119,7 @@ impl Sandbox {
 }
 
 /// Sends a signal to a child once `is_ready` holds.
+#[cfg_attr(not(unix), expect(dead_code, reason = "only Unix has these signals"))]
 fn signal_when(child: &mut Child, signal: &str, is_ready: impl Fn() -> bool) {
     let deadline = Instant::now() + Duration::from_secs(120);
     while !is_ready() {
