@@ -9,7 +9,8 @@ use crate::format::{Cursor, Put};
 use crate::{Error, Result};
 
 thread_local! {
-    static ZSTD: RefCell<DCtx<'static>> = RefCell::new(DCtx::create());
+    /// The thread's one decompressor, which the frames of text use too.
+    pub(super) static ZSTD: RefCell<DCtx<'static>> = RefCell::new(DCtx::create());
 }
 
 /// A frame of `bytes`, with its length before it.

@@ -1,15 +1,15 @@
 //! Decodes strings whose bytes lie end to end in each page, as they are or in one zstd frame.
 
-use std::cell::RefCell;
 use std::io;
 use std::ops::Range;
 
 use zstd::zstd_safe::{
-    DCtx, ErrorCode, InBuffer, OutBuffer, ResetDirective, get_error_name, get_frame_content_size,
+    ErrorCode, InBuffer, OutBuffer, ResetDirective, get_error_name, get_frame_content_size,
 };
 
 use super::checked::PADDING;
 use super::{Strings, StringsBuilder, size_mismatch};
+use crate::column::bit_frames::ZSTD;
 use crate::column::integers::Pages;
 use crate::column::ranges_of;
 use crate::column::wanted::{Wanted, by_page};
@@ -22,10 +22,6 @@ const ZSTD_BLOCK_BYTES: usize = 128 << 10;
 /// A frame that is left early passes through a buffer that zstd keeps for the thread. So a larger
 /// frame than this is decompressed whole.
 const LARGEST_FRAME_LEFT_EARLY: usize = 8 << 20;
-
-thread_local! {
-    static ZSTD: RefCell<DCtx<'static>> = RefCell::new(DCtx::create());
-}
 
 /// `offsets` are those of all the strings, of which `pages[i]` has `counts[i]`.
 pub(super) fn decode(

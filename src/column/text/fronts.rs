@@ -2,7 +2,8 @@
 
 use super::{Strings, StringsBuilder};
 use crate::codec::with_best_features;
-use crate::column::wanted::{Wanted, by_page, pick, places_in};
+use crate::column::ranges_of;
+use crate::column::wanted::{Wanted, pick, places_in};
 use crate::{Error, Result};
 
 /// `shared` says how many bytes each string takes from the one before it. `rests` is given the
@@ -14,7 +15,8 @@ pub(super) fn decode(
     size_limit: usize,
     rests: impl FnOnce(Wanted) -> Result<Strings>,
 ) -> Result<Strings> {
-    if by_page(counts, &[]).any(|(page, _)| shared[page].first().is_some_and(|&first| first != 0)) {
+    let mut pages = ranges_of(counts.iter().copied());
+    if pages.any(|page| shared[page].first().is_some_and(|&first| first != 0)) {
         return Err(shares_too_much());
     }
     let Some(wanted) = wanted else { return join(&shared, &rests(None)?, size_limit) };
