@@ -7,7 +7,7 @@ use glob::Pattern;
 use object_store::path::Path;
 use object_store::{ListResult, ObjectMeta, ObjectStore};
 
-use super::{Location, odd_names};
+use super::{Location, Task, odd_names};
 use crate::{Error, Result};
 
 const LISTINGS_IN_FLIGHT: usize = 16;
@@ -69,6 +69,20 @@ impl Location {
     /// As [`list`](Self::list), but finding no file is no error. A bucket that does not exist still
     /// is one, as is an HTTP URL that leads nowhere.
     pub(crate) async fn list_or_empty(&self) -> Result<Vec<ListedFile>> {
+        let mut files = self.list_in_store().await?;
+        if self.local_path().is_none() {
+            return Ok(files);
+        }
+        let add_versions = move || {
+            for file in &mut files {
+                file.meta.version = file.location.local_path().and_then(local_version);
+            }
+            files
+        };
+        Ok(Task::blocking(add_versions).await)
+    }
+
+    async fn list_in_store(&self) -> Result<Vec<ListedFile>> {
         let itself = |meta: ObjectMeta| {
             let relative_path = self.file_name().unwrap_or_default().to_owned();
             vec![ListedFile { location: self.clone(), relative_path, meta }]
@@ -127,6 +141,25 @@ impl Location {
         let base = self.path().clone();
         move |path| selects(&glob, &base, path)
     }
+}
+
+/// Tells versions of a local file apart where its ETag does not, so that nothing that was cached for
+/// one is used for another.
+///
+/// The ETag is made of the file's inode, size and time of modification. A file that is overwritten
+/// keeps its inode, a new file often gets that of a deleted one, and `cp -p`, `tar` and build tools
+/// set the time. No program can set the time at which the inode last changed.
+#[cfg(unix)]
+fn local_version(path: &std::path::Path) -> Option<String> {
+    use std::os::unix::fs::MetadataExt;
+
+    let found = path.metadata().ok()?;
+    Some(format!("{}.{:09}", found.ctime(), found.ctime_nsec()))
+}
+
+#[cfg(not(unix))]
+fn local_version(_: &std::path::Path) -> Option<String> {
+    None
 }
 
 fn selects(glob: &[Pattern], base: &Path, path: &Path) -> bool {

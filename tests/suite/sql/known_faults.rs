@@ -283,16 +283,21 @@ async fn replaced_and_added_files_are_seen_at_once() {
     lab.gives(summary, &["3|103"]).await;
     lab.gives("SELECT x FROM t WHERE x > 102", &["103"]).await;
 
-    let path = lab.path("t/0.pcof");
+    // The file is overwritten with one of the same size, and gets its old time back, as by `cp -p`.
+    let (path, next) = (lab.path("t/0.pcof"), lab.path("next.pcof"));
     let before = std::fs::metadata(&path).unwrap();
     let write = |greatest: i64| {
-        lab.write("t/0.pcof", &[batch([("x", ints(greatest - 2..=greatest))])], pages(8));
-        std::fs::metadata(&path).unwrap().len()
+        lab.write("next.pcof", &[batch([("x", ints(greatest - 2..=greatest))])], pages(8));
+        std::fs::metadata(&next).unwrap().len()
     };
     let greatest =
         (104..200).find(|&greatest| write(greatest) == before.len()).unwrap().to_string();
-    let replaced = File::options().write(true).open(&path).unwrap();
-    replaced.set_modified(before.modified().unwrap()).unwrap();
+    std::fs::write(&path, std::fs::read(&next).unwrap()).unwrap();
+    // Windows does not record that such a file has changed.
+    if cfg!(unix) {
+        let replaced = File::options().write(true).open(&path).unwrap();
+        replaced.set_modified(before.modified().unwrap()).unwrap();
+    }
     lab.gives(summary, &[&format!("3|{greatest}")]).await;
     lab.gives(&format!("SELECT x FROM t WHERE x >= {greatest}"), &[&greatest]).await;
 
