@@ -1,5 +1,7 @@
 //! Guesses from a small sample how many bits a value would take.
 
+use libm::{log2, log2f};
+
 use super::Lane;
 
 /// About `size` rising positions in `0..count`, evenly spread but out of step with any period.
@@ -78,7 +80,7 @@ impl Sample {
                 // reach further than the sampled ones.
                 width += (width - count).max(0.0) * 1.5 / (count - 1.5);
             }
-            count * (width * total / count).log2()
+            count * log2f(width * total / count)
         };
         let (mut bits, mut start, mut end, mut distinct) = (0.0, 0, 0, 0);
         for ties in self.ties() {
@@ -118,12 +120,12 @@ pub(crate) fn dictionary_estimate(
             1 => once += 1.0,
             // The values that a sample holds are those that were lucky, so their counts are a little
             // too high on average.
-            _ => bits += times as f64 * f64::from(total as f32 / (times as f32 - 0.5)).log2(),
+            _ => bits += times as f64 * log2(f64::from(total as f32 / (times as f32 - 0.5))),
         }
     }
     let unseen = unseen_values(once, twice, count as f64 / total);
     if once > 0.0 {
-        bits += once * ((once + unseen) * total / once).log2();
+        bits += once * log2((once + unseen) * total / once);
     }
     (seen + unseen, bits / total.max(1.0))
 }
@@ -165,5 +167,5 @@ fn unseen_values(once: f64, twice: f64, scale: f64) -> f64 {
 /// Bits for the length of a run or gap, if there are `parts` of them at random in `count` values.
 pub(crate) fn span_bits(parts: usize, count: usize) -> f64 {
     let share = (parts as f64 / count as f64).clamp(1e-9, 1.0 - 1e-9);
-    -(share * share.log2() + (1.0 - share) * (1.0 - share).log2()) / share
+    -(share * log2(share) + (1.0 - share) * log2(1.0 - share)) / share
 }

@@ -44,7 +44,7 @@ impl Coded {
         sorted.sort_unstable_by_key(|&code| entries[code as usize]);
         // Front coding wins back most of the bits that an arbitrary order holds.
         let disorder_bits =
-            0.6 * entries.len() as f64 * (entries.len() as f64 / 2.0).log2().max(0.0);
+            0.6 * entries.len() as f64 * libm::log2(entries.len() as f64 / 2.0).max(0.0);
         let table_bits = |order: &[u32]| if order == sorted { 0.0 } else { disorder_bits };
         let order = renumber(&mut distinct, &sorted, table_bits);
 

@@ -75,7 +75,7 @@ impl Likeness {
     fn surprise(&self, among: &Mask) -> Option<f64> {
         let among: Mask = std::array::from_fn(|word| among[word] & self.present[word]);
         let (pairs, equal) = (count_both(&among, &among), count_both(&among, &self.equal));
-        (pairs >= 10.0).then(|| ((pairs + 0.5) / (equal + 0.25)).log2())
+        (pairs >= 10.0).then(|| libm::log2((pairs + 0.5) / (equal + 0.25)))
     }
 }
 
@@ -150,7 +150,7 @@ impl<'a> KeySample<'a> {
         let plan = |method, terms| Plan { target: target.column, method, terms };
         let ranked_bits = |surprise: f64, keys: f64| {
             let rank_bits = target.value_bits * surprise / chance_surprise;
-            let entries = (keys * rank_bits.exp2()).min(values);
+            let entries = (keys * libm::exp2(rank_bits)).min(values);
             values * rank_bits + entries * target.value_bits + keys * KEY_BITS
         };
 
