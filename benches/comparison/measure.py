@@ -41,6 +41,8 @@ Results = dict[str, dict[str, Figures]]
 
 def table(source: Path, scratch: Path, repeats: int) -> dict[str, Figures]:
     data = pq.read_table(source)
+    # Lance refuses a dot in a column's name.
+    data = data.rename_columns([name.replace(".", "_") for name in data.column_names])
     count = min(SINGLE_COLUMNS, data.num_columns)
     columns = [data.column_names[i * data.num_columns // count] for i in range(count)]
     chance = random.Random(0)
