@@ -56,7 +56,7 @@ impl AtomicFile {
     /// Puts the bytes on disk and closes the file.
     pub fn sync(&mut self) -> Result<()> {
         if let Some(file) = &mut self.file {
-            let synced = file.flush().and_then(|()| file.get_ref().sync_all());
+            let synced = file.flush().and_then(|()| sync_if_possible(file.get_ref()));
             synced.map_err(|error| failure(error, &self.destination))?;
         }
         self.file = None;
@@ -66,10 +66,10 @@ impl AtomicFile {
     pub fn publish(mut self, overwrite: bool) -> Result<()> {
         self.sync()?;
         let renamed = match overwrite {
-            true => self.temporary.persist(&self.destination),
-            false => self.temporary.persist_noclobber(&self.destination),
+            true => rename(self.temporary, &self.destination),
+            false => rename_if_free(self.temporary, &self.destination),
         };
-        renamed.map_err(|failed| failure(failed.error, &self.destination))?;
+        renamed.map_err(|error| failure(error, &self.destination))?;
         // Makes the rename durable. Some systems cannot sync a folder, and the file is whole anyway.
         let _ = File::open(folder_of(&self.destination)).and_then(|folder| folder.sync_all());
         Ok(())
@@ -86,6 +86,37 @@ impl Write for AtomicFile {
 
     fn flush(&mut self) -> io::Result<()> {
         self.file.as_mut().map_or(Ok(()), Write::flush)
+    }
+}
+
+fn sync_if_possible(file: &File) -> io::Result<()> {
+    /// `ENOTSUP`, which is how macOS answers for a file on a network share.
+    const NOT_SUPPORTED: i32 = 45;
+    match file.sync_all() {
+        Err(error) if cfg!(target_os = "macos") && error.raw_os_error() == Some(NOT_SUPPORTED) => {
+            Ok(())
+        }
+        synced => synced,
+    }
+}
+
+/// On Windows, `TempPath::persist` would fail for a long path and for a destination that is being
+/// read. The standard library's rename handles both.
+fn rename(mut temporary: TempPath, destination: &Path) -> io::Result<()> {
+    std::fs::rename(&temporary, destination)?;
+    temporary.disable_cleanup(true);
+    Ok(())
+}
+
+/// Checks and renames in one step where it can. That fails for a long path on Windows and on some
+/// file systems of macOS, which then take two steps.
+fn rename_if_free(temporary: TempPath, destination: &Path) -> io::Result<()> {
+    let Err(failed) = temporary.persist_noclobber(destination) else { return Ok(()) };
+    let is_free =
+        || destination.symlink_metadata().is_err_and(|it| it.kind() == io::ErrorKind::NotFound);
+    match cfg!(any(windows, target_os = "macos")) && is_free() {
+        true => rename(failed.path, destination),
+        false => Err(failed.error),
     }
 }
 
