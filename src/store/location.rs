@@ -1,6 +1,6 @@
 //! Where a file is.
 
-use std::path::{Component, Path as LocalPath, PathBuf};
+use std::path::{Component, Path as LocalPath, PathBuf, Prefix, is_separator};
 use std::sync::Arc;
 use std::{fmt, io};
 
@@ -112,7 +112,8 @@ impl Location {
     /// # Errors
     ///
     /// `InvalidArgument` if the path is empty or `object_store` cannot represent it, as when it is
-    /// not UTF-8. `Io` if it is relative and the current directory cannot be found.
+    /// not UTF-8, or is a Windows path that is on no drive. `Io` if it is relative and the current
+    /// directory cannot be found.
     pub fn from_path(path: impl AsRef<LocalPath>) -> Result<Self> {
         let name = path.as_ref().display().to_string();
         if name.is_empty() {
@@ -122,6 +123,13 @@ impl Location {
         if local.components().any(|component| component == Component::ParentDir) {
             let parent = local.parent().zip(local.file_name());
             local = parent.map_or_else(|| resolve(&local), |(dir, file)| resolve(dir).join(file));
+        }
+        // `object_store` would drop the server's name from a network path.
+        if let Some(Component::Prefix(prefix)) = local.components().next()
+            && !matches!(prefix.kind(), Prefix::Disk(_) | Prefix::VerbatimDisk(_))
+        {
+            let cause = "a path must be on a drive; give a network share a letter with `net use`";
+            return Err(invalid(cause, &name));
         }
         let path = Path::from_absolute_path(&local).map_err(|error| invalid(error, &name))?;
         let store = Arc::new(LocalFileSystem::new());
@@ -168,14 +176,14 @@ impl Location {
     }
 
     fn parse_path(text: &str) -> Result<Self> {
-        let at_home =
-            text.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
+        let from_home = text.strip_prefix('~').and_then(|rest| rest.strip_prefix(is_separator));
+        let at_home = from_home.and_then(|rest| Some(std::env::home_dir()?.join(rest)));
         let text = at_home.as_deref().and_then(LocalPath::to_str).unwrap_or(text);
         if LocalPath::new(text).exists() {
             return Self::from_path(text);
         }
         // The leading folders that exist are taken literally, even if their names contain wildcards.
-        let mut ends = text.rmatch_indices(std::path::is_separator).map(|(index, _)| index + 1);
+        let mut ends = text.rmatch_indices(is_separator).map(|(index, _)| index + 1);
         let literal = ends.find(|&end| LocalPath::new(&text[..end]).is_dir()).unwrap_or(0);
         // A glob has slashes, even where paths have backslashes.
         let rest = text[literal..].replace(std::path::MAIN_SEPARATOR, "/");
@@ -256,7 +264,12 @@ impl Location {
         let on_disk = || self.local_path().is_some_and(LocalPath::is_dir);
         self.glob.is_none()
             && !self.is_link()
-            && (self.path.is_root() || self.name.ends_with('/') || on_disk())
+            && (self.path.is_root() || self.ends_in_slash() || on_disk())
+    }
+
+    /// In a local path on Windows, a backslash counts too.
+    fn ends_in_slash(&self) -> bool {
+        self.name.ends_with('/') || (self.local.is_some() && self.name.ends_with(is_separator))
     }
 
     /// The location at a relative path beneath this one, taken literally.
@@ -264,11 +277,15 @@ impl Location {
     /// # Errors
     ///
     /// `InvalidArgument` if `relative` has an empty segment, a segment `.` or `..`, or a control
-    /// character.
+    /// character, or if it puts a backslash or a colon into a local path on Windows.
     pub fn join(&self, relative: &str) -> Result<Self> {
-        let slash = if self.name.is_empty() || self.name.ends_with('/') { "" } else { "/" };
+        let slash = if self.name.is_empty() || self.ends_in_slash() { "" } else { "/" };
         let name = format!("{}{slash}{relative}", self.name);
         let inside = Path::parse(relative).map_err(|error| invalid(error, &name))?;
+        // With these, a key from a bucket could name another folder or another drive.
+        if cfg!(windows) && self.local.is_some() && relative.contains(['\\', ':']) {
+            return Err(invalid("on Windows a name cannot hold a backslash or a colon", &name));
+        }
         Ok(Self {
             path: match self.is_link() {
                 true => web::path::join(&self.path, &inside),
@@ -419,6 +436,8 @@ fn invalid(cause: impl ToString, name: &str) -> Error {
 fn resolve(path: &LocalPath) -> PathBuf {
     path.components().fold(PathBuf::new(), |mut resolved, component| {
         match component {
+            // A drive without its backslash would resolve to the current directory on that drive.
+            Component::Prefix(drive) => return drive.as_os_str().into(),
             Component::ParentDir => drop(resolved.pop()),
             _ => resolved.push(component),
         }
