@@ -8,6 +8,7 @@ then deletes what they replace.
 from __future__ import annotations
 
 import secrets
+import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -115,6 +116,7 @@ class Writer(DataSourceArrowWriter):
                 f"no rows were written to {self._path}, since the tasks' files could not be "
                 f"moved into place; a local path must be the same folder on every machine: {error}"
             ) from error
+        self._check_case(new, folder)
         try:
             folder.delete_files(old)
         except OSError as error:
@@ -166,6 +168,20 @@ class Writer(DataSourceArrowWriter):
             for file in folder.files("")
             if self._replaces_all or unquote(dirname(file)) in partitions
         ]
+
+    def _check_case(self, new: list[str], folder: _pcof.Folder) -> None:
+        """Takes the new files back if the disk has put one in a folder of another case.
+
+        Its rows would read back with that folder's value.
+        """
+        is_local = "://" not in self._path or self._path.startswith("file:")
+        may_ignore_case = is_local and sys.platform in ("win32", "darwin")
+        if may_ignore_case and (strays := set(new) - set(folder.files(""))):
+            folder.delete_files(new)
+            raise ValueError(
+                f"no rows were written to {self._path}, since its disk ignores case, and "
+                f"cannot keep the partition {dirname(min(strays))} apart from another"
+            )
 
     def _check_partitions(self, files: list[str]) -> None:
         """Files in other folders than the table's would make the whole of it unreadable."""

@@ -2,6 +2,7 @@
 
 mod file;
 mod keys;
+mod local_names;
 mod options;
 mod partition;
 

@@ -11,10 +11,11 @@ use arrow_select::take::take_arrays;
 
 use super::DatasetWriteOptions;
 use super::file::FileInProgress;
+use super::local_names::{check_case, escape_for_windows};
 use super::options::FILE_NUMBER;
 use crate::Result;
 use crate::store::internal::is_known_to_exist;
-use crate::store::{Location, StagedFile};
+use crate::store::{Location, StagedFile, Task};
 use crate::threads::lock;
 
 /// What an open file is taken to hold at most, since it passes its row groups on as they fill.
@@ -42,6 +43,10 @@ impl Destination {
     }
 
     pub async fn begin_file(&self, folders: &str) -> Result<FileInProgress> {
+        let folders = match cfg!(windows) && self.location.local_path().is_some() {
+            true => &escape_for_windows(folders),
+            false => folders,
+        };
         let (location, replaces) = if self.options.is_single_file {
             (self.location.clone(), true)
         } else if let Some(template) = &self.options.file_names {
@@ -55,7 +60,15 @@ impl Destination {
             (self.location.join(&name)?, false)
         };
         let schema = Arc::clone(&self.file_schema);
-        FileInProgress::begin(location, replaces, schema, self.options.clone()).await
+        let file = FileInProgress::begin(location, replaces, schema, self.options.clone()).await?;
+        // The folders exist by now, so of two partitions that begin together, one sees the other's.
+        if cfg!(any(windows, target_os = "macos"))
+            && let Some(top) = self.location.local_path()
+        {
+            let (top, folders) = (top.to_owned(), folders.to_owned());
+            Task::blocking(move || check_case(top, &folders)).await?;
+        }
+        Ok(file)
     }
 
     fn next_number(&self, folders: &str) -> u64 {

@@ -125,9 +125,11 @@ async fn tree(
     let is_pcof = sources.iter().all(|(_, source)| source.format() == Format::Pcof);
     let format = format.unwrap_or(if is_pcof { Format::Parquet } else { Format::Pcof });
     let (mut jobs, mut taken) = (Vec::new(), HashMap::new());
+    let ignores_case = cfg!(any(windows, target_os = "macos")) && root.local_path().is_some();
     for (path, source) in sources {
         let name = renamed(&path, format);
-        if let Some(other) = taken.insert(name.clone(), path.clone()) {
+        let key = if ignores_case { name.to_lowercase() } else { name.clone() };
+        if let Some(other) = taken.insert(key, path.clone()) {
             return Err(Failure::Failed(format!(
                 "{other} and {path} would both become {name}; choose one with a glob"
             )));
