@@ -61,7 +61,22 @@ Examples:
     },
 }
 
+/// The stack that the main thread has on Linux and macOS.
+const STACK_BYTES: usize = 8 << 20;
+
 fn main() {
+    // Windows gives the main thread only 1 MiB, and planning a query recurses deeply.
+    if cfg!(windows) {
+        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(run_and_exit);
+        // If the thread cannot start, the small stack has to do.
+        if let Ok(Err(panic)) = thread.map(|thread| thread.join()) {
+            std::panic::resume_unwind(panic);
+        }
+    }
+    run_and_exit();
+}
+
+fn run_and_exit() {
     let command = Command::parse_from(std::env::args_os().map(guard_comment));
     failure::silence_panics();
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run(command.verb)));

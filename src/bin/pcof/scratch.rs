@@ -25,7 +25,9 @@ pub fn remove() {
 }
 
 fn no_room(error: io::Error) -> Error {
-    Error::io(error.kind(), format!("cannot write a temporary file: {error}; TMPDIR chooses where"))
+    let variable = if cfg!(windows) { "TMP" } else { "TMPDIR" };
+    let message = format!("cannot write a temporary file: {error}; {variable} chooses where");
+    Error::io(error.kind(), message)
 }
 
 /// Whether a name stands for something that can be read only once: standard input or a pipe.

@@ -234,3 +234,24 @@ fn a_killed_or_starved_conversion_leaves_the_old_output() {
         );
     }
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_hang_up_removes_the_unfinished_output_unless_it_is_ignored() {
+    let sandbox = Sandbox::new();
+    let before = sandbox.files();
+    for (setting, signals, status) in [
+        ("--default-signal=HUP", &["HUP"][..], 129),
+        ("--ignore-signal=HUP", &["HUP", "TERM"][..], 143),
+    ] {
+        let arguments =
+            [setting, env!("CARGO_BIN_EXE_pcof"), "query", ENDLESS, "--output", "t.arrow"];
+        let mut child = sandbox.start_program("/usr/bin/env", &arguments);
+        for signal in signals {
+            signal_when(&mut child, signal, || sandbox.files().len() > before.len());
+        }
+        let outcome = sandbox.finish(child);
+        assert_eq!((outcome.status, &*outcome.err), (Some(status), ""));
+        assert_eq!(sandbox.files(), before);
+    }
+}
