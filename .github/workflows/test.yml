@@ -48,8 +48,6 @@ jobs:
         system: [ubuntu-latest, ubuntu-24.04-arm, macos-latest, windows-latest]
     runs-on: ${{ matrix.system }}
     steps:
-      # The tests compare files byte for byte, so their line endings must stay as they are.
-      - run: git config --global core.autocrlf false
       - uses: actions/checkout@v5
       # The oldest Rust that pcof supports.
       - run: rustup default 1.94
@@ -63,7 +61,6 @@ jobs:
         system: [ubuntu-latest, macos-latest, windows-latest]
     runs-on: ${{ matrix.system }}
     steps:
-      - run: git config --global core.autocrlf false
       - uses: actions/checkout@v5
       - uses: actions/setup-python@v6
         with:

@@ -19,7 +19,7 @@ MANUAL = Path(__file__).parents[2] / "docs/python.md"
     "left_out", [["TableProvider"], pytest.param([], marks=pytest.mark.full_build)]
 )
 def test_the_examples_run(tmp_path, monkeypatch, left_out):
-    examples = re.findall(r"```python\n(.*?)```", MANUAL.read_text(), re.DOTALL)
+    examples = re.findall(r"```python\n(.*?)```", MANUAL.read_text("utf-8"), re.DOTALL)
     examples = [it for it in examples if not any(word in it for word in left_out)]
     assert examples
     monkeypatch.chdir(tmp_path)

@@ -16,7 +16,7 @@ TABLE = pa.table({"x": range(6), "n": [9, 10, None] * 2, "s": ["a/b", "é c"] * 
 
 
 def tree(root):
-    return sorted(str(path.relative_to(root)) for path in root.rglob("*"))
+    return sorted(path.relative_to(root).as_posix() for path in root.rglob("*"))
 
 
 def test_the_folders_are_those_of_pyarrow(tmp_path):

@@ -12,6 +12,8 @@ import pytest
 
 import pcof
 
+forks = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no fork")
+
 
 @pytest.fixture(autouse=True)
 def _ctrl_c_raises():
@@ -72,6 +74,7 @@ def test_ctrl_c_ends_one_long_write_and_leaves_nothing(path):
     assert not list(path.parent.iterdir())
 
 
+@forks
 def test_a_forked_child_reads_and_writes(path):
     code = """
         import os, signal, sys, pyarrow as pa, pcof
@@ -127,6 +130,7 @@ def test_the_thread_that_imported_it_may_end(path):
     assert finish(python(code, path))[0] == "99\n" * 5
 
 
+@forks
 def test_lookups_keep_no_more_than_the_limit_and_a_child_starts_anew(path):
     names = pa.table({"x": [f"{row % 1000 * 7919:x} street" for row in range(40_000)]})
     pcof.write_table(names, path, row_group_rows=4000, page_rows=500)

@@ -55,7 +55,7 @@ def place(request, tmp_path):
 
         def on_disk():
             files = (path for path in folder.rglob("*") if path.is_file())
-            return sorted(str(path.relative_to(folder)) for path in files)
+            return sorted(path.relative_to(folder).as_posix() for path in files)
 
         return Place(str(folder), on_disk)
     client, prefix = request.getfixturevalue("s3_client"), f"{tmp_path.name}/lake/"

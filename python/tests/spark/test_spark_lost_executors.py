@@ -1,11 +1,16 @@
 """An executor is killed in the middle of a task, and the answer stays right."""
 
+import sys
+
 import pyarrow as pa
+import pytest
 from pyspark.sql import functions as sql
 
 import pcof
 
 ROWS = 400_000
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
 
 
 def killing_once(marker, is_due):

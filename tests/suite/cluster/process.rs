@@ -18,6 +18,8 @@ pub struct WorkerProcess {
 pub fn pcof(environment: &[(String, String)]) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_pcof"));
     command.env_clear().envs(environment.iter().cloned()).stdin(Stdio::null());
+    // Windows opens no socket without this.
+    command.envs(std::env::var_os("SystemRoot").map(|root| ("SystemRoot", root)));
     command
 }
 
@@ -37,6 +39,7 @@ impl WorkerProcess {
             .args(["worker", "--listen", "127.0.0.1:0", "--verbose", "--threads", "2"])
             .args(arguments)
             .env("TMPDIR", folder.path())
+            .env("TMP", folder.path())
             .stdout(Stdio::piped())
             .stderr(File::create(folder.path().join("log")).unwrap())
             .spawn();

@@ -9,7 +9,7 @@ mod remote;
 mod usage;
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{MAIN_SEPARATOR, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -56,7 +56,11 @@ impl Sandbox {
     fn files(&self) -> Vec<String> {
         let paths = glob::glob(self.path("**/*").to_str().unwrap()).unwrap().map(Result::unwrap);
         let relative = |path: PathBuf| {
-            path.strip_prefix(self.folder.path()).unwrap().to_str().unwrap().to_owned()
+            path.strip_prefix(self.folder.path())
+                .unwrap()
+                .to_str()
+                .unwrap()
+                .replace(MAIN_SEPARATOR, "/")
         };
         paths.filter(|path| path.is_file()).map(relative).collect()
     }
@@ -68,7 +72,9 @@ impl Sandbox {
             .current_dir(self.folder.path())
             .env_clear()
             .envs(self.environment.clone());
-        command.env("TMPDIR", self.temporary.path());
+        command.env("TMPDIR", self.temporary.path()).env("TMP", self.temporary.path());
+        // Windows opens no socket without this.
+        command.envs(std::env::var_os("SystemRoot").map(|root| ("SystemRoot", root)));
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
     }
 

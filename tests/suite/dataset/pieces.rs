@@ -50,7 +50,7 @@ async fn pieces_are_even_whatever_the_sizes_of_the_files() {
 #[tokio::test]
 async fn bytes_keep_the_columns_the_paths_and_the_versions() {
     let folder = Folder::new();
-    let name = "city=a%2Fb [1]/x*?#.pcof";
+    let name = if cfg!(windows) { "city=a%2Fb [1]/x#.pcof" } else { "city=a%2Fb [1]/x*?#.pcof" };
     folder.put(name, &batch([("x", ints([1]))]));
     let dataset = folder.dataset().await;
     let received = sent(&dataset);

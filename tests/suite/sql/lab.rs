@@ -126,7 +126,14 @@ impl Lab {
         let root = self.path(relative);
         let paths = glob::glob(&format!("{root}/**/*")).unwrap().map(Result::unwrap);
         let files = paths.filter(|path| path.is_file());
-        files.map(|path| path.strip_prefix(&root).unwrap().display().to_string()).collect()
+        files
+            .map(|path| {
+                path.strip_prefix(&root)
+                    .unwrap()
+                    .to_string_lossy()
+                    .replace(std::path::MAIN_SEPARATOR, "/")
+            })
+            .collect()
     }
 }
 

@@ -77,6 +77,7 @@ async fn directories_and_globs_list_alike_on_disk_and_on_s3() {
     }
 }
 
+#[cfg_attr(windows, ignore = "Windows allows no ? in a name")]
 #[tokio::test]
 async fn local_names_that_exist_are_not_globs() {
     let folder = tempfile::tempdir().unwrap();
@@ -125,7 +126,10 @@ fn bad_locations_name_their_fault() {
     assert_fails(parse("s3:///a.pcof"), &["s3://BUCKET/KEY"]);
     assert_fails(parse("s3://127.0.0.1:9000/bucket/a.pcof"), &["endpoint"]);
     assert_fails(parse("s3://bucket/a//b.pcof"), &["empty path segment"]);
-    assert_fails(parse("file://host/a.pcof"), &["file:///PATH"]);
+    assert_fails(
+        parse("file://host/a.pcof"),
+        &[if cfg!(windows) { "on a drive" } else { "file:///PATH" }],
+    );
     for text in ["s3://id:hunter2@bucket/a", "s3://id:hunter2/x@bucket/a", "s3://id:/hunter2@b/a"] {
         assert!(!assert_fails(parse(text), &[]).to_string().contains("hunter2"));
     }

@@ -224,7 +224,8 @@ pub fn files_beneath(root: &Path) -> Vec<String> {
             if path.is_dir() {
                 folders.push(path);
             } else {
-                files.push(path.strip_prefix(root).unwrap().to_string_lossy().into_owned());
+                let relative = path.strip_prefix(root).unwrap().to_string_lossy();
+                files.push(relative.replace(std::path::MAIN_SEPARATOR, "/"));
             }
         }
     }
