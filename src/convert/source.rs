@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use arrow_schema::{Field, FieldRef, Schema, SchemaRef};
+use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
 use futures::StreamExt;
 use tokio::sync::mpsc;
 
@@ -333,7 +333,7 @@ fn merged_schema(listed: &[Listed], opened: &[OpenFile], partitions: bool) -> Re
             fields.iter().map(|it| with_room_for(it, values(it).unwrap_or(u64::MAX))).collect();
     }
     let paths = listed.iter().filter(|_| partitions).map(|file| file.relative_path.as_str());
-    let mut from_folders = PartitionType::Inferred.columns(paths);
+    let mut from_folders = PartitionType::FirstOf(vec![DataType::Int64]).columns(paths);
     from_folders.retain(|column| fields.find(column.name()).is_none());
     Ok(Schema::new_with_metadata([&fields[..], &from_folders].concat(), metadata))
 }

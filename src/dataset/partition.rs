@@ -26,8 +26,6 @@ pub enum PartitionType {
     /// A dictionary of `Utf8`, which takes little memory. Its keys are `UInt16` while that is enough.
     #[default]
     Dictionary,
-    /// The same as `FirstOf` with only `Int64`.
-    Inferred,
     /// The first of these types that has every value and spells it just as the folders do, or else
     /// `Utf8`. So `7` can be a number, but `007` stays text.
     FirstOf(Vec<DataType>),
@@ -47,22 +45,20 @@ impl PartitionType {
     }
 
     pub(crate) fn column(&self, name: &str, values: &HashSet<String>) -> FieldRef {
-        let first_of = |types: &[DataType]| {
-            let texts: ArrayRef = Arc::new(StringArray::from_iter_values(values));
-            let spells_all = |of: &&DataType| {
-                let back =
-                    cast_exactly(&texts, of).and_then(|it| cast_exactly(&it, &DataType::Utf8));
-                back.is_ok_and(|back| *back == *texts)
-            };
-            types.iter().find(spells_all).cloned().unwrap_or(DataType::Utf8)
-        };
         let data_type = match self {
             Self::Text => DataType::Utf8,
             Self::Dictionary => {
                 DataType::Dictionary(DataType::UInt16.into(), DataType::Utf8.into())
             }
-            Self::Inferred => first_of(&[DataType::Int64]),
-            Self::FirstOf(types) => first_of(types),
+            Self::FirstOf(types) => {
+                let texts: ArrayRef = Arc::new(StringArray::from_iter_values(values));
+                let spells_all = |of: &&DataType| {
+                    let back =
+                        cast_exactly(&texts, of).and_then(|it| cast_exactly(&it, &DataType::Utf8));
+                    back.is_ok_and(|back| *back == *texts)
+                };
+                types.iter().find(spells_all).cloned().unwrap_or(DataType::Utf8)
+            }
         };
         with_room_for(&Arc::new(Field::new(name, data_type, true)), values.len() as u64)
     }

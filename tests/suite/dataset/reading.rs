@@ -51,7 +51,7 @@ async fn folders_become_columns_of_the_type_that_is_asked_for() {
         (options(), vec![text.clone(), text], "1|10|01 2|9|NULL"),
         (options().with_partition_type(PartitionType::Text), vec![Utf8, Utf8], "1|10|01 2|9|NULL"),
         (
-            options().with_partition_type(PartitionType::Inferred),
+            options().with_partition_type(PartitionType::FirstOf(vec![Int64])),
             vec![Int64, Utf8],
             "1|10|01 2|9|NULL",
         ),
