@@ -59,7 +59,7 @@ pub struct PcofTable {
     /// All in one store.
     locations: Vec<Location>,
     schema: TableSchema,
-    stored_schema: SchemaRef,
+    pub(super) stored_schema: SchemaRef,
     sort_order: Vec<Vec<SortExpr>>,
     write_options: WriteOptions,
     caches: Arc<CacheManager>,
@@ -92,12 +92,6 @@ impl PcofTable {
         let files = listing::list(&locations).await?;
         let table = Self::from_files(locations, &files, caches, options).await?;
         Ok(Self { self_contained: true, ..table })
-    }
-
-    /// The columns with text and binary in the layouts that the files have, and not as views.
-    #[doc(hidden)]
-    pub fn stored_schema(&self) -> SchemaRef {
-        Arc::clone(&self.stored_schema)
     }
 
     /// A table that uses a session's stores and caches.

@@ -24,7 +24,7 @@ use datafusion::physical_plan::streaming::PartitionStream;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, execute_stream};
 use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
 use futures::{TryStreamExt, stream};
-use pcof::sql::PcofTable;
+use pcof::sql::internal::stored_schema;
 
 use super::formats::CommandFormat;
 
@@ -106,7 +106,7 @@ fn in_table(scan: &TableScan, name: &str) -> Option<Field> {
     let table = source_as_provider(&scan.source).ok()?;
     let stored = match table.downcast_ref::<ListingTable>() {
         Some(table) => CommandFormat::parquet_of(&table.options().format)?.stored_schema()?.clone(),
-        None => table.downcast_ref().map_or_else(|| table.schema(), PcofTable::stored_schema),
+        None => table.downcast_ref().map_or_else(|| table.schema(), stored_schema),
     };
     stored.field_with_name(name).ok().cloned()
 }
