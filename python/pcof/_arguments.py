@@ -27,7 +27,13 @@ PYARROW_TUNING = (
     "pre_buffer",
 )
 POLARS_TUNING = ("cache", "low_memory", "memory_map", "parallel", "use_statistics")
-SCAN_TUNING = ("batch_readahead", "cache_metadata", "fragment_readahead", "memory_pool")
+SCAN_TUNING = (
+    "batch_readahead",
+    "cache_metadata",
+    "fragment_readahead",
+    "fragment_scan_options",
+    "memory_pool",
+)
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")

@@ -83,7 +83,6 @@ class Dataset(ds.UnionDataset):  # type: ignore[misc]
         filter: Filters | None = None,
         batch_size: int = BATCH_ROWS,
         use_threads: bool = True,
-        fragment_scan_options: None = None,
     ) -> Scanner:
         """A scanner that can be used any number of times, in bounded memory.
 
@@ -93,8 +92,6 @@ class Dataset(ds.UnionDataset):  # type: ignore[misc]
         >>> scanner.count_rows(), scanner.to_table().to_pydict()
         (3, {'late': [True, False, True]})
         """
-        if fragment_scan_options is not None:
-            raise TypeError("fragment_scan_options belong to other formats")
         batch_size = _arguments.positive("batch_size", batch_size)
         threads = _arguments.threads(use_threads)
         return Scanner(self._table, columns, self._and(filter), batch_size, threads)

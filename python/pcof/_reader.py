@@ -21,12 +21,12 @@ if TYPE_CHECKING:
 class FooterMetadata(dict[str, str]):
     """A footer's keys and values, with the attributes of what `pcof.read_metadata` gives."""
 
-    described: FileMetaData
+    _described: FileMetaData
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name == "described":
+        if name.startswith("_"):
             raise AttributeError(name)
-        return getattr(self.described, name)
+        return getattr(self._described, name)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (dict(self),)
@@ -105,7 +105,7 @@ class Reader:
         ({}, 3)
         """
         metadata = FooterMetadata(self._footer_pairs())
-        metadata.described = self._describe()
+        metadata._described = self._describe()
         return metadata
 
     def read(

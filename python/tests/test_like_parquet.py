@@ -260,6 +260,7 @@ def test_scanning_a_dataset(table, places):
             "batch_size": 999,
             "batch_readahead": 2,
             "fragment_readahead": 1,
+            "fragment_scan_options": ds.ParquetFragmentScanOptions(),
             "use_threads": False,
         },
     ]:
