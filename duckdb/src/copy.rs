@@ -110,7 +110,7 @@ impl PcofFormat {
             "READABLE_BY" => options.with_readable_by(value.to_text(context)?.parse()?),
             "PAGE_ROWS" => options.with_page_rows(count()?),
             "ROW_GROUP_ROWS" => options.with_row_group_rows(count()?),
-            "BLOOM_FILTER" => {
+            "BLOOM_FILTERS" => {
                 let listed = value.children()?;
                 let names = if listed.is_empty() { std::slice::from_ref(value) } else { &listed };
                 let add = |options: WriteOptions, name: &Value| {
@@ -132,7 +132,7 @@ impl PcofFormat {
             }
             _ => {
                 return Err(Error::invalid_input(
-                    "pcof has no such option; it has PRESET, PAGE_ROWS, ROW_GROUP_ROWS, BLOOM_FILTER, KV_METADATA and READABLE_BY",
+                    "pcof has no such option; it has PRESET, PAGE_ROWS, ROW_GROUP_ROWS, BLOOM_FILTERS, KV_METADATA and READABLE_BY",
                 ));
             }
         };

@@ -75,7 +75,7 @@ def test_presets_bloom_filters_and_metadata(db):
     )
     assert Path("small.pcof").stat().st_size < Path("fast.pcof").stat().st_size * 0.6
     db.execute(
-        f"COPY {source} TO 'a.pcof' (BLOOM_FILTER ['a', 'c'], KV_METADATA {{source: 'test', year: 2024}})"
+        f"COPY {source} TO 'a.pcof' (BLOOM_FILTERS ['a', 'c'], KV_METADATA {{source: 'test', year: 2024}})"
     )
     assert rows(
         db, "SELECT name FROM pcof_metadata('a.pcof') WHERE bloom_filter_size > 0"
@@ -103,7 +103,7 @@ def test_the_statistics_of_the_file_are_returned(db):
         ("PAGE_ROWS -1", "PAGE_ROWS: -1 is no number of rows"),
         ("PAGE_ROWS", "PAGE_ROWS"),
         ("PAGE_ROWS 'many'", "PAGE_ROWS"),
-        ("BLOOM_FILTER y", '"y"'),
+        ("BLOOM_FILTERS y", '"y"'),
         ("KV_METADATA 'a'", "must be a struct"),
         ("FILE_SIZE_BYTES '1MB'", "FILE_SIZE_BYTES"),
     ],

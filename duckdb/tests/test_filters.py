@@ -215,7 +215,7 @@ def test_random_filters_agree_with_a_table(db, seed):
         + ", ".join(f"({at}, {', '.join(row)})" for at, row in enumerate(zip(*columns)))
     )
     db.execute(
-        f"COPY t TO 't.pcof' ({TINY_PAGES}, BLOOM_FILTER (medium, wide, words, money))"
+        f"COPY t TO 't.pcof' ({TINY_PAGES}, BLOOM_FILTERS (medium, wide, words, money))"
     )
     if seed == 3:
         db.execute("SET default_collation = 'nocase'")

@@ -188,7 +188,7 @@ def test_misuse_is_explained(db, source, message):
 
 def test_metadata_tells_what_inspect_does(db):
     db.execute("""COPY (SELECT i, i * 3 + hash(i) % 1000 AS a, 2 * a AS b, {s: 'n' || nullif(i % 5, 0), l: [i / 0]} AS nest
-        FROM range(5000) t(i)) TO 'a.pcof' (PAGE_ROWS 1000, ROW_GROUP_ROWS 3000, BLOOM_FILTER a, KV_METADATA {source: 'test'})""")
+        FROM range(5000) t(i)) TO 'a.pcof' (PAGE_ROWS 1000, ROW_GROUP_ROWS 3000, BLOOM_FILTERS a, KV_METADATA {source: 'test'})""")
 
     def inspect(*flags):
         return json.loads(

@@ -49,6 +49,8 @@ fn describe_files(files: &[&Metadata]) -> pcof::Result<Vec<(&'static str, ArrayR
     Ok(vec![
         ("file", texts(files, |file| Some(file.name().into()))),
         ("format_version", numbers(files, |file| file.format_version().into())),
+        ("written_by", texts(files, |file| file.written_by().map(str::to_owned))),
+        ("readable_by", texts(files, |file| Some(file.readable_by().into()))),
         ("size", numbers(files, |file| file.file_size())),
         ("metadata_size", numbers(files, |file| file.file_size() - data_size(file))),
         ("row_count", numbers(files, |file| file.row_count())),
