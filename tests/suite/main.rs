@@ -13,6 +13,8 @@ mod convert;
 #[cfg(feature = "store")]
 mod dataset;
 mod file;
+#[cfg(feature = "cli")]
+mod send;
 #[cfg(feature = "sql")]
 mod sql;
 #[cfg(feature = "store")]
