@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Int32Array, StringArray};
-use pcof::{Encoding, ReadOptions, Reader, Writer};
+use pcof::{Encoding, ReadOptions, Reader, Release, Writer};
 
 use super::logical::assert_same;
 use super::samples::{self, Sample};
@@ -25,7 +25,9 @@ fn frozen_files_hold_their_samples_and_every_encoding() {
         assert_same(&scan(&reader, &ReadOptions::new()).unwrap(), &sample.batches);
         assert!(reader.verify().unwrap().is_empty());
         let metadata = reader.metadata();
-        assert_eq!((metadata.written_by(), metadata.readable_by()), (None, "0.1"));
+        let writer = (sample.release > Release::V0_1).then(|| format!("pcof {}.0", sample.release));
+        assert_eq!(metadata.written_by(), writer.as_deref());
+        assert_eq!(metadata.readable_by(), sample.release.to_string());
         assert_eq!(metadata.sort_order(), sample.sort_order);
         assert_eq!(metadata.user_metadata(), &sample.user_metadata);
         for column in 0..metadata.columns().len() {
@@ -34,7 +36,7 @@ fn frozen_files_hold_their_samples_and_every_encoding() {
             encodings.extend(chunks.flat_map(|chunk| chunk.encodings().iter()));
         }
     }
-    assert_eq!(encodings.len(), 18, "{encodings:?}");
+    assert_eq!(encodings.len(), 26, "{encodings:?}");
 }
 
 /// Run after adding a sample: `cargo test freeze_new_samples -- --ignored`.

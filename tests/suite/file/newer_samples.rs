@@ -1,4 +1,6 @@
 //! Small tables that call for the encodings that release 0.1 lacks.
+//!
+//! Frozen files hold these, so none may change: add a new one instead.
 
 use std::sync::Arc;
 
@@ -115,4 +117,34 @@ fn tags() -> ArrayRef {
     ]));
     let item = Arc::new(Field::new("item", fields.data_type().clone(), true));
     Arc::new(ListArray::new(item, offsets, Arc::new(fields), None))
+}
+
+/// Sequences of every width, and a null bitmap that is compressed.
+pub fn packed_bits() -> RecordBatch {
+    const ROWS: usize = 16_003;
+    // The periods differ, so that no column can be predicted from the others.
+    let sequence = |base: i64, range: u64, period: usize| {
+        make::<Int64Array, _>(ROWS, 0, |row, _| base + (draw(range, row % period) % range) as i64)
+    };
+    let seven = |row| (!draw(1, row).is_multiple_of(10)).then_some(7);
+    table([
+        ("1 bit", sequence(i64::MIN, 2, 1024)),
+        ("2 bits", sequence(-1, 4, 1012)),
+        ("4 bits", sequence(0, 16, 1018)),
+        ("8 bits", sequence(1 << 40, 256, 1021)),
+        ("16 bits", sequence(i64::MAX - 999, 1000, 1031)),
+        ("nulls", Arc::new(Int32Array::from_iter((0..ROWS).map(seven)))),
+    ])
+}
+
+/// Repeated values that fill more than one block of the head, and a product of 32-bit floats.
+pub fn long_repeats() -> RecordBatch {
+    const ROWS: usize = 1500;
+    let text = |row: usize| words(row as u64 % 1000, 8) + &" and so on".repeat(25);
+    let small = |row| (draw(1, row) as f32).sqrt() * 1e-24;
+    table([
+        ("text", make::<StringArray, _>(ROWS, 0, |row, _| text(row))),
+        ("small", make::<Float32Array, _>(ROWS, 0, |row, _| small(row))),
+        ("scaled", make::<Float32Array, _>(ROWS, 0, |row, _| small(row) * -2.7)),
+    ])
 }

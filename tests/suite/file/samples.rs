@@ -7,10 +7,10 @@ use std::sync::Arc;
 
 use arrow_array::*;
 use arrow_schema::{DataType, Field, Schema};
-use pcof::{Preset, SortKey, WriteOptions};
+use pcof::{Preset, Release, SortKey, WriteOptions};
 
 use super::generate::{Random, leaf_types, nested_types};
-use super::table;
+use super::{newer_samples, table};
 
 pub struct Sample {
     pub name: String,
@@ -19,6 +19,8 @@ pub struct Sample {
     pub options: WriteOptions,
     pub sort_order: Vec<SortKey>,
     pub user_metadata: BTreeMap<String, String>,
+    /// The release that wrote the frozen file.
+    pub release: Release,
 }
 
 pub fn all() -> Vec<Sample> {
@@ -28,6 +30,7 @@ pub fn all() -> Vec<Sample> {
         options,
         sort_order: Vec::new(),
         user_metadata: BTreeMap::new(),
+        release: Release::V0_1,
     };
     let small_pages = WriteOptions::new().with_page_rows(16).with_row_group_rows(48);
     let item = Arc::new(Field::new("item", DataType::Utf8, true));
@@ -61,6 +64,12 @@ pub fn all() -> Vec<Sample> {
             samples.push(sample(&format!("related-{preset}"), vec![related()], options));
         }
     }
+    let newer = [
+        sample("events", vec![newer_samples::events()], newer_samples::options()),
+        sample("packed-bits", vec![newer_samples::packed_bits()], WriteOptions::new()),
+        sample("long-repeats", vec![newer_samples::long_repeats()], newer_samples::options()),
+    ];
+    samples.extend(newer.map(|sample| Sample { release: Release::V0_2, ..sample }));
     samples
 }
 
