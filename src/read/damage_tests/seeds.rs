@@ -41,15 +41,37 @@ fn save_pco<T: Number>(convert: fn(i64) -> T, modes: &[ModeChoice]) {
     }
 }
 
+/// Each begins with the byte that `fuzz/fuzz_targets/text.rs` takes for its options.
+const TEXTS: [(&str, &str); 6] = [
+    ("csv", "-id,when,price,ok\n007,2024-03-01T10:20:30+01:00,\"1,234.5\",true\n8,,NA,false\n"),
+    (
+        "csv",
+        "-Sales\r\n\r\nday;sum;at\r\n13.02.2024;1.234,5;9:05 PM\r\n1.3.2024;-2;0:00\r\n2 rows\r\n",
+    ),
+    ("csv", "-# note\na\tb\n'x\\'y'\t1e400\n\"p\nq\"\t18446744073709551616\n"),
+    (
+        "json",
+        "-{\"a\":1,\"b\":[{\"c\":\"2024-03-01\"}]}\n{\"a\":2.5e3,\"b\":null,\"d\":\"\\ud83d\\ude00\"}\n",
+    ),
+    (
+        "json",
+        "-[{\"a\":{\"x\":true},\"t\":\"2024-03-01 10:20:30.5Z\"},{\"a\":[1,\"2\"],\"n\":-9223372036854775809}]",
+    ),
+    ("json", "-[\"a\",\"b\"]\n[1,[[]]]\n[2,{}]\n"),
+];
+
 #[test]
 #[ignore = "writes into fuzz/corpus"]
 fn write_fuzz_seeds() {
-    let whole = ["no-rows", "nested-types", "related-default"];
+    let whole = ["no-rows", "nested-types", "related-default", "packed-bits"];
     let whole = whole.map(|name| (name.into(), specimens::frozen(name)));
     for (name, file) in specimens::all().into_iter().chain(whole) {
         save("reader", &name, &loosen(&file));
         let (body, message) = parts::unpack(&file);
         save("footer", &name, &[&(body.len() as u32).to_le_bytes(), &message[..]].concat());
+    }
+    for (number, (target, text)) in TEXTS.into_iter().enumerate() {
+        save(target, &number.to_string(), text.as_bytes());
     }
     use ModeChoice::*;
     let integers = [Classic, IntMult(12), Dict];
