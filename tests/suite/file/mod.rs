@@ -4,6 +4,7 @@ mod damage;
 mod dictionaries;
 mod encodings;
 mod filter;
+mod fingerprints;
 mod frozen;
 mod generate;
 mod limits;

@@ -11,7 +11,7 @@ use super::generate::{Random, is_beyond_kernels};
 use super::logical::{Value, assert_same, rows, value};
 use super::{PRESETS, round_trip_with, scan, write_with};
 
-fn random_table(random: &mut Random) -> (SchemaRef, Vec<RecordBatch>) {
+pub fn random_table(random: &mut Random) -> (SchemaRef, Vec<RecordBatch>) {
     let fields: Vec<_> =
         (0..1 + random.below(4)).map(|at| random.field(&format!("c{at}"), 3)).collect();
     let schema = Arc::new(Schema::new(fields));
@@ -24,7 +24,7 @@ fn random_table(random: &mut Random) -> (SchemaRef, Vec<RecordBatch>) {
     (schema, batches)
 }
 
-fn random_options(random: &mut Random) -> WriteOptions {
+pub fn random_options(random: &mut Random) -> WriteOptions {
     WriteOptions::new()
         .with_preset(random.one_of(&PRESETS))
         .with_page_rows(random.one_of(&[3, 17, 100, 8192]))
