@@ -9,7 +9,7 @@ use parquet::basic::{ConvertedType, LogicalType};
 use parquet::errors::ParquetError;
 use parquet::schema::types::{Type, TypePtr};
 
-use super::{geometry, is_bytes};
+use super::{geometry, is_bytes, set_extension};
 use crate::convert::types::unpacked;
 
 const UUID: &str = "arrow.uuid";
@@ -45,14 +45,6 @@ pub fn record(node: &Type, file: &HashMap<String, String>, field: &mut Field) {
         _ => return,
     };
     set_extension(field, name, details);
-}
-
-pub(super) fn set_extension(field: &mut Field, name: &str, details: Option<String>) {
-    if field.extension_type_name().is_none() {
-        let metadata = field.metadata_mut();
-        metadata.insert(EXTENSION_TYPE_NAME_KEY.into(), name.into());
-        metadata.extend(details.map(|details| (EXTENSION_TYPE_METADATA_KEY.into(), details)));
-    }
 }
 
 /// The annotation that a field's extension type stands for, if its values are of the right type.

@@ -10,7 +10,7 @@ use arrow_schema::Field;
 use parquet::basic::{EdgeInterpolationAlgorithm as Edges, LogicalType};
 use serde_json::{Map, Value};
 
-use super::annotation::set_extension;
+use super::set_extension;
 
 pub(super) const EXTENSION: &str = "geoarrow.wkb";
 const GEOPARQUET_KEY: &str = "geo";

@@ -13,6 +13,7 @@ pub(super) mod wide_integer;
 
 use std::sync::Arc;
 
+use arrow_schema::extension::{EXTENSION_TYPE_METADATA_KEY, EXTENSION_TYPE_NAME_KEY};
 use arrow_schema::{DataType, Field, FieldRef};
 
 /// How the footer of a Parquet file that we wrote names its writer, before the version.
@@ -68,5 +69,14 @@ pub(super) fn without_views(data_type: &DataType) -> DataType {
         DataType::Utf8View => DataType::LargeUtf8,
         DataType::BinaryView => DataType::LargeBinary,
         other => other.clone(),
+    }
+}
+
+/// Gives a field an extension type, unless it has one.
+fn set_extension(field: &mut Field, name: &str, details: Option<String>) {
+    if field.extension_type_name().is_none() {
+        let metadata = field.metadata_mut();
+        metadata.insert(EXTENSION_TYPE_NAME_KEY.into(), name.into());
+        metadata.extend(details.map(|details| (EXTENSION_TYPE_METADATA_KEY.into(), details)));
     }
 }

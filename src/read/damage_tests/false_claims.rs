@@ -7,8 +7,7 @@ use arrow_array::*;
 use arrow_schema::{DataType, Field, Schema};
 
 use super::exercise::exercise;
-use super::parts::{Parts, seal, unpack, write};
-use super::specimens::{Stream, read};
+use super::parts::{Parts, Stream, read, seal, unpack, write};
 use crate::format::{MinOrMax, Put, StoredStatistics, schema};
 use crate::{Encoding, Error, ErrorKind, ReadOptions, Reader, SortKey, WriteOptions, limits};
 

@@ -7,8 +7,7 @@ use arrow_array::*;
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::Field;
 
-use super::parts::Parts;
-use super::specimens::{Stream, read};
+use super::parts::{Parts, Stream, read};
 use crate::Encoding::{self, *};
 use crate::format::Put;
 use crate::{ErrorKind, ReadOptions, WriteOptions};

@@ -2,13 +2,51 @@
 
 use arrow_array::RecordBatch;
 
-use crate::format::{Chunk, Footer, Order, Region, RowGroup, StoredStatistics, trailer};
-use crate::{Reader, WriteOptions, Writer};
+use crate::codec::{ChunkEncoder, DeltaChoice, EncodeOptions, Number};
+use crate::format::{Chunk, Footer, Order, Put, Region, RowGroup, StoredStatistics, trailer};
+use crate::{Encoding, ReadOptions, Reader, WriteOptions, Writer};
 
 pub fn write(batches: &[RecordBatch], options: WriteOptions) -> Vec<u8> {
     let mut writer = Writer::new(Vec::new(), batches[0].schema(), options.with_threads(1)).unwrap();
     batches.iter().for_each(|batch| writer.write(batch).unwrap());
     writer.finish().unwrap().0
+}
+
+pub fn read(file: Vec<u8>, options: &ReadOptions) -> crate::Result<Vec<RecordBatch>> {
+    Ok(Reader::from_bytes(file)?.scan(options)?.collect::<Result<_, _>>()?)
+}
+
+/// A stream's head, and its part of the only page.
+#[derive(Clone, Default)]
+pub struct Stream(pub Vec<u8>, pub Vec<u8>);
+
+impl Stream {
+    pub fn head(bytes: &[u8]) -> Self {
+        Self(bytes.into(), Vec::new())
+    }
+
+    pub fn page(bytes: &[u8]) -> Self {
+        Self(Vec::new(), bytes.into())
+    }
+
+    pub fn pco<T: Number>(numbers: &[T]) -> Self {
+        let options = EncodeOptions::default().with_delta(DeltaChoice::Consecutive(1));
+        let encoder = ChunkEncoder::new(numbers, &[numbers.len()], &options).unwrap();
+        let (mut stream, mut page) = (Self::head(&[Encoding::Pco as u8, 0]), Vec::new());
+        encoder.write_metadata(&mut stream.0);
+        encoder.write_page(0, &mut page);
+        stream.1.put_sized(&page);
+        stream
+    }
+
+    pub fn join<const N: usize>(streams: [Self; N]) -> Self {
+        let (heads, pages): (Vec<_>, Vec<_>) = streams.into_iter().map(|Self(a, b)| (a, b)).unzip();
+        Self(heads.concat(), pages.concat())
+    }
+
+    pub fn into_table(self) -> Self {
+        Self([self.0, self.1].concat(), Vec::new())
+    }
 }
 
 /// All that comes before the footer, and the footer.

@@ -5,18 +5,12 @@ use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Int32Array, RecordBatch, StringArray};
 
-use super::parts::{Parts, write};
-use crate::codec::{ChunkEncoder, DeltaChoice, EncodeOptions, Number};
-use crate::format::Put;
-use crate::{Encoding, ReadOptions, Reader, SortKey, WriteOptions};
+use super::parts::{Parts, Stream, read, write};
+use crate::{Encoding, ReadOptions, SortKey, WriteOptions};
 
 pub fn frozen(name: &str) -> Vec<u8> {
     let path = format!("tests/format-1/{name}.pcof");
     std::fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join(path)).unwrap()
-}
-
-pub fn read(file: Vec<u8>, options: &ReadOptions) -> crate::Result<Vec<RecordBatch>> {
-    Ok(Reader::from_bytes(file)?.scan(options)?.collect::<Result<_, _>>()?)
 }
 
 /// Each with its name.
@@ -42,39 +36,6 @@ pub fn all() -> Vec<(String, Vec<u8>)> {
         }
     }
     files
-}
-
-/// A stream's head, and its part of the only page.
-#[derive(Clone, Default)]
-pub struct Stream(pub Vec<u8>, pub Vec<u8>);
-
-impl Stream {
-    pub fn head(bytes: &[u8]) -> Self {
-        Self(bytes.into(), Vec::new())
-    }
-
-    pub fn page(bytes: &[u8]) -> Self {
-        Self(Vec::new(), bytes.into())
-    }
-
-    pub fn pco<T: Number>(numbers: &[T]) -> Self {
-        let options = EncodeOptions::default().with_delta(DeltaChoice::Consecutive(1));
-        let encoder = ChunkEncoder::new(numbers, &[numbers.len()], &options).unwrap();
-        let (mut stream, mut page) = (Self::head(&[Encoding::Pco as u8, 0]), Vec::new());
-        encoder.write_metadata(&mut stream.0);
-        encoder.write_page(0, &mut page);
-        stream.1.put_sized(&page);
-        stream
-    }
-
-    pub fn join<const N: usize>(streams: [Self; N]) -> Self {
-        let (heads, pages): (Vec<_>, Vec<_>) = streams.into_iter().map(|Self(a, b)| (a, b)).unzip();
-        Self(heads.concat(), pages.concat())
-    }
-
-    pub fn into_table(self) -> Self {
-        Self([self.0, self.1].concat(), Vec::new())
-    }
 }
 
 /// The writer chooses these only for more rows than a test of every byte can afford.

@@ -11,8 +11,28 @@ use arrow_schema::DataType;
 use half::f16;
 use hashbrown::HashSet;
 
-use super::rule::Comparison;
 use crate::Result;
+
+/// Which orderings of its operands make a comparison true.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Comparison {
+    pub less: bool,
+    pub equal: bool,
+    pub greater: bool,
+    /// Null is a value that equals only itself, as in `IS DISTINCT FROM`.
+    pub compares_nulls: bool,
+}
+
+impl Comparison {
+    pub const EQUAL: Self =
+        Self { less: false, equal: true, greater: false, compares_nulls: false };
+    pub const LESS: Self = Self { less: true, equal: false, ..Self::EQUAL };
+    pub const GREATER: Self = Self { greater: true, equal: false, ..Self::EQUAL };
+
+    pub fn negated(self) -> Self {
+        Self { less: !self.less, equal: !self.equal, greater: !self.greater, ..self }
+    }
+}
 
 /// Gives all zeros one sign and all NaNs one bit pattern. Arrow orders floats by their bits, which
 /// then agrees with what a [`Predicate`](crate::Predicate) promises.

@@ -28,8 +28,10 @@ pub(crate) use inputs::Input;
 #[cfg(feature = "store")]
 pub(crate) use inputs::InputReader;
 pub(super) use kept_rows::KeptRows;
+#[cfg(feature = "sql")]
+pub(crate) use kernels::Comparison;
 pub use literal::Literal;
 pub use predicate::{Condition, FieldPath, Predicate};
 pub(super) use row_group::RowGroupConjunct;
 #[cfg(feature = "sql")]
-pub(crate) use rule::{Comparison, Rule, Term};
+pub(crate) use rule::{Rule, Term};

@@ -7,7 +7,7 @@ use std::{fmt, ops};
 use arrow_array::{Array, ArrayRef, BooleanArray, RecordBatch, make_array};
 
 use super::Literal;
-use super::rule::Comparison;
+use super::kernels::Comparison;
 use crate::Result;
 
 /// A test on the values of a row, for [`ReadOptions::with_filter`](crate::ReadOptions::with_filter).

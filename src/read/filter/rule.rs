@@ -12,7 +12,7 @@ use arrow_ord::ord::make_comparator;
 use arrow_schema::SortOptions;
 
 use super::bounds::{Bounds, NanOrder, Zeros, entry};
-use super::kernels::has_nan;
+use super::kernels::{Comparison, has_nan};
 use crate::Result;
 
 /// The results that a condition can have on the rows of one part of a file.
@@ -77,27 +77,6 @@ impl Term {
             Self::Constant(value) => Bounds::constant(value, NanOrder::BySign),
             Self::Derived(term, derive) => derive(term.bounds(inputs)),
         }
-    }
-}
-
-/// Which orderings of its operands make a comparison true.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Comparison {
-    pub less: bool,
-    pub equal: bool,
-    pub greater: bool,
-    /// Null is a value that equals only itself, as in `IS DISTINCT FROM`.
-    pub compares_nulls: bool,
-}
-
-impl Comparison {
-    pub const EQUAL: Self =
-        Self { less: false, equal: true, greater: false, compares_nulls: false };
-    pub const LESS: Self = Self { less: true, equal: false, ..Self::EQUAL };
-    pub const GREATER: Self = Self { greater: true, equal: false, ..Self::EQUAL };
-
-    pub fn negated(self) -> Self {
-        Self { less: !self.less, equal: !self.equal, greater: !self.greater, ..self }
     }
 }
 

@@ -9,14 +9,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use http::{HeaderName, Method, StatusCode, header};
-use object_store::client::{HttpClient, HttpError, HttpRequest, HttpResponse};
+use object_store::client::{HttpClient, HttpError, HttpErrorKind, HttpRequest, HttpResponse};
 use object_store::{ClientConfigKey as Key, ClientOptions};
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
 use reqwest::{Certificate, NoProxy, Proxy};
 use url::Url;
 
 use super::options::{bad_value, parse_flag};
-use super::transport::final_error;
 use crate::{Error, Result};
 
 const USER_AGENT: &str = concat!("pcof/", env!("CARGO_PKG_VERSION"));
@@ -151,4 +150,9 @@ pub(super) async fn send(
 fn is_private(name: &HeaderName) -> bool {
     let marks = ["authorization", "token", "-key"];
     name == header::HOST || marks.iter().any(|mark| name.as_str().contains(mark))
+}
+
+/// An error after which `object_store` does not try again.
+pub(super) fn final_error(kind: std::io::ErrorKind, message: impl Into<String>) -> HttpError {
+    HttpError::new(HttpErrorKind::Unknown, Error::io(kind, message))
 }

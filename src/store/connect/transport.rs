@@ -18,7 +18,7 @@ use object_store::client::{
 };
 use url::Url;
 
-use super::client::{self, Timeout};
+use super::client::{self, Timeout, final_error};
 use super::refusal::{Condition, Refusal, Secrets, Verdict};
 use super::web::Answers;
 use crate::Error;
@@ -264,11 +264,6 @@ fn drop_unreadable(headers: &mut HeaderMap) {
     let unreadable = headers.iter().filter(|(_, value)| value.to_str().is_err());
     let names: Vec<_> = unreadable.map(|(name, _)| name.clone()).collect();
     names.iter().for_each(|name| drop(headers.remove(name)));
-}
-
-/// An error after which `object_store` does not try again.
-pub(super) fn final_error(kind: io::ErrorKind, message: impl Into<String>) -> HttpError {
-    HttpError::new(HttpErrorKind::Unknown, Error::io(kind, message))
 }
 
 pub(super) fn header(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {

@@ -14,6 +14,7 @@ const MEASURED_ROWS: usize = 1000;
 /// Text is narrowed to this before whole columns are left out.
 const NARROWEST_TEXT: usize = 16;
 
+/// How much of a result fits in the terminal.
 #[derive(Clone, Copy)]
 pub struct Screen {
     pub width: usize,

@@ -12,7 +12,8 @@ use url::Url;
 use super::download::{Download, Downloaded, last_modified};
 use super::path::to_url_path;
 use crate::ErrorKind;
-use crate::store::connect::transport::{Transport, final_error, header};
+use crate::store::connect::client::final_error;
+use crate::store::connect::transport::{Transport, header};
 use crate::store::errors::ours;
 
 #[derive(Debug)]

@@ -15,7 +15,8 @@ use xxhash_rust::xxh3::Xxh3;
 
 use crate::ReadAt;
 use crate::store::Task;
-use crate::store::connect::transport::{final_error, header};
+use crate::store::connect::client::final_error;
+use crate::store::connect::transport::header;
 use crate::store::ranges::RangePolicy;
 use crate::threads::lock;
 
