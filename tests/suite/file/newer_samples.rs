@@ -137,7 +137,7 @@ pub fn packed_bits() -> RecordBatch {
     ])
 }
 
-/// Repeated values that fill more than one block of the head, and a product of 32-bit floats.
+/// Long values that repeat in another page, and a product of 32-bit floats.
 pub fn long_repeats() -> RecordBatch {
     const ROWS: usize = 1500;
     let text = |row: usize| words(row as u64 % 1000, 8) + &" and so on".repeat(25);
