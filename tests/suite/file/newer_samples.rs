@@ -148,3 +148,9 @@ pub fn long_repeats() -> RecordBatch {
         ("scaled", make::<Float32Array, _>(ROWS, 0, |row, _| small(row) * -2.7)),
     ])
 }
+
+/// So much text that repeats in another page that it is stored in three blocks.
+pub fn blocks_of_repeats() -> RecordBatch {
+    let text = |row: usize| words(row as u64 % 1000, 8) + &" and so on".repeat(110);
+    table([("text", make::<StringArray, _>(1500, 0, |row, _| text(row)))])
+}

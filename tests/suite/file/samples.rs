@@ -68,6 +68,11 @@ pub fn all() -> Vec<Sample> {
         sample("events", vec![newer_samples::events()], newer_samples::options()),
         sample("packed-bits", vec![newer_samples::packed_bits()], WriteOptions::new()),
         sample("long-repeats", vec![newer_samples::long_repeats()], newer_samples::options()),
+        sample(
+            "blocks-of-repeats",
+            vec![newer_samples::blocks_of_repeats()],
+            newer_samples::options(),
+        ),
     ];
     samples.extend(newer.map(|sample| Sample { release: Release::V0_2, ..sample }));
     samples
