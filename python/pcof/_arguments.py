@@ -15,7 +15,7 @@ from typing import Any, ParamSpec, TypeVar
 import pyarrow as pa
 
 Where = str | os.PathLike[str]
-StorageOptions = Mapping[str, str | int | bool]
+StorageOptions = Mapping[str, str | int | bool | None]
 
 BATCH_ROWS = 16_384
 
@@ -73,7 +73,7 @@ def location(where: Where) -> str:
 
 def storage(options: StorageOptions | None) -> dict[str, str]:
     for key, value in (options or {}).items():
-        if value is None or isinstance(value, Mapping | list | tuple | bytes):
+        if isinstance(value, Mapping | list | tuple | bytes):
             raise TypeError(
                 f"storage_options[{key!r}] must be text, a number or a boolean, "
                 f"not {type(value).__name__}; fsspec's options belong to a filesystem"
@@ -81,6 +81,7 @@ def storage(options: StorageOptions | None) -> dict[str, str]:
     return {
         key: str(value).lower() if isinstance(value, bool) else str(value)
         for key, value in (options or {}).items()
+        if value is not None
     }
 
 

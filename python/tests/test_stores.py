@@ -68,6 +68,12 @@ def test_errors(s3):
         pcof.read_table("s3://bucket/one.pcof", storage_options=misspelt)
 
 
+def test_an_option_that_is_none_is_not_given(s3):
+    pcof.write_table(TABLE, "s3://bucket/none.pcof", **s3)
+    options = {**s3["storage_options"], "timeout": None}
+    assert pcof.read_table("s3://bucket/none.pcof", storage_options=options) == TABLE
+
+
 def test_a_file_url(path):
     pcof.write_table(TABLE, path.as_uri())
     assert pcof.read_table(path.as_uri()) == pcof.read_table(path) == TABLE
