@@ -2,7 +2,8 @@
 //!
 //! `cargo bench --no-default-features --bench codec -- DIR`
 //!
-//! The crate is only at its best with `RUSTFLAGS="-C target-feature=+bmi1,+bmi2,+lzcnt,+avx2"`.
+//! Run it also with `RUSTFLAGS="-C target-feature=+bmi1,+bmi2,+lzcnt,+avx2"`, which can make the
+//! crate faster.
 
 #[path = "support/numeric.rs"]
 mod numeric;
